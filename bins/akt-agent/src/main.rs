@@ -1,0 +1,3 @@
+//! The key agent.
+
+fn main() {}

@@ -1,0 +1,3 @@
+//! The wallet tool.
+
+fn main() {}

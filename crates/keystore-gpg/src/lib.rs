@@ -1,0 +1,1 @@
+//! Wallet slots for GPG recipients.

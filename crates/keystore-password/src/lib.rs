@@ -1,0 +1,1 @@
+//! Password sources and the key agent.
