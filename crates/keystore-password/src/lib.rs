@@ -1,1 +1,33 @@
-//! Password sources and the key agent.
+//! Ways to get a wallet's password, and to avoid asking for it again.
+//!
+//! A [`Source`] reads a password without a person, and a [`Prompt`] asks one. Both give a
+//! [`Password`], which knows the form to create a wallet with and the forms to try on one.
+//!
+//! ```
+//! use keystore_password::{Source, StandardInput};
+//!
+//! let source = Source::Command("echo 'correct horse'".into());
+//! let password = source.read("Password", StandardInput::Free)?;
+//! assert_eq!(password.expose(), b"correct horse");
+//! # Ok::<(), keystore_password::Error>(())
+//! ```
+
+#![deny(missing_docs)]
+
+mod descriptor;
+mod error;
+pub mod key_file;
+mod password;
+mod private_file;
+mod prompt;
+mod signals;
+mod socket;
+mod source;
+mod terminal;
+
+pub use error::{Error, Result};
+pub use password::Password;
+pub use prompt::{Prompt, StandardInput};
+pub use socket::SocketAddress;
+pub use source::Source;
+pub use terminal::Terminal;

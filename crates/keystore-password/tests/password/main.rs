@@ -1,0 +1,4 @@
+//! The library as another program would use it.
+
+mod sources;
+mod spellings;
