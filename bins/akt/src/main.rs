@@ -1,3 +1,5 @@
 //! The wallet tool.
 
-fn main() {}
+fn main() -> std::process::ExitCode {
+    keystore_cli::main()
+}

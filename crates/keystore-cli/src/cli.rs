@@ -1,0 +1,70 @@
+//! The top of the command line: the global options, then a command.
+
+use std::ffi::OsString;
+use std::path::PathBuf;
+
+use anyhow::Result;
+use clap::{ArgAction, CommandFactory, FromArgMatches, Parser};
+
+use crate::commands::Command;
+use crate::usage::{self, Misuse};
+use crate::{output, report};
+
+const EXAMPLES: &str = "\
+Examples:
+  akt set --create secrets.akt bank/pin
+  akt get secrets.akt bank/pin
+  akt help store";
+
+/// An encrypted wallet for passwords, one-time codes and documents
+#[derive(Parser)]
+#[command(name = "akt", bin_name = "akt", version, after_help = EXAMPLES)]
+#[command(args_override_self = true)]
+pub(crate) struct Cli {
+    #[command(flatten)]
+    global: GlobalArgs,
+    #[command(subcommand)]
+    command: Command,
+}
+
+// The options that stand before the command.
+#[derive(clap::Args)]
+pub(crate) struct GlobalArgs {
+    /// Say what is being done; repeat for more detail. Secrets are never shown
+    #[arg(short, long, action = ArgAction::Count)]
+    verbose: u8,
+
+    /// Read the configuration from FILE
+    #[arg(short, long, value_name = "FILE")]
+    pub config: Option<PathBuf>,
+
+    /// Encrypt and decrypt on COUNT threads [default: one for each core]
+    #[arg(short, long = "thread", alias = "threads", value_name = "COUNT")]
+    #[arg(value_parser = clap::value_parser!(u16).range(1..=1024))]
+    pub threads: Option<u16>,
+
+    /// Fill unused space with zeros, not random bytes; this reveals the lengths of values
+    #[arg(short, long)]
+    pub zero: bool,
+}
+
+/// Parses the command line and runs its command.
+pub(crate) fn run(arguments: Vec<OsString>) -> Result<()> {
+    let matches = match Cli::command().try_get_matches_from(&arguments) {
+        Ok(matches) => matches,
+        Err(help) if !help.use_stderr() => {
+            return output::print_line(help.render().to_string().trim_end());
+        }
+        Err(error) => return Err(usage::explain(&error, &arguments)),
+    };
+    let cli = Cli::from_arg_matches(&matches).map_err(|e| usage::explain(&e, &arguments))?;
+    report::start_logging(cli.global.verbose);
+    let name = matches.subcommand_name().unwrap_or_default();
+    log::debug!("akt {}, command {name}", env!("CARGO_PKG_VERSION"));
+    cli.command
+        .run(&cli.global)
+        .map_err(|error| match error.downcast_ref::<Misuse>() {
+            Some(misuse) => misuse.with_usage_of(name),
+            None => error,
+        })
+}

@@ -1,0 +1,105 @@
+//! The table of known settings.
+
+use anyhow::{Result, bail};
+
+pub(crate) struct Setting {
+    pub name: &'static str,
+    pub kind: Kind,
+    /// Empty when there is none, or when the code that reads the setting works one out.
+    pub default: &'static str,
+    pub help: &'static str,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Kind {
+    Flag,
+    Number,
+    Path,
+    /// A program and its arguments, split as a shell would but never given to one.
+    Command,
+}
+
+pub(crate) const SETTINGS: &[Setting] = &[
+    Setting {
+        name: "fill-zero",
+        kind: Kind::Flag,
+        default: "no",
+        help: "fill unused space with zeros, as -z does",
+    },
+    Setting {
+        name: "keys",
+        kind: Kind::Path,
+        default: "",
+        help: "the directory of the key files that genkey makes",
+    },
+    Setting {
+        name: "gpg-encrypt",
+        kind: Kind::Command,
+        default: "",
+        help: "encrypts standard input for the recipient $USER",
+    },
+    Setting {
+        name: "gpg-decrypt",
+        kind: Kind::Command,
+        default: "",
+        help: "decrypts standard input",
+    },
+    Setting {
+        name: "gpg-list-keys",
+        kind: Kind::Command,
+        default: "",
+        help: "lists the secret keys",
+    },
+];
+
+/// The programs that akt may start, for `config --check-programs`: a purpose, the setting that
+/// can name another program (or ""), and the usual program.
+pub(crate) const PROGRAMS: &[(&str, &str, &str)] = &[
+    ("gpg-encrypt", "gpg-encrypt", "gpg"),
+    ("gpg-decrypt", "gpg-decrypt", "gpg"),
+    ("gpg-list-keys", "gpg-list-keys", "gpg"),
+];
+
+pub(crate) fn find(name: &str) -> Option<&'static Setting> {
+    SETTINGS.iter().find(|setting| setting.name == name)
+}
+
+pub(super) fn parse_flag(value: &str) -> Option<bool> {
+    match value.to_ascii_lowercase().as_str() {
+        "yes" | "true" | "on" | "1" => Some(true),
+        "no" | "false" | "off" | "0" => Some(false),
+        _ => None,
+    }
+}
+
+impl Setting {
+    /// An empty value is always good: it stands for the default.
+    pub(crate) fn check(&self, value: &[u8]) -> Result<()> {
+        let name = self.name;
+        match (self.kind, str::from_utf8(value)) {
+            (Kind::Path, _) | (_, Ok("")) => Ok(()),
+            (_, Err(_)) => bail!("the value of {name} is not UTF-8 text"),
+            (Kind::Flag, Ok(text)) if parse_flag(text).is_none() => {
+                bail!("{name} must be yes or no")
+            }
+            (Kind::Number, Ok(text)) if text.parse::<u32>().is_err() => {
+                bail!("{name} must be a whole number from 0 to {}", u32::MAX)
+            }
+            (Kind::Command, Ok(text)) if shell_words::split(text).is_err() => {
+                bail!("the command in {name} has a quote that is not closed")
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
+impl Kind {
+    pub(crate) fn word(self) -> &'static str {
+        match self {
+            Self::Flag => "flag",
+            Self::Number => "number",
+            Self::Path => "path",
+            Self::Command => "command",
+        }
+    }
+}
