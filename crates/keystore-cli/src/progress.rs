@@ -1,6 +1,6 @@
 //! A progress bar for work that turns out to be long, when standard error is a terminal.
 
-use std::io::{self, IsTerminal, Read};
+use std::io::{self, IsTerminal, Read, Write};
 use std::sync::{Arc, Mutex, MutexGuard, Once, PoisonError};
 use std::time::Duration;
 
@@ -53,15 +53,32 @@ impl Progress {
     pub(crate) fn reading<R: Read>(&self, source: R) -> Counted<'_, R> {
         Counted(self, source)
     }
+
+    /// Advances by all that is written to `sink`.
+    pub(crate) fn writing<W: Write>(&self, sink: W) -> Counted<'_, W> {
+        Counted(self, sink)
+    }
 }
 
-pub(crate) struct Counted<'a, R>(&'a Progress, R);
+pub(crate) struct Counted<'a, T>(&'a Progress, T);
 
 impl<R: Read> Read for Counted<'_, R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let count = self.1.read(buffer)?;
         self.0.advance(count as u64);
         Ok(count)
+    }
+}
+
+impl<W: Write> Write for Counted<'_, W> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let count = self.1.write(bytes)?;
+        self.0.advance(count as u64);
+        Ok(count)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.1.flush()
     }
 }
 

@@ -1,6 +1,8 @@
 //! One module for each command. Its `Args` carries the help text, and its `run` does the work.
 
+mod completions;
 mod config;
+mod man_pages;
 
 use anyhow::Result;
 
@@ -11,6 +13,8 @@ use crate::context::Context;
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {
     Config(config::Args),
+    Completions(completions::Args),
+    ManPages(man_pages::Args),
 }
 
 impl Command {
@@ -21,6 +25,8 @@ impl Command {
         match self {
             // Self::Name(args) => name::run(&context()?, args),
             Self::Config(args) => config::run(global, args),
+            Self::Completions(args) => completions::run(args),
+            Self::ManPages(args) => man_pages::run(args),
         }
     }
 }
