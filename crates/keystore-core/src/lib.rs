@@ -1,1 +1,49 @@
-//! Encrypted, crash-safe wallets.
+//! Encrypted wallets for passwords and documents, in the file format of Ada Keystore.
+//!
+//! ```
+//! use keystore_core::Wallet;
+//!
+//! # let dir = tempfile::tempdir()?;
+//! # let path = dir.path().join("secrets.akt");
+//! let mut wallet = Wallet::create(&path, "correct horse")?;
+//! wallet.set("bank", "012345")?;
+//! drop(wallet);
+//!
+//! let wallet = Wallet::open(&path, "correct horse")?;
+//! assert_eq!(*wallet.get("bank")?, b"012345");
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! - Every change is atomic, and durable when it returns. A [`Transaction`] groups many.
+//! - No byte of a value is released before it is verified.
+//! - A [`Wallet`] holds a file lock against other processes until it is dropped.
+//!   [`OpenOptions`] gives a [`LockedWallet`] first, which holds none while a password is asked for.
+//! - Keys and values are wiped from memory after use.
+//!
+//! This crate starts no process, asks nothing, prints nothing and reads no environment.
+//! `keystore-password` has the sources of passwords, and `keystore-gpg` drives gpg.
+
+#![deny(missing_docs)]
+
+mod crypto;
+mod directory;
+mod error;
+mod format;
+pub mod limits;
+mod metadata;
+mod pipeline;
+mod slots;
+mod storage;
+mod values;
+mod wallet;
+
+pub use error::{Error, Result};
+pub use metadata::{Attributes, Kind, Metadata};
+pub use slots::{
+    GpgRecord, GpgSecret, Kdf, NewSlot, Recipient, SlotInfo, SlotKind, WalletKey, WalletKeys,
+};
+pub use wallet::{
+    Damage, Entry, FileInfo, LockedWallet, NewWallet, OpenOptions, Rekey, Report, Salvage,
+    SlotChanges, Transaction, Wallet,
+};
+pub use zeroize::Zeroizing;

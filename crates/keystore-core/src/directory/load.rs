@@ -1,0 +1,277 @@
+//! Builds the index from the chain, and notes which blocks the entries use.
+
+use std::sync::Arc;
+
+use hashbrown::{HashMap, HashSet};
+
+use super::chain::flawed;
+use super::node::{AttributeRecord, Fault, Node, RunSummary};
+use super::{Context, Directory, Handle, Stray};
+use crate::crypto::lanes::{self, LANES};
+use crate::error::{Error, Result, Shown};
+use crate::format::attributes::{self, ATTRIBUTES, Subject};
+use crate::format::data::MAX_UNSEALED_FRAGMENT;
+use crate::format::envelope::{self, BlockType};
+use crate::format::page::{self, Name, Page, Run};
+use crate::format::{BODY, Block, BlockId};
+use crate::limits::FRAGMENT;
+use crate::metadata::{Attributes, Kind};
+use crate::pipeline;
+use crate::storage::Space;
+
+/// A wallet file with fewer blocks loads sooner than a thread starts.
+const PARALLEL_FROM: u32 = 4096;
+
+impl Directory {
+    /// With a list for `problems`, damage is noted there, and pages beyond a break are searched for.
+    pub fn load(
+        context: Arc<Context>,
+        first: u32,
+        space: &mut Space,
+        problems: Option<&mut Vec<String>>,
+    ) -> Result<Self> {
+        let mut loader = Loader {
+            directory: Self::without_pages(Arc::clone(&context))?,
+            space,
+            problems,
+            by_id: HashMap::new(),
+            records: Vec::new(),
+            cut_off: Vec::new(),
+        };
+        if let Err(error) = walk(&context, first, |number, page| {
+            loader.add_page(number, page)
+        }) {
+            loader.tolerate(error)?;
+            loader.add_stranded_pages()?;
+        }
+        loader.finish()
+    }
+}
+
+#[derive(Default)]
+struct Pages {
+    decrypted: Vec<(u32, Box<Block>)>,
+    verified: Vec<(u32, Page)>,
+    /// What ended the chain after the verified pages.
+    failure: Option<Error>,
+}
+
+/// Visits each page in chain order. Links are followed ahead of verification, so that pages can
+/// be verified in groups and in parallel; no page is visited before it and all earlier ones pass.
+fn walk(
+    context: &Context,
+    first: u32,
+    mut visit: impl FnMut(u32, &Page) -> Result<()> + Send,
+) -> Result<()> {
+    let Context {
+        disk,
+        keys,
+        threads,
+        ..
+    } = context;
+    let (mut next, mut seen) = (Some(first), HashSet::new());
+    let mut decrypt = |number: u32| {
+        if !seen.insert(number) {
+            return Err(flawed(number, "closes a loop in the chain"));
+        }
+        let mut block = disk.read_block(number)?;
+        envelope::decrypt(
+            &mut block,
+            &keys.directory,
+            number,
+            BlockType::Directory,
+            keys.wallet_id,
+        )
+        .map_err(|flaw| flawed(number, flaw))?;
+        Ok(block)
+    };
+    let produce = |job: &mut Pages| {
+        while let Some(number) = next.take_if(|_| job.decrypted.len() < LANES) {
+            match decrypt(number) {
+                Ok(block) => {
+                    next = Some(page::next_of(&block)).filter(|next| *next != 0);
+                    job.decrypted.push((number, block));
+                }
+                Err(error) => job.failure = Some(error),
+            }
+        }
+        Ok(!job.decrypted.is_empty() || job.failure.is_some())
+    };
+    let verify = |job: &mut Pages| {
+        let tags = lanes::macs(
+            &keys.directory.mac,
+            job.decrypted.iter().map(|(_, block)| &block[..BODY]),
+        );
+        for ((number, block), tag) in job.decrypted.drain(..).zip(&tags) {
+            match envelope::check(&block, tag).and_then(|()| Page::decode(block)) {
+                Ok(page) => job.verified.push((number, page)),
+                Err(flaw) => {
+                    job.failure = Some(flawed(number, flaw));
+                    break;
+                }
+            }
+        }
+        Ok(())
+    };
+    let consume = |job: &mut Pages| {
+        job.verified
+            .drain(..)
+            .try_for_each(|(number, page)| visit(number, &page))?;
+        job.failure.take().map_or(Ok(()), Err)
+    };
+    let threads = if disk.whole_blocks(0)? < PARALLEL_FROM {
+        1
+    } else {
+        (*threads).min(3)
+    };
+    pipeline::run(threads, produce, verify, consume)
+}
+
+pub(super) struct Loader<'a> {
+    pub directory: Directory,
+    space: &'a mut Space,
+    problems: Option<&'a mut Vec<String>>,
+    by_id: HashMap<u32, Handle>,
+    records: Vec<(Subject, Box<AttributeRecord>)>,
+    /// Entries that refer to a block that no file has.
+    cut_off: Vec<Handle>,
+}
+
+impl Loader<'_> {
+    fn tolerate(&mut self, error: Error) -> Result<()> {
+        match &mut self.problems {
+            Some(problems) => problems.push(error.into_cause()),
+            None => return Err(error),
+        }
+        Ok(())
+    }
+
+    pub fn add_page(&mut self, number: u32, page: &Page) -> Result<()> {
+        self.space.claim(BlockId::in_wallet(number));
+        self.directory.chain.link(number, page.room());
+        for name in page.names() {
+            self.add_name(number, name)?;
+        }
+        for run in page.runs() {
+            self.add_run(number, run);
+        }
+        Ok(())
+    }
+
+    fn add_name(&mut self, home: u32, name: Name<'_>) -> Result<()> {
+        self.directory.last_id = self.directory.last_id.max(name.id);
+        if let Some((subject, attributes)) = describes(name) {
+            self.records.push((
+                subject,
+                Box::new(AttributeRecord {
+                    attributes,
+                    id: name.id,
+                    home,
+                }),
+            ));
+            return Ok(());
+        }
+        let handle = self.directory.add_node(Node::new(name, home));
+        let twice = || {
+            Error::corrupted(format!(
+                "entry '{}' is in the directory twice",
+                Shown(name.name)
+            ))
+        };
+        if *self.by_id.entry(name.id).or_insert(handle) != handle {
+            self.directory.node_mut(handle).id = 0;
+            return self.tolerate(twice());
+        }
+        if self.directory[handle].is_detached() {
+            self.directory.litter.push(handle);
+        } else if !self.directory.publish(handle) {
+            return self.tolerate(twice());
+        }
+        Ok(())
+    }
+
+    fn add_run(&mut self, page: u32, run: Run<'_>) {
+        self.directory.last_id = self.directory.last_id.max(run.id);
+        let (mut bytes, mut present, mut smallest, mut largest) = (0, true, usize::MAX, 0);
+        for record in run.records() {
+            present &= self.space.claim(record.block);
+            bytes += u64::from(record.size);
+            (smallest, largest) = (
+                smallest.min(record.size.into()),
+                largest.max(record.size.into()),
+            );
+        }
+        let Some(&handle) = self.by_id.get(&run.id) else {
+            return self.directory.strays.push(Stray { id: run.id, page });
+        };
+        let node = self.directory.node_mut(handle);
+        if node.runs.last().is_some_and(|last| last.page == page) {
+            node.fault = Some(Fault::TwoRuns);
+        } else if largest > MAX_UNSEALED_FRAGMENT && node.kind != Kind::Wallet {
+            node.fault = Some(Fault::WrongSize);
+        }
+        node.irregular |= smallest == 0 || largest > FRAGMENT || run.len() == 0;
+        node.runs.push(RunSummary {
+            page,
+            count: run.len() as u32,
+            end: node.stored() + bytes,
+        });
+        if !present {
+            self.cut_off.push(handle);
+        }
+    }
+
+    fn finish(mut self) -> Result<Directory> {
+        for node in &mut self.directory.nodes {
+            let whole = if node.kind == Kind::Wallet {
+                node.fragments() == 1
+            } else {
+                node.stored() == node.size()
+            };
+            node.fault = node.fault.or((!whole).then_some(Fault::WrongSize));
+        }
+        // Writing to such a file could bury what a finished copy or a repair would bring back.
+        if let Some(&handle) = self
+            .cut_off
+            .iter()
+            .find(|handle| self.directory[**handle].fault.is_none())
+        {
+            let name = Shown(&self.directory[handle].name);
+            self.tolerate(Error::corrupted(format!(
+                "the file is truncated: blocks of '{name}' are missing"
+            )))?;
+        }
+        for (subject, record) in std::mem::take(&mut self.records) {
+            self.attach(subject, record);
+        }
+        Ok(self.directory)
+    }
+
+    fn attach(&mut self, subject: Subject, record: Box<AttributeRecord>) {
+        let node = self
+            .by_id
+            .get(&subject.id)
+            .map(|handle| self.directory.node_mut(*handle));
+        match node
+            .filter(|node| node.attributes.is_none() && Subject::from(node.as_name()) == subject)
+        {
+            Some(node) => node.attributes = Some(record),
+            None => {
+                let void = Name {
+                    id: record.id,
+                    kind: 0,
+                    name: ATTRIBUTES,
+                    created: 0,
+                    updated: 0,
+                    size: 0,
+                };
+                let handle = self.directory.add_node(Node::new(void, record.home));
+                self.directory.litter.push(handle);
+            }
+        }
+    }
+}
+
+fn describes(name: Name<'_>) -> Option<(Subject, Attributes)> {
+    attributes::decode(name.name).filter(|_| name.size == 0)
+}

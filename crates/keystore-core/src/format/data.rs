@@ -1,0 +1,189 @@
+//! Data blocks: one fragment each. They are handled in groups, to keep the ciphers' lanes full.
+
+use zeroize::Zeroizing;
+
+use super::envelope::{self, BlockType, HEAD};
+use super::{BODY, Block, BlockId, Flaw, put, require, u16_at, u32_at, u64_at};
+use crate::crypto::lanes::{self, LANES};
+use crate::crypto::{CipherKey, Keys, Random, Tag, equal};
+use crate::limits::FRAGMENT;
+
+const SEAL_AT: usize = 64;
+const SEAL_END: usize = 80;
+
+/// The Ada tool's blocks have no seal, and so hold 16 bytes more than ours.
+pub(crate) const MAX_UNSEALED_FRAGMENT: usize = 4000;
+
+/// All that is needed to write or to read one data block.
+#[derive(Clone)]
+pub(crate) struct Fragment {
+    pub block: BlockId,
+    pub entry: u32,
+    pub offset: u64,
+    pub size: usize,
+    pub key: CipherKey,
+}
+
+impl Fragment {
+    pub fn end(&self) -> u64 {
+        self.offset + self.size as u64
+    }
+
+    pub fn padded_size(&self) -> usize {
+        self.size.next_multiple_of(16)
+    }
+}
+
+/// From the first four bytes of a data block.
+pub(crate) fn is_sealed(block: &[u8]) -> bool {
+    envelope::encrypted_size(block) == SEAL_END - HEAD
+}
+
+/// The offset that a decrypted, sealed block claims. [`open`] tells whether it is true.
+pub(crate) fn claimed_offset(block: &Block) -> Option<u64> {
+    is_sealed(block).then(|| u64_at(block, 24))
+}
+
+/// The plaintexts of fragments that lie side by side in `plain`.
+fn pieces<'a>(fragments: &'a [Fragment], mut plain: &'a [u8]) -> impl Iterator<Item = &'a [u8]> {
+    fragments.iter().map(move |fragment| {
+        let piece;
+        (piece, plain) = plain.split_at(fragment.size);
+        piece
+    })
+}
+
+fn total_size(fragments: &[Fragment]) -> usize {
+    fragments.iter().map(|fragment| fragment.size).sum()
+}
+
+fn block_macs(keys: &Keys, blocks: &[Block]) -> [Tag; LANES] {
+    lanes::macs(&keys.data.mac, blocks.iter().map(|block| &block[..BODY]))
+}
+
+fn seals(keys: &Keys, fragments: &[Fragment], blocks: &[Block]) -> [Tag; LANES] {
+    let mut messages = Zeroizing::new(Vec::with_capacity(fragments.len()));
+    for (Fragment { key, .. }, block) in fragments.iter().zip(blocks) {
+        messages.push([0; 96]);
+        if let Some(message) = messages.last_mut() {
+            put(message, 0, &[&*key.iv, &*key.key, &block[HEAD..SEAL_AT]]);
+        }
+    }
+    lanes::macs(&keys.seal, messages.iter().map(|message| &message[..]))
+}
+
+/// Fills one sealed block for each fragment, from plaintexts that lie side by side in `plain`.
+pub(crate) fn seal(
+    keys: &Keys,
+    fragments: &[Fragment],
+    mut plain: &[u8],
+    blocks: &mut [Block],
+    (random, zero_fill): (&mut Random, bool),
+) {
+    for (fragments, blocks) in fragments.chunks(LANES).zip(blocks.chunks_mut(LANES)) {
+        let digests = lanes::macs(&keys.data.mac, pieces(fragments, plain));
+        for (index, piece) in pieces(fragments, plain).enumerate() {
+            let (fragment, block) = (&fragments[index], &mut blocks[index]);
+            envelope::write_head(block, BlockType::Data, SEAL_END - HEAD, keys.wallet_id);
+            put(
+                block,
+                HEAD,
+                &[
+                    &fragment.entry.to_be_bytes(),
+                    &(fragment.size as u16).to_be_bytes(),
+                    &random.bytes::<2>(),
+                    &fragment.offset.to_be_bytes(),
+                    &digests[index],
+                ],
+            );
+            let start = BODY - fragment.padded_size();
+            random.pad(&mut block[SEAL_END..start], zero_fill);
+            let end = put(block, start, &[piece]);
+            block[end..BODY].fill(0);
+        }
+        plain = &plain[total_size(fragments)..];
+        lanes::encrypt(
+            fragments
+                .iter()
+                .zip(blocks.iter_mut())
+                .map(|(fragment, block)| {
+                    (
+                        &fragment.key,
+                        &mut block[BODY - fragment.padded_size()..BODY],
+                    )
+                }),
+        );
+        let seals = seals(keys, fragments, blocks);
+        for (block, seal) in blocks.iter_mut().zip(&seals) {
+            put(block, SEAL_AT, &[&seal[..SEAL_END - SEAL_AT]]);
+        }
+        let tags = block_macs(keys, blocks);
+        for ((fragment, block), tag) in fragments.iter().zip(blocks).zip(&tags) {
+            put(block, BODY, &[tag]);
+            envelope::encrypt(block, &keys.data, fragment.block.number);
+        }
+    }
+}
+
+/// Verifies each fragment's block and decrypts the plaintexts side by side into `plain`, which
+/// has 16 bytes to spare. After an error, nothing in `plain` may be used.
+pub(crate) fn open(
+    keys: &Keys,
+    fragments: &[Fragment],
+    blocks: &mut [Block],
+    mut plain: &mut [u8],
+) -> Result<(), (BlockId, Flaw)> {
+    for (fragments, blocks) in fragments.chunks(LANES).zip(blocks.chunks_mut(LANES)) {
+        for (fragment, block) in fragments.iter().zip(blocks.iter_mut()) {
+            let BlockId { number, .. } = fragment.block;
+            envelope::decrypt(block, &keys.data, number, BlockType::Data, keys.wallet_id)
+                .map_err(|flaw| (fragment.block, flaw))?;
+        }
+        let (tags, seals) = (block_macs(keys, blocks), seals(keys, fragments, blocks));
+        let mut at = 0;
+        for (index, (fragment, block)) in fragments.iter().zip(blocks.iter()).enumerate() {
+            check(fragment, block, &tags[index], &seals[index])
+                .map_err(|flaw| (fragment.block, flaw))?;
+            let padded = fragment.padded_size();
+            lanes::decrypt(
+                &fragment.key,
+                &block[BODY - padded..BODY],
+                &mut plain[at..at + padded],
+            );
+            at += fragment.size;
+        }
+        let digests = lanes::macs(&keys.data.mac, pieces(fragments, plain));
+        for ((fragment, block), digest) in fragments.iter().zip(blocks.iter()).zip(&digests) {
+            require(
+                equal(digest, &block[32..SEAL_AT]),
+                "does not match its digest",
+            )
+            .map_err(|flaw| (fragment.block, flaw))?;
+        }
+        plain = &mut plain[at..];
+    }
+    Ok(())
+}
+
+fn check(fragment: &Fragment, block: &Block, tag: &Tag, seal: &Tag) -> Result<(), Flaw> {
+    envelope::check(block, tag)?;
+    let described = (u32_at(block, HEAD), usize::from(u16_at(block, 20)));
+    require(
+        described == (fragment.entry, fragment.size),
+        "holds another fragment",
+    )?;
+    let largest = if is_sealed(block) {
+        FRAGMENT
+    } else {
+        MAX_UNSEALED_FRAGMENT
+    };
+    require(fragment.size <= largest, "holds an oversized fragment")?;
+    if let Some(offset) = claimed_offset(block) {
+        require(
+            equal(&seal[..SEAL_END - SEAL_AT], &block[SEAL_AT..SEAL_END]),
+            "fails its seal",
+        )?;
+        require(offset == fragment.offset, "is out of order")?;
+    }
+    Ok(())
+}

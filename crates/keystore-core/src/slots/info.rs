@@ -1,0 +1,110 @@
+//! What can be told about slots without opening them.
+
+use super::{GpgRecord, Kdf};
+use crate::format::master::{Lock, Master, Slot};
+
+/// A slot that is in use.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct SlotInfo {
+    number: u8,
+    kind: SlotKind,
+    record: Option<GpgRecord>,
+}
+
+/// What opens a slot, and at what cost.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "the variants explain their fields")]
+pub enum SlotKind {
+    /// A password, through PBKDF2 with two counters.
+    #[non_exhaustive]
+    Pbkdf2 { key_rounds: u32, iv_rounds: u32 },
+    /// A password, through Argon2id.
+    #[non_exhaustive]
+    Argon2id {
+        memory_kib: u32,
+        passes: u32,
+        lanes: u32,
+    },
+    /// A GPG key.
+    Gpg,
+    /// A type that this version does not know.
+    Unknown,
+}
+
+impl SlotInfo {
+    /// From 1 to 7.
+    pub fn number(&self) -> u8 {
+        self.number
+    }
+
+    /// What opens it.
+    pub fn kind(&self) -> SlotKind {
+        self.kind
+    }
+
+    /// The header record of a GPG slot.
+    pub fn gpg_record(&self) -> Option<&GpgRecord> {
+        self.record.as_ref()
+    }
+
+    /// The same derivation at the same cost, for a slot that replaces this one.
+    pub fn kdf(&self) -> Option<Kdf> {
+        match self.kind {
+            SlotKind::Pbkdf2 {
+                key_rounds,
+                iv_rounds,
+            } => Kdf::pbkdf2(key_rounds.min(iv_rounds), key_rounds.max(iv_rounds)).ok(),
+            SlotKind::Argon2id {
+                memory_kib,
+                passes,
+                lanes,
+            } => Some(
+                Kdf::argon2id_with(memory_kib, passes, lanes).unwrap_or_else(|_| Kdf::argon2id()),
+            ),
+            SlotKind::Gpg | SlotKind::Unknown => None,
+        }
+    }
+}
+
+pub(crate) fn describe(master: &Master, records: &[GpgRecord]) -> Vec<SlotInfo> {
+    let used = master
+        .slots
+        .iter()
+        .zip(1..)
+        .filter(|(slot, _)| **slot != Slot::Free);
+    used.map(|(slot, number)| {
+        let kind = match slot.locked().map(|sets| &sets.lock) {
+            Some(&Lock::Pbkdf2 {
+                key_rounds,
+                iv_rounds,
+                ..
+            }) => SlotKind::Pbkdf2 {
+                key_rounds,
+                iv_rounds,
+            },
+            Some(&Lock::Argon2id {
+                memory_kib,
+                passes,
+                lanes,
+                ..
+            }) => SlotKind::Argon2id {
+                memory_kib,
+                passes,
+                lanes,
+            },
+            Some(Lock::Gpg { .. }) => SlotKind::Gpg,
+            None => SlotKind::Unknown,
+        };
+        let record = records
+            .iter()
+            .find(|record| Some(record.tag()) == slot.gpg_tag())
+            .cloned();
+        SlotInfo {
+            number,
+            kind,
+            record,
+        }
+    })
+    .collect()
+}

@@ -1,0 +1,58 @@
+//! Blocks in files: reading, writing, free space and the commit protocol.
+
+mod bitset;
+mod commit;
+mod disk;
+mod file;
+#[cfg(any(test, feature = "fuzzing"))]
+pub(crate) mod memory;
+mod publish;
+mod space;
+
+use std::io;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+pub(crate) use commit::{Image, commit, tidy};
+pub(crate) use disk::{Disk, read_header};
+pub(crate) use file::Files;
+pub(crate) use space::Space;
+
+use crate::error::Result;
+
+/// One file. Nothing written is durable before `sync` returns, nor is a change of length.
+pub(crate) trait Storage: Send + Sync {
+    /// Fails with `UnexpectedEof` unless it fills the buffer.
+    fn read(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()>;
+    fn write(&self, offset: u64, bytes: &[u8]) -> io::Result<()>;
+    fn length(&self) -> io::Result<u64>;
+    fn set_length(&self, length: u64) -> io::Result<()>;
+    fn sync(&self) -> io::Result<()>;
+}
+
+/// How the wallet file is opened.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Access {
+    /// No lock: what is read may be torn by a writer.
+    Peek,
+    /// A shared lock, waited for this long.
+    Read(Duration),
+    /// The exclusive lock, waited for this long.
+    Write(Duration),
+}
+
+impl Access {
+    pub fn writes(self) -> bool {
+        matches!(self, Self::Write(_))
+    }
+}
+
+/// Where a wallet's files are found.
+pub(crate) trait Volume: Send + Sync {
+    fn path(&self) -> &Path;
+
+    /// The lock is held until the storage is dropped.
+    fn open_wallet(&self, access: Access) -> Result<Box<dyn Storage>>;
+
+    fn open_data(&self, name: &str, writable: bool) -> Result<(PathBuf, Box<dyn Storage>)>;
+}

@@ -1,0 +1,271 @@
+//! Which blocks are in use. The format has no free list, so this is rebuilt at every opening.
+
+use std::mem;
+
+use hashbrown::HashSet;
+
+use super::Disk;
+use super::bitset::BitSet;
+use crate::error::{Error, Result};
+use crate::format::{BlockId, WALLET_FILE};
+
+/// Keeps block numbers, with a journal after them, clear of the end of `u32`.
+const MAX_BLOCKS: u32 = u32::MAX - (1 << 20);
+
+#[derive(Clone, Default)]
+pub(super) struct FileSpace {
+    pub id: u32,
+    /// The file's whole blocks when it was opened.
+    length: u32,
+    /// What must not be allocated: the committed state's blocks, and the fresh ones.
+    pub taken: BitSet,
+    /// Allocated by this transaction, so nothing committed refers to them.
+    fresh: BitSet,
+    /// Taken until the commit, and wiped after it.
+    pub freed: BitSet,
+    /// Free, but perhaps not blank.
+    pub soiled: BitSet,
+    /// Taken because they may belong to a locked wallet.
+    foreign: BitSet,
+    /// No block below this is free.
+    cursor: u32,
+}
+
+impl FileSpace {
+    fn id_of(&self, number: u32) -> BlockId {
+        BlockId {
+            file: self.id,
+            number,
+        }
+    }
+
+    fn release(&mut self, number: u32) {
+        self.foreign.remove(number);
+        if self.fresh.remove(number) {
+            self.taken.remove(number);
+            self.soiled.insert(number);
+            self.cursor = self.cursor.min(number);
+        } else if self.taken.contains(number) {
+            self.freed.insert(number);
+        }
+    }
+}
+
+#[derive(Clone)]
+pub(crate) struct Space {
+    /// The wallet file first.
+    pub(super) files: Vec<FileSpace>,
+    /// Referred to twice, or outside the files: never allocated, never freed.
+    /// Only damage leads here, and the entry that is whole must not pay for the other's removal.
+    disputed: HashSet<BlockId>,
+}
+
+impl Space {
+    /// With only the headers taken.
+    pub fn new(disk: &Disk) -> Result<Self> {
+        let mut files = Vec::new();
+        for id in disk.file_ids() {
+            let length = disk.whole_blocks(id)?;
+            let mut file = FileSpace {
+                id,
+                length,
+                ..FileSpace::default()
+            };
+            file.taken.insert(0);
+            files.push(file);
+        }
+        Ok(Self {
+            files,
+            disputed: HashSet::new(),
+        })
+    }
+
+    fn file(&self, id: u32) -> Option<&FileSpace> {
+        self.files.iter().find(|file| file.id == id)
+    }
+
+    fn file_mut(&mut self, id: u32) -> Option<&mut FileSpace> {
+        self.files.iter_mut().find(|file| file.id == id)
+    }
+
+    /// Notes that the committed state refers to a block. False if no file has that block.
+    pub fn claim(&mut self, block: BlockId) -> bool {
+        let file = self
+            .file_mut(block.file)
+            .filter(|file| block.number < file.length);
+        let first = file.map(|file| file.taken.insert(block.number));
+        if first != Some(true) {
+            self.disputed.insert(block);
+        }
+        first.is_some()
+    }
+
+    /// Leaves a block to a locked wallet, unless it is known to be free.
+    pub fn mark_foreign(&mut self, block: BlockId) {
+        if let Some(file) = self
+            .file_mut(block.file)
+            .filter(|file| !file.soiled.contains(block.number))
+        {
+            file.taken.insert(block.number);
+            file.foreign.insert(block.number);
+        }
+    }
+
+    /// Has a block wiped at the next tidying, if it is free and not blank then.
+    pub fn mark_soiled(&mut self, block: BlockId) {
+        if let Some(file) = self
+            .file_mut(block.file)
+            .filter(|file| !file.taken.contains(block.number))
+        {
+            file.soiled.insert(block.number);
+        }
+    }
+
+    /// Does so for every free block.
+    pub fn mark_free_soiled(&mut self) {
+        for file in &mut self.files {
+            for number in
+                (0..file.length.max(file.taken.end())).filter(|n| !file.taken.contains(*n))
+            {
+                file.soiled.insert(number);
+            }
+        }
+    }
+
+    /// Does so for all that an aborted transaction may have written.
+    pub fn inherit_soiled(&mut self, aborted: &Self) {
+        for file in &aborted.files {
+            for number in file.fresh.iter().chain(file.soiled.iter()) {
+                self.mark_soiled(file.id_of(number));
+            }
+        }
+    }
+
+    /// The first block from `start` on that nothing has claimed, in the files as they were opened.
+    pub fn next_unclaimed(&self, start: BlockId) -> Option<BlockId> {
+        let file = self.file(start.file)?;
+        Some(file.id_of(file.taken.next_absent(start.number)))
+            .filter(|block| block.number < file.length)
+    }
+
+    /// The file for the next data blocks: the emptiest data file, if there are any.
+    pub fn data_file(&self) -> u32 {
+        let emptiest = self
+            .files
+            .iter()
+            .skip(1)
+            .min_by_key(|file| file.taken.len());
+        emptiest.map_or(WALLET_FILE, |file| file.id)
+    }
+
+    /// The lowest free block, which may be past the end of the file.
+    pub fn allocate(&mut self, id: u32) -> Result<BlockId> {
+        let full = || Error::invalid("a wallet's file cannot grow past 16 TiB");
+        let file = self
+            .files
+            .iter_mut()
+            .find(|file| file.id == id)
+            .ok_or_else(full)?;
+        loop {
+            let number = file.taken.next_absent(file.cursor);
+            if number >= MAX_BLOCKS {
+                return Err(full());
+            }
+            file.cursor = number + 1;
+            if self.disputed.is_empty() || !self.disputed.contains(&file.id_of(number)) {
+                file.taken.insert(number);
+                file.fresh.insert(number);
+                file.soiled.remove(number);
+                return Ok(file.id_of(number));
+            }
+        }
+    }
+
+    /// The lowest free block, if it lies before this one.
+    pub fn allocate_below(&mut self, limit: BlockId) -> Result<Option<BlockId>> {
+        let hole = self
+            .file(limit.file)
+            .is_some_and(|file| file.taken.next_absent(file.cursor) < limit.number);
+        hole.then(|| self.allocate(limit.file)).transpose()
+    }
+
+    /// A fresh block is free again at once; a committed one only after the commit.
+    pub fn release(&mut self, block: BlockId) {
+        if !self.disputed.contains(&block)
+            && let Some(file) = self.file_mut(block.file)
+        {
+            file.release(block.number);
+        }
+    }
+
+    /// For when no locked wallet is left.
+    pub fn release_foreign(&mut self) {
+        for index in 0..self.files.len() {
+            for number in mem::take(&mut self.files[index].foreign).iter() {
+                self.release(self.files[index].id_of(number));
+            }
+        }
+    }
+
+    /// For when all of the root wallet is written anew: only its header and master block stay.
+    pub fn release_committed(&mut self) {
+        self.disputed.clear();
+        for file in &mut self.files {
+            let first = if file.id == WALLET_FILE { 2 } else { 1 };
+            for number in file.taken.clone().iter().filter(|number| *number >= first) {
+                if !file.fresh.contains(number) {
+                    file.release(number);
+                }
+            }
+        }
+    }
+
+    pub fn is_fresh(&self, block: BlockId) -> bool {
+        self.file(block.file)
+            .is_some_and(|file| file.fresh.contains(block.number))
+    }
+
+    /// Whether the block would lie past the end if the committed state left no holes in its file.
+    pub fn is_in_tail(&self, block: BlockId) -> bool {
+        self.file(block.file)
+            .is_some_and(|file| block.number >= file.taken.len() - file.fresh.len())
+    }
+
+    /// Makes this transaction allocate in the wallet file's tail, and leave the holes before it.
+    pub fn allocate_in_tail(&mut self) {
+        if let Some(file) = self.files.first_mut() {
+            file.cursor = file.taken.len();
+        }
+    }
+
+    /// After the commit: fresh blocks are live, and freed ones free.
+    pub(super) fn settle(&mut self) {
+        for file in &mut self.files {
+            for number in file.freed.iter() {
+                file.taken.remove(number);
+            }
+            file.fresh = BitSet::default();
+            file.cursor = 0;
+        }
+    }
+
+    pub fn has_fresh(&self) -> bool {
+        self.files
+            .iter()
+            .any(|file| file.fresh.len() + file.soiled.len() > 0)
+    }
+
+    pub fn taken_blocks(&self) -> u64 {
+        self.files
+            .iter()
+            .map(|file| u64::from(file.taken.len()))
+            .sum()
+    }
+
+    pub fn foreign_blocks(&self) -> u64 {
+        self.files
+            .iter()
+            .map(|file| u64::from(file.foreign.len()))
+            .sum()
+    }
+}

@@ -1,0 +1,411 @@
+//! Changing values. A fragment is never changed where it is: it gets a new block and a new key.
+
+use std::io::{self, Read};
+use std::mem;
+use std::sync::Arc;
+
+use super::batch::{BATCH, BATCH_BYTES, Batch};
+use super::ownership::is_ours;
+use super::{Reader, Values};
+use crate::crypto::{Buffer, CipherKey, KeySet};
+use crate::directory::{Directory, Handle, Release};
+use crate::error::{Error, Result};
+use crate::format::data::Fragment;
+use crate::format::master::Place;
+use crate::limits::FRAGMENT;
+use crate::metadata::{Kind, Metadata, now};
+use crate::pipeline;
+use crate::storage::Space;
+
+/// Reads until the buffer is full or the input ends.
+fn read_fully(input: &mut (impl Read + ?Sized), buffer: &mut [u8]) -> Result<usize> {
+    let mut filled = 0;
+    while filled < buffer.len() {
+        match input.read(&mut buffer[filled..]) {
+            Ok(0) => break,
+            Ok(count) => filled += count,
+            Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+            Err(error) => return Err(Error::input(error)),
+        }
+    }
+    Ok(filled)
+}
+
+impl Values {
+    /// Runs a change of the directory that drops fragments, and gives it the way to free them.
+    pub fn releasing<T>(
+        &mut self,
+        change: impl FnOnce(&mut Directory, Release<'_>) -> Result<T>,
+    ) -> Result<T> {
+        let context = Arc::clone(self.context());
+        let Self {
+            directory,
+            queue,
+            shares_files,
+            ..
+        } = self;
+        change(directory, &mut |space, block| {
+            if space.is_fresh(block) {
+                queue.cancel(block);
+            } else if *shares_files && !is_ours(&context, block)? {
+                return Ok(());
+            }
+            space.release(block);
+            Ok(())
+        })
+    }
+
+    pub fn remove(&mut self, handle: Handle, space: &mut Space) -> Result<()> {
+        self.releasing(|directory, release| directory.remove(handle, space, release))
+    }
+
+    pub fn remove_litter(&mut self, space: &mut Space) -> Result<()> {
+        self.releasing(|directory, release| directory.remove_litter(space, release))
+    }
+
+    pub fn remove_strays(&mut self, space: &mut Space) -> Result<()> {
+        self.releasing(|directory, release| directory.remove_strays(space, release))
+    }
+
+    fn cut(&mut self, handle: Handle, offset: u64, space: &mut Space) -> Result<()> {
+        self.releasing(|directory, release| directory.cut(handle, offset, space, release))
+    }
+
+    /// Adds an entry, which `fill` gives its contents. It takes the place of one with the same
+    /// name only once it is whole, so a failure changes nothing.
+    fn insert(
+        &mut self,
+        name: &[u8],
+        metadata: Metadata,
+        space: &mut Space,
+        fill: impl FnOnce(&mut Self, Handle, &mut Space) -> Result<()>,
+    ) -> Result<Handle> {
+        self.directory.spill(space)?;
+        let (old, time) = (self.directory.find(name), now());
+        let times = metadata
+            .times
+            .unwrap_or((old.map_or(time, |old| self.directory[old].created), time));
+        let id = self.directory.new_id()?;
+        let new = self.directory.add(id, name, metadata.kind, times, space)?;
+        if let Err(error) = fill(self, new, space) {
+            // If this fails too, the disk is poisoned; the first error is the one to report.
+            let _ = self.remove(new, space);
+            return Err(error);
+        }
+        old.map_or(Ok(()), |old| self.remove(old, space))?;
+        self.directory
+            .update(new, times.1, metadata.attributes, space)?;
+        self.directory.publish(new);
+        Ok(new)
+    }
+
+    pub fn put(
+        &mut self,
+        name: &[u8],
+        metadata: Metadata,
+        input: &mut (dyn Read + Send),
+        space: &mut Space,
+    ) -> Result<Handle> {
+        self.insert(name, metadata, space, |this, new, space| {
+            this.append(new, input, space)
+        })
+    }
+
+    pub fn put_child(
+        &mut self,
+        name: &[u8],
+        metadata: Metadata,
+        place: Place,
+        outer: &KeySet,
+        space: &mut Space,
+    ) -> Result<Handle> {
+        self.shares_files = true;
+        self.insert(
+            name,
+            Metadata {
+                kind: Kind::Wallet,
+                ..metadata
+            },
+            space,
+            |this, new, space| this.directory.link_child(new, place, outer, space),
+        )
+    }
+
+    /// Copies a value from another wallet, or from this one's former self.
+    pub fn copy_from(&mut self, source: &Self, handle: Handle, space: &mut Space) -> Result<()> {
+        source.require_whole(handle)?;
+        let node = &source.directory[handle];
+        self.put(
+            &node.name,
+            node.metadata(),
+            &mut Reader::new(source, handle),
+            space,
+        )
+        .map(drop)
+    }
+
+    pub(super) fn flush(&mut self) -> Result<()> {
+        self.queue.flush(self.directory.context())
+    }
+
+    fn new_fragment(
+        &mut self,
+        handle: Handle,
+        offset: u64,
+        size: usize,
+        file: u32,
+        space: &mut Space,
+    ) -> Result<Fragment> {
+        let key = CipherKey::generate(&mut self.random);
+        Ok(Fragment {
+            block: space.allocate(file)?,
+            entry: self.directory[handle].id,
+            offset,
+            size,
+            key,
+        })
+    }
+
+    /// Queues one fragment, in the place of `old` or else at the end of the value.
+    fn enqueue(
+        &mut self,
+        handle: Handle,
+        old: Option<&Fragment>,
+        plain: &[u8],
+        file: u32,
+        space: &mut Space,
+    ) -> Result<()> {
+        if self.queue.is_full() {
+            self.flush()?;
+        }
+        let offset = old.map_or(self.directory[handle].stored(), |old| old.offset);
+        let fragment = self.new_fragment(handle, offset, plain.len(), file, space)?;
+        match old {
+            None => self.directory.append(handle, &fragment, space)?,
+            Some(old) => self
+                .releasing(|directory, release| {
+                    directory.replace(handle, old.size, &fragment)?;
+                    release(space, old.block)
+                })
+                .inspect_err(|_| self.context().disk.poison())?,
+        }
+        self.queue.push(fragment, plain);
+        Ok(())
+    }
+
+    /// Adds the input as new fragments. After a failure, the value may have some of them.
+    fn append(
+        &mut self,
+        handle: Handle,
+        input: &mut (dyn Read + Send),
+        space: &mut Space,
+    ) -> Result<()> {
+        let mut start = mem::take(&mut self.queue.scratch);
+        start.grow_to(BATCH_BYTES);
+        let result = read_fully(input, &mut start).and_then(|length| {
+            if length == start.len() {
+                return self.stream(handle, &mut (&*start).chain(input), space);
+            }
+            let file = space.data_file();
+            start[..length]
+                .chunks(FRAGMENT)
+                .try_for_each(|plain| self.enqueue(handle, None, plain, file, space))
+        });
+        self.queue.scratch = start;
+        result
+    }
+
+    /// Adds a long input on all threads. The directory gets each record before its block is
+    /// written, so after a failure all of them are taken back.
+    fn stream(
+        &mut self,
+        handle: Handle,
+        input: &mut (dyn Read + Send),
+        space: &mut Space,
+    ) -> Result<()> {
+        let (context, start, mut ended) = (
+            Arc::clone(self.context()),
+            self.directory[handle].stored(),
+            false,
+        );
+        let produce = |batch: &mut Batch| {
+            if ended {
+                return Ok(false);
+            }
+            batch.fragments.clear();
+            batch.fragments.reserve_exact(BATCH);
+            batch.plain.grow_to(BATCH_BYTES);
+            let length = read_fully(input, &mut batch.plain[..BATCH_BYTES])?;
+            ended = length < BATCH_BYTES;
+            self.directory.spill(space)?;
+            let file = space.data_file();
+            for plain in batch.plain[..length].chunks(FRAGMENT) {
+                let fragment = self.new_fragment(
+                    handle,
+                    self.directory[handle].stored(),
+                    plain.len(),
+                    file,
+                    space,
+                )?;
+                batch.fragments.push(fragment);
+                self.directory.append(
+                    handle,
+                    &batch.fragments[batch.fragments.len() - 1],
+                    space,
+                )?;
+            }
+            Ok(length > 0)
+        };
+        pipeline::run(
+            context.threads,
+            produce,
+            |batch| batch.write(&context),
+            |_| Ok(()),
+        )
+        .inspect_err(|_| {
+            // If this fails too, the disk is poisoned; the first error is the one to report.
+            let _ = self.cut(handle, start, space);
+        })
+    }
+
+    /// Runs a change of fragments, then records the new size, even after a failure.
+    fn modify(
+        &mut self,
+        handle: Handle,
+        space: &mut Space,
+        change: impl FnOnce(&mut Self, Handle, &mut Space) -> Result<()>,
+    ) -> Result<()> {
+        let handle = if self.directory[handle].irregular {
+            self.regularise(handle, space)?
+        } else {
+            handle
+        };
+        let result = change(self, handle, space);
+        let attributes = self.directory[handle]
+            .attributes()
+            .map(|it| it.at(std::time::SystemTime::now()));
+        let recorded = self.directory.update(handle, now(), attributes, space);
+        result.and(recorded)
+    }
+
+    /// Writes a value of the Ada tool again, in fragments that sealed blocks can hold.
+    fn regularise(&mut self, old: Handle, space: &mut Space) -> Result<Handle> {
+        let node = &self.directory[old];
+        let (name, metadata, mut buffer) = (node.name.clone(), node.metadata(), Buffer::default());
+        buffer.grow_to(node.stored().min(8 * BATCH_BYTES as u64) as usize);
+        self.insert(&name, metadata, space, |this, new, space| {
+            while this.directory[new].stored() < this.directory[old].stored() {
+                let length = this.read_at(old, this.directory[new].stored(), &mut buffer)?;
+                this.append(new, &mut &buffer[..length], space)?;
+            }
+            Ok(())
+        })
+    }
+
+    /// Rewrites a fragment at another size, or with `bytes` laid over it from position `at` on.
+    fn rewrite(
+        &mut self,
+        handle: Handle,
+        old: &Fragment,
+        size: usize,
+        (at, bytes): (usize, &[u8]),
+        space: &mut Space,
+    ) -> Result<()> {
+        if bytes.len() == size {
+            return self.enqueue(handle, Some(old), bytes, old.block.file, space);
+        }
+        let mut plain = Buffer::default();
+        plain.grow_to(size);
+        self.read_at(handle, old.offset, &mut plain[..size.min(old.size)])?;
+        plain[at..at + bytes.len()].copy_from_slice(bytes);
+        self.enqueue(handle, Some(old), &plain[..size], old.block.file, space)
+    }
+
+    /// Appends, filling the last fragment first so that many small writes make few blocks.
+    fn extend(
+        &mut self,
+        handle: Handle,
+        input: &mut (dyn Read + Send),
+        space: &mut Space,
+    ) -> Result<()> {
+        let last = self.directory[handle].stored().checked_sub(1);
+        let last = last.map_or(Ok(None), |offset| {
+            self.directory.fragment_at(handle, offset)
+        })?;
+        if let Some(last) = last.filter(|last| last.size < FRAGMENT) {
+            let mut more = Buffer::default();
+            more.grow_to(FRAGMENT - last.size);
+            let length = read_fully(input, &mut more)?;
+            self.rewrite(
+                handle,
+                &last,
+                last.size + length,
+                (last.size, &more[..length]),
+                space,
+            )?;
+        }
+        self.append(handle, input, space)
+    }
+
+    pub fn write_at(
+        &mut self,
+        handle: Handle,
+        mut offset: u64,
+        mut bytes: &[u8],
+        space: &mut Space,
+    ) -> Result<()> {
+        self.modify(handle, space, |this, handle, space| {
+            let mut covered = Vec::new();
+            while !bytes.is_empty() && offset < this.directory[handle].stored() {
+                covered.clear();
+                this.directory.fragments(
+                    handle,
+                    offset..offset + bytes.len() as u64,
+                    BATCH,
+                    &mut covered,
+                )?;
+                for old in &covered {
+                    let at = (offset - old.offset) as usize;
+                    let (part, rest) = bytes.split_at(bytes.len().min(old.size - at));
+                    this.rewrite(handle, old, old.size, (at, part), space)?;
+                    (offset, bytes) = (offset + part.len() as u64, rest);
+                }
+            }
+            if bytes.is_empty() {
+                return Ok(());
+            }
+            let gap = offset - this.directory[handle].stored();
+            this.extend(handle, &mut io::repeat(0).take(gap).chain(bytes), space)
+        })
+    }
+
+    pub fn truncate(&mut self, handle: Handle, length: u64, space: &mut Space) -> Result<()> {
+        if length == 0 && self.directory[handle].irregular {
+            let node = &self.directory[handle];
+            let (name, metadata) = (node.name.clone(), node.metadata());
+            let emptied = self.put(&name, metadata, &mut io::empty(), space)?;
+            return self.modify(emptied, space, |_, _, _| Ok(()));
+        }
+        self.modify(handle, space, |this, handle, space| {
+            let Some(last) = this.directory.fragment_at(handle, length)? else {
+                let gap = length - this.directory[handle].stored();
+                return if gap == 0 {
+                    Ok(())
+                } else {
+                    this.extend(handle, &mut io::repeat(0).take(gap), space)
+                };
+            };
+            if last.offset == length {
+                return this.cut(handle, length, space);
+            }
+            this.cut(handle, last.end(), space)?;
+            this.rewrite(
+                handle,
+                &last,
+                (length - last.offset) as usize,
+                (0, &[]),
+                space,
+            )
+        })
+    }
+}

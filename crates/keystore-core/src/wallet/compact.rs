@@ -1,0 +1,31 @@
+//! Returns free space to the file system.
+
+use super::{Level, Wallet};
+use crate::error::Result;
+
+impl Wallet {
+    /// Moves blocks into the holes before them and cuts the files. Returns the bytes gained.
+    ///
+    /// Keys and slots stay, and a crash leaves every entry as it was. Locked wallets' blocks do not
+    /// move, so compact each child by itself. A wallet that has a damaged entry is refused.
+    pub fn compact(&mut self) -> Result<u64> {
+        self.check_writable()?;
+        let before = self.level.disk().total_length()?;
+        // The directory first moves out of the way, so that its own place is among the holes.
+        for move_data in [false, true] {
+            self.transact(|wallet| {
+                let mut table = wallet.slot_table();
+                let Level { values, space, .. } = &mut wallet.level;
+                if !move_data {
+                    space.allocate_in_tail();
+                }
+                values.remove_litter(space)?;
+                values.remove_strays(space)?;
+                values.directory = values.rebuilt(move_data, space)?;
+                table.master.first_page = values.directory.first_page();
+                wallet.commit_table(table)
+            })?;
+        }
+        Ok(before.saturating_sub(self.level.disk().total_length()?))
+    }
+}

@@ -1,0 +1,148 @@
+//! How a wallet is opened.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::thread;
+use std::time::Duration;
+
+use super::{LockedWallet, NewWallet, Wallet, create};
+use crate::error::Result;
+use crate::slots::WalletKey;
+use crate::storage::{Access, Files};
+
+/// More would gain nothing, and each holds about 1 MiB.
+const MAX_THREADS: usize = 32;
+
+/// Options for opening or creating a wallet.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct OpenOptions {
+    read_only: bool,
+    data_dir: Option<PathBuf>,
+    threads: usize,
+    pub(super) wallet_key: Option<WalletKey>,
+    pub(super) zero_fill: bool,
+    pub(super) lock_timeout: Duration,
+    pub(super) kdf_limit: u32,
+    pub(super) tolerate_damage: bool,
+}
+
+impl Default for OpenOptions {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl OpenOptions {
+    /// For reading and writing, on all cores.
+    pub fn new() -> Self {
+        Self {
+            read_only: false,
+            data_dir: None,
+            threads: 0,
+            wallet_key: None,
+            zero_fill: false,
+            lock_timeout: Duration::from_secs(60),
+            kdf_limit: 1,
+            tolerate_damage: false,
+        }
+    }
+
+    /// Shares the file lock with other readers, and never writes.
+    pub fn read_only(self, read_only: bool) -> Self {
+        Self { read_only, ..self }
+    }
+
+    /// Where a split wallet's data files are. The default is its path without the extension.
+    pub fn data_dir(self, dir: impl Into<PathBuf>) -> Self {
+        Self {
+            data_dir: Some(dir.into()),
+            ..self
+        }
+    }
+
+    /// The outer keys, if they are not the default ones.
+    pub fn wallet_key(self, key: WalletKey) -> Self {
+        Self {
+            wallet_key: Some(key),
+            ..self
+        }
+    }
+
+    /// Threads for ciphers and key derivation, 32 at most. 0, the default, means one for each core.
+    pub fn threads(self, threads: usize) -> Self {
+        Self { threads, ..self }
+    }
+
+    /// Fills unused bytes with zeros, not random ones. The file then shows the lengths of values.
+    pub fn zero_fill(self, zero_fill: bool) -> Self {
+        Self { zero_fill, ..self }
+    }
+
+    /// How long to wait for the file lock before [`Error::Busy`](crate::Error::Busy). 60 s by default.
+    pub fn lock_timeout(self, lock_timeout: Duration) -> Self {
+        Self {
+            lock_timeout,
+            ..self
+        }
+    }
+
+    /// Multiplies the [`limits`](crate::limits) on the work that a slot may demand.
+    pub fn kdf_limit(self, factor: u32) -> Self {
+        Self {
+            kdf_limit: factor.max(1),
+            ..self
+        }
+    }
+
+    /// Opens read-only past a damaged header, master block or directory block, or a missing data
+    /// file, for [`Wallet::verify`] and [`Wallet::salvage_into`]. Entries may then be missing.
+    pub fn tolerate_damage(self, tolerate_damage: bool) -> Self {
+        Self {
+            tolerate_damage,
+            ..self
+        }
+    }
+
+    /// Reads what is needed to unlock the wallet. No file lock is kept.
+    pub fn open(&self, path: impl AsRef<Path>) -> Result<LockedWallet> {
+        LockedWallet::read(Arc::new(self.files(path.as_ref())), self.clone())
+    }
+
+    /// Makes a wallet and opens it. The path names it only once it is whole and durable.
+    pub fn create(&self, path: impl AsRef<Path>, new: NewWallet<'_>) -> Result<Wallet> {
+        let files = self.files(path.as_ref());
+        let made = create::make(self, &new)?;
+        files.publish(
+            &made.wallet_file,
+            &made.data_files,
+            new.replace.then_some(self.lock_timeout),
+        )?;
+        LockedWallet::read(Arc::new(files), self.clone())?.open(&made.keys)
+    }
+
+    fn files(&self, path: &Path) -> Files {
+        Files::new(path, self.data_dir.as_deref())
+    }
+
+    pub(super) fn access(&self) -> Access {
+        if self.read_only || self.tolerate_damage {
+            Access::Read(self.lock_timeout)
+        } else {
+            Access::Write(self.lock_timeout)
+        }
+    }
+
+    pub(super) fn thread_count(&self) -> usize {
+        // Asking the system reads several files, which shows in a command that takes a millisecond.
+        static CORES: std::sync::OnceLock<usize> = std::sync::OnceLock::new();
+        let cores =
+            || *CORES.get_or_init(|| thread::available_parallelism().map_or(1, usize::from));
+        if self.threads == 0 {
+            cores()
+        } else {
+            self.threads
+        }
+        .min(MAX_THREADS)
+    }
+}

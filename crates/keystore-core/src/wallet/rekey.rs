@@ -1,0 +1,161 @@
+//! Encrypts everything again under new keys, beside the old blocks, in one transaction.
+
+use std::mem;
+
+use super::children::{check_depth, new_table, new_values, write_child};
+use super::{Level, OpenOptions, Wallet};
+use crate::error::{Error, Result};
+use crate::format::BlockId;
+use crate::metadata::Kind;
+use crate::slots::{NewSlot, SlotTable, WalletKey, WalletKeys};
+use crate::storage::Space;
+use crate::values::Values;
+
+/// What a wallet is to have after [`Wallet::rekey`]: only the slots that are listed here.
+#[derive(Debug, Default)]
+#[must_use]
+pub struct Rekey<'a> {
+    slots: Vec<(u8, NewSlot<'a>)>,
+    wallet_key: Option<WalletKey>,
+    children: Vec<(Vec<u8>, WalletKeys, Rekey<'a>)>,
+}
+
+impl<'a> Rekey<'a> {
+    /// No slot yet; it needs at least one.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Gives the slot with this number, from 1 to 7, a credential.
+    pub fn slot(mut self, number: u8, slot: NewSlot<'a>) -> Self {
+        self.slots.push((number, slot));
+        self
+    }
+
+    /// The root wallet's new outer keys. Without this they stay, or become random if all slots
+    /// are GPG slots.
+    pub fn wallet_key(self, key: WalletKey) -> Self {
+        Self {
+            wallet_key: Some(key),
+            ..self
+        }
+    }
+
+    /// Rekeys a child too. A child that is not listed is kept as it is, under its old keys.
+    pub fn child(mut self, name: impl AsRef<[u8]>, keys: WalletKeys, rekey: Rekey<'a>) -> Self {
+        self.children.push((name.as_ref().to_vec(), keys, rekey));
+        self
+    }
+
+    fn fill(&self, table: &mut SlotTable) -> Result<()> {
+        self.slots
+            .iter()
+            .try_for_each(|(number, slot)| table.set(SlotTable::index_of(*number)?, *slot))?;
+        table.first_keys().map(drop)
+    }
+}
+
+struct Copier<'a> {
+    options: &'a OpenOptions,
+    space: &'a mut Space,
+    /// Whether some child stays under its old keys.
+    kept_a_child: bool,
+}
+
+impl Copier<'_> {
+    /// Copies a wallet under the keys of `table`, and releases its old blocks.
+    fn copy(
+        &mut self,
+        old: &Values,
+        plan: &Rekey<'_>,
+        table: &mut SlotTable,
+        depth: usize,
+    ) -> Result<Values> {
+        check_depth(depth)?;
+        let (directory, disk) = (&old.directory, &old.context().disk);
+        plan.children
+            .iter()
+            .try_for_each(|(name, ..)| directory.child(directory.require(name)?).map(drop))?;
+        let mut new = new_values(disk, table, self.options, self.space)?;
+        for handle in directory.sorted() {
+            let node = &directory[handle];
+            if node.kind != Kind::Wallet {
+                new.copy_from(old, handle, self.space)?;
+                // Each block has just verified, so it is this wallet's to release.
+                directory.each_block(handle, |block| {
+                    self.space.release(block);
+                    Ok(())
+                })?;
+                continue;
+            }
+            let (mut place, mut outer) = directory.child(handle)?;
+            match plan.children.iter().find(|(name, ..)| **name == *node.name) {
+                Some((_, keys, _)) if keys.restored => return Err(Error::CredentialNeeded),
+                Some((_, keys, plan)) => {
+                    let mut child = Level::open(disk, place, keys, self.options, None)?;
+                    child.values.progress.clone_from(&old.progress);
+                    let mut table = new_table(self.options, self.space)?;
+                    plan.fill(&mut table)?;
+                    let mut values = self.copy(&child.values, plan, &mut table, depth + 1)?;
+                    write_child(&table, &mut values, self.space)?;
+                    self.space.release(BlockId::in_wallet(place.block));
+                    (place, outer) = (table.master.place, table.outer.0);
+                }
+                None => self.kept_a_child = true,
+            }
+            new.put_child(&node.name, node.metadata(), place, &outer, self.space)?;
+        }
+        directory.pages().for_each(|page| self.space.release(page));
+        Ok(new)
+    }
+}
+
+impl Wallet {
+    /// Encrypts everything again under new keys and seals it, atomically; then wipes the old
+    /// blocks and [compacts](Self::compact). It needs room for a second copy meanwhile, and
+    /// refuses a wallet that has a damaged entry.
+    pub fn rekey(&mut self, plan: Rekey<'_>) -> Result<()> {
+        self.check_may_change_keys(plan.wallet_key.as_ref())?;
+        let only_gpg = plan.slots.iter().all(|(_, slot)| slot.is_gpg());
+        let outer = match &plan.wallet_key {
+            Some(key) => key.clone(),
+            None if only_gpg && !self.origin.is_child() => WalletKey::generate()?,
+            None => self.keys.outer.clone(),
+        };
+        let old = self.slot_table();
+        let mut table = SlotTable::generate(old.master.place, old.header, outer, old.kdf_limit)?;
+        plan.fill(&mut table)?;
+        table.header_block()?;
+        let keys = table
+            .keys(self.keys.slot)
+            .map_or_else(|| table.first_keys(), Ok)?;
+
+        self.transact(|wallet| {
+            let (Level { values, space, .. }, origin) = (&mut wallet.level, &wallet.origin);
+            values.remove_litter(space)?;
+            space.mark_free_soiled();
+            let mut copier = Copier {
+                options: &origin.options,
+                space,
+                kept_a_child: false,
+            };
+            let mut new = copier.copy(values, &plan, &mut table, origin.parents.len())?;
+            if !copier.kept_a_child && !origin.is_child() {
+                space.release_committed();
+            }
+            new.progress = values.progress.take();
+            drop(mem::replace(values, new));
+            wallet.commit_table(table)
+        })?;
+        self.keys = keys;
+        // The children's new blocks are foreign to this level, which only a new survey tells.
+        self.level.reload();
+        match self.compact() {
+            // The keys are changed; the holes that are left will be reused.
+            Ok(_) | Err(Error::DiskFull { .. }) => Ok(()),
+            Err(cause) => Err(Error::Unfinished {
+                cause: Box::new(cause),
+            }),
+        }
+    }
+}

@@ -1,0 +1,170 @@
+//! Adding, replacing and removing slots.
+
+use super::{FileInfo, Wallet};
+use crate::crypto::equal;
+use crate::error::{Error, Result};
+use crate::format::master::Slot;
+use crate::slots::{NewSlot, SlotTable, WalletKey};
+
+/// Changes to slots, made in order by [`Wallet::change_slots`]. Slots are numbered from 1.
+#[derive(Debug, Default)]
+#[must_use]
+pub struct SlotChanges<'a> {
+    steps: Vec<Step<'a>>,
+    wallet_key: Option<WalletKey>,
+    allow_lockout: bool,
+}
+
+#[derive(Debug)]
+enum Step<'a> {
+    Add(NewSlot<'a>),
+    Replace(u8, NewSlot<'a>),
+    Remove(u8),
+}
+
+impl<'a> SlotChanges<'a> {
+    /// No change yet.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    fn then(mut self, step: Step<'a>) -> Self {
+        self.steps.push(step);
+        self
+    }
+
+    /// Fills the lowest free slot.
+    #[allow(
+        clippy::should_implement_trait,
+        reason = "it adds a slot, not two values"
+    )]
+    pub fn add(self, slot: NewSlot<'a>) -> Self {
+        self.then(Step::Add(slot))
+    }
+
+    /// Gives a slot that is in use another credential.
+    pub fn replace(self, number: u8, slot: NewSlot<'a>) -> Self {
+        self.then(Step::Replace(number, slot))
+    }
+
+    /// Wipes a slot and its GPG record. Whoever kept the keys, or a copy of the file, can still
+    /// read the wallet until it is [rekeyed](Wallet::rekey).
+    pub fn remove(self, number: u8) -> Self {
+        self.then(Step::Remove(number))
+    }
+
+    /// Moves the root wallet to other outer keys. GPG records hold those keys, so each GPG slot
+    /// must be replaced or removed too.
+    pub fn wallet_key(self, key: WalletKey) -> Self {
+        Self {
+            wallet_key: Some(key),
+            ..self
+        }
+    }
+
+    /// Allows removing the last slot, after which nothing opens the wallet.
+    pub fn allow_lockout(self, allow_lockout: bool) -> Self {
+        Self {
+            allow_lockout,
+            ..self
+        }
+    }
+}
+
+impl Wallet {
+    pub(super) fn check_may_change_keys(&self, wallet_key: Option<&WalletKey>) -> Result<()> {
+        self.check_writable()?;
+        if self.keys.restored {
+            Err(Error::CredentialNeeded)
+        } else if self.origin.is_child() && wallet_key.is_some() {
+            Err(Error::invalid(
+                "a child wallet has no wallet key of its own",
+            ))
+        } else {
+            Ok(())
+        }
+    }
+
+    /// The slots as they are, to be changed.
+    pub(super) fn slot_table(&self) -> SlotTable {
+        SlotTable {
+            master: self.level.master.clone(),
+            header: (!self.origin.is_child()).then(|| self.origin.info.header.clone()),
+            outer: self.keys.outer.clone(),
+            inner: self.keys.inner.clone(),
+            kdf_limit: self.origin.options.kdf_limit,
+        }
+    }
+
+    /// Commits the master block and the header of `table` with the pending changes.
+    pub(super) fn commit_table(&mut self, mut table: SlotTable) -> Result<()> {
+        let master = table.master_block(self.origin.options.zero_fill)?;
+        let mut images = vec![(table.master.place.block, master.clone())];
+        let header = table
+            .header_block()?
+            .filter(|_| table.header.as_ref() != Some(&self.origin.info.header));
+        images.extend(header.map(|block| (0, block)));
+        self.level.commit(images)?;
+
+        self.keys.outer = table.outer.clone();
+        if let Some(keys) = table.keys(self.keys.slot).filter(|_| !self.keys.restored) {
+            self.keys = keys;
+        }
+        if let Some(header) = table.header {
+            self.origin.info = FileInfo::new(header, self.origin.info.size);
+        }
+        self.origin.options.wallet_key = Some(table.outer);
+        self.origin.master = master;
+        self.level.master = table.master;
+        Ok(())
+    }
+
+    /// Makes all of the changes, or none.
+    pub fn change_slots(&mut self, changes: SlotChanges<'_>) -> Result<()> {
+        self.check_may_change_keys(changes.wallet_key.as_ref())?;
+        let mut table = self.slot_table();
+        table.outer = changes.wallet_key.unwrap_or(table.outer);
+        for step in changes.steps {
+            match step {
+                Step::Add(slot) => table.add(slot)?,
+                Step::Replace(number, slot) => table.set(table.used_index_of(number)?, slot)?,
+                Step::Remove(number) => {
+                    table.master.slots[table.used_index_of(number)?] = Slot::Free
+                }
+            }
+        }
+        if !changes.allow_lockout
+            && table
+                .master
+                .slots
+                .iter()
+                .all(|slot| slot.locked().is_none())
+        {
+            return Err(Error::LastSlot);
+        }
+        if !equal(table.outer.expose(), self.keys.outer.expose()) {
+            let bound_to_old_keys =
+                |slot: &Slot| slot.gpg_tag().is_some() || matches!(slot, Slot::Unknown(_));
+            let mut slots = table
+                .master
+                .slots
+                .iter()
+                .zip(&self.level.master.slots)
+                .zip(1..);
+            if let Some((_, number)) =
+                slots.find(|((new, old), _)| new == old && bound_to_old_keys(new))
+            {
+                return Err(Error::invalid(format!(
+                    "key slot {number} would stop working under another wallet key"
+                )));
+            }
+        }
+        self.transact(|wallet| wallet.commit_table(table))
+    }
+
+    /// Runs a change that commits by itself, and undoes what it did if it fails.
+    pub(super) fn transact(&mut self, change: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
+        let context = std::sync::Arc::clone(self.level.values.context());
+        change(self).inspect_err(|_| self.level.roll_back(context))
+    }
+}

@@ -1,0 +1,168 @@
+//! Checks every block and rule.
+
+use std::sync::atomic::Ordering;
+
+use super::Wallet;
+use crate::directory::Handle;
+use crate::error::{Error, Result};
+use crate::format::BLOCK;
+use crate::metadata::Kind;
+use crate::slots::WalletKey;
+use crate::values;
+
+/// An entry that cannot be read, and why.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Damage {
+    name: Vec<u8>,
+    cause: String,
+}
+
+impl Damage {
+    /// Tells damage to one entry from a failure that concerns them all.
+    pub(super) fn of(name: &[u8], error: Error) -> Result<Self> {
+        match error {
+            Error::Damaged { .. } | Error::Corrupted { .. } | Error::Io { action: "read", .. } => {
+                Ok(Self {
+                    name: name.to_vec(),
+                    cause: error.into_cause(),
+                })
+            }
+            other => Err(other),
+        }
+    }
+
+    /// The entry's name.
+    pub fn name(&self) -> &[u8] {
+        &self.name
+    }
+
+    /// What is wrong with it.
+    pub fn cause(&self) -> &str {
+        &self.cause
+    }
+}
+
+/// What [`Wallet::verify`] found.
+#[derive(Clone, Debug)]
+pub struct Report {
+    entries: usize,
+    damaged: Vec<Damage>,
+    problems: Vec<String>,
+    data_blocks: u64,
+    unsealed_blocks: u64,
+    foreign_blocks: u64,
+    free_bytes: u64,
+    stray_runs: usize,
+}
+
+impl Report {
+    /// Whether nothing is damaged.
+    pub fn is_sound(&self) -> bool {
+        self.damaged.is_empty() && self.problems.is_empty()
+    }
+
+    /// How many entries were checked.
+    pub fn entries(&self) -> usize {
+        self.entries
+    }
+
+    /// The entries that cannot be read.
+    pub fn damaged(&self) -> &[Damage] {
+        &self.damaged
+    }
+
+    /// Damage that belongs to no entry: see [`OpenOptions::tolerate_damage`](crate::OpenOptions::tolerate_damage).
+    pub fn problems(&self) -> &[String] {
+        &self.problems
+    }
+
+    /// The blocks that hold values.
+    pub fn data_blocks(&self) -> u64 {
+        self.data_blocks
+    }
+
+    /// Those of them that verified but have no seal: see [`Wallet::unsealed_blocks`].
+    pub fn unsealed_blocks(&self) -> u64 {
+        self.unsealed_blocks
+    }
+
+    /// Blocks that were not checked, since they belong to locked wallets in the same files.
+    pub fn foreign_blocks(&self) -> u64 {
+        self.foreign_blocks
+    }
+
+    /// Space in the files that nothing uses.
+    pub fn free_bytes(&self) -> u64 {
+        self.free_bytes
+    }
+
+    /// Runs of fragment keys that no entry owns. The Ada tool leaves them; they do no harm.
+    pub fn stray_runs(&self) -> usize {
+        self.stray_runs
+    }
+}
+
+impl Wallet {
+    /// Reads and verifies every value, and the master block of each child.
+    pub fn verify(&self) -> Result<Report> {
+        let (values, directory, disk) = (&self.level.values, self.directory(), self.level.disk());
+        disk.check()?;
+        let unsealed_before = values.unsealed_reads.load(Ordering::Relaxed);
+        let (mut damaged, mut data_blocks) = (Vec::new(), 0);
+        for handle in directory.sorted() {
+            let node = &directory[handle];
+            data_blocks += if node.kind == Kind::Wallet {
+                0
+            } else {
+                node.fragments()
+            };
+            if let Err(error) = self.verify_entry(handle) {
+                damaged.push(Damage::of(&node.name, error)?);
+            }
+        }
+        let mut space = self.level.space.clone();
+        if values.shares_files {
+            values::survey(values.context(), &mut space)?;
+        }
+        let mut problems = self.problems.clone();
+        let orphans = self
+            .slots()
+            .into_iter()
+            .filter(|slot| slot.kind() == crate::SlotKind::Gpg && slot.gpg_record().is_none());
+        problems.extend(
+            orphans.map(|slot| format!("the GPG record of key slot {} is missing", slot.number())),
+        );
+        Ok(Report {
+            entries: self.len(),
+            damaged,
+            problems,
+            data_blocks,
+            unsealed_blocks: values.unsealed_reads.load(Ordering::Relaxed) - unsealed_before,
+            foreign_blocks: space.foreign_blocks(),
+            free_bytes: disk
+                .total_length()?
+                .saturating_sub(space.taken_blocks() * BLOCK as u64),
+            stray_runs: directory.strays().len(),
+        })
+    }
+
+    fn verify_entry(&self, handle: Handle) -> Result<()> {
+        let values = &self.level.values;
+        values.require_whole(handle)?;
+        if self.directory()[handle].kind != Kind::Wallet {
+            return values.read(handle, 0..u64::MAX, |_| Ok(()));
+        }
+        let (place, outer) = self.directory().child(handle)?;
+        match super::level::open_master(
+            self.level.disk().read_block(place.block)?,
+            &WalletKey(outer),
+            place,
+            None,
+        ) {
+            Err(Error::WalletKeyNeeded) => Err(Error::corrupted(
+                "its master block fails its integrity check",
+            )),
+            result => result.map(drop),
+        }
+    }
+}
