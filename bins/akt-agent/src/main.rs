@@ -1,3 +1,5 @@
 //! The key agent.
 
-fn main() {}
+fn main() -> std::process::ExitCode {
+    keystore_password::agent::main()
+}

@@ -60,6 +60,13 @@ pub enum Error {
          such as 127.0.0.1:7000; other hosts are refused"
     )]
     NotLoopback,
+    /// The directory for the agent's socket is not the user's alone.
+    #[error(
+        "'{}' must be a directory that you own, with mode 700, to hold the agent's socket; \
+         remove it, or set XDG_RUNTIME_DIR",
+        shown(.0)
+    )]
+    UnsafeSocketDirectory(PathBuf),
     /// A helper program ended without success.
     #[error("{program} failed ({status}), so its output was not used")]
     #[non_exhaustive]

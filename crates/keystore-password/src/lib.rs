@@ -2,6 +2,7 @@
 //!
 //! A [`Source`] reads a password without a person, and a [`Prompt`] asks one. Both give a
 //! [`Password`], which knows the form to create a wallet with and the forms to try on one.
+//! The [`agent`] keeps the keys that a password gave.
 //!
 //! ```
 //! use keystore_password::{Source, StandardInput};
@@ -14,10 +15,18 @@
 
 #![deny(missing_docs)]
 
+pub mod agent;
+mod assuan;
 mod descriptor;
 mod error;
+#[cfg(feature = "fuzzing")]
+#[doc(hidden)]
+pub mod fuzzing;
 pub mod key_file;
+#[cfg(feature = "keyring")]
+pub mod keyring;
 mod password;
+mod pinentry;
 mod private_file;
 mod prompt;
 mod signals;

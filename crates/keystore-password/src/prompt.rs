@@ -2,9 +2,11 @@
 
 use std::io::{self, IsTerminal};
 use std::os::fd::AsFd;
+use std::path::PathBuf;
 
 use crate::error::cannot;
 use crate::password::MAX_ENCODED;
+use crate::pinentry::{ATTEMPTS, Pinentry};
 use crate::terminal::read_line;
 use crate::{Error, Password, Result, Terminal};
 
@@ -19,11 +21,17 @@ pub enum StandardInput {
 
 /// Asks a person, or the script that stands in for one.
 #[derive(Debug)]
-pub struct Prompt(Channel);
+pub struct Prompt {
+    channel: Channel,
+    /// The pinentry to turn to when standard input has no line.
+    fallback: Option<PathBuf>,
+    attempts: u32,
+}
 
 #[derive(Debug)]
 enum Channel {
     Terminal(Terminal),
+    Pinentry(PathBuf),
     Lines,
 }
 
@@ -33,38 +41,89 @@ impl Prompt {
     pub fn new(input: StandardInput) -> Self {
         let scripted = input == StandardInput::Free && !io::stdin().is_terminal();
         let terminal = if scripted { None } else { Terminal::open() };
-        Self(terminal.map_or(Channel::Lines, Channel::Terminal))
+        Self::through(terminal.map_or(Channel::Lines, Channel::Terminal))
+    }
+
+    /// Always asks through this pinentry program.
+    pub fn pinentry(program: impl Into<PathBuf>) -> Self {
+        Self::through(Channel::Pinentry(program.into()))
+    }
+
+    /// Asks through this pinentry program, unless a script supplies a line.
+    #[must_use]
+    pub fn preferring_pinentry(self, program: impl Into<PathBuf>) -> Self {
+        match self.channel {
+            Channel::Lines => Self {
+                fallback: Some(program.into()),
+                ..self
+            },
+            _ => Self::pinentry(program),
+        }
+    }
+
+    fn through(channel: Channel) -> Self {
+        Self {
+            channel,
+            fallback: None,
+            attempts: 1,
+        }
     }
 
     /// Whether a person answers.
     pub fn is_interactive(&self) -> bool {
-        !matches!(self.0, Channel::Lines)
+        !matches!(self.channel, Channel::Lines)
     }
 
     /// Asks for an existing password.
-    pub fn ask(&self, question: &str) -> Result<Password> {
-        match &self.0 {
+    pub fn ask(&mut self, question: &str) -> Result<Password> {
+        match &self.channel {
             Channel::Terminal(terminal) => Password::new(terminal.ask_line(question)?),
-            Channel::Lines => {
-                let line = read_line(io::stdin().as_fd(), MAX_ENCODED + 1)
-                    .map_err(cannot("read the password from standard input"))?;
-                password_of_line(&line.ok_or(Error::NobodyToAsk)?)
+            Channel::Pinentry(program) => Pinentry::start(program, question)?.ask(None),
+            Channel::Lines => self.next_line()?.map_or_else(|| self.ask(question), Ok),
+        }
+    }
+
+    /// Asks again after a wrong password. Only a pinentry does, for three attempts in all: on a
+    /// terminal the command is easily repeated, and a script would hang.
+    pub fn ask_again(&mut self, question: &str) -> Result<Option<Password>> {
+        match &self.channel {
+            Channel::Pinentry(program) if self.attempts < ATTEMPTS => {
+                self.attempts += 1;
+                let complaint = format!("Wrong password (try {} of {ATTEMPTS})", self.attempts);
+                Pinentry::start(program, question)?
+                    .ask(Some(&complaint))
+                    .map(Some)
             }
+            _ => Ok(None),
         }
     }
 
     /// Asks for a new password. A person types it twice.
-    pub fn ask_new(&self, question: &str) -> Result<Password> {
-        let password = self.ask(question)?;
-        if let Channel::Terminal(terminal) = &self.0
-            && Password::new(terminal.ask_line("Repeat the password")?)
-                .ok()
-                .as_ref()
-                != Some(&password)
-        {
-            return Err(Error::Mismatch);
+    pub fn ask_new(&mut self, question: &str) -> Result<Password> {
+        match &self.channel {
+            Channel::Terminal(terminal) => {
+                let password = Password::new(terminal.ask_line(question)?)?;
+                let repeated = Password::new(terminal.ask_line("Repeat the password")?);
+                repeated
+                    .ok()
+                    .filter(|repeated| *repeated == password)
+                    .ok_or(Error::Mismatch)?;
+                Ok(password)
+            }
+            Channel::Pinentry(program) => Pinentry::start(program, question)?.ask_twice(),
+            Channel::Lines => self.next_line()?.map_or_else(|| self.ask_new(question), Ok),
         }
-        Ok(password)
+    }
+
+    /// `None` once there is no line and the fallback has taken over.
+    fn next_line(&mut self) -> Result<Option<Password>> {
+        let line = read_line(io::stdin().as_fd(), MAX_ENCODED + 1)
+            .map_err(cannot("read the password from standard input"))?;
+        if let Some(line) = line {
+            return password_of_line(&line).map(Some);
+        }
+        self.channel = Channel::Pinentry(self.fallback.take().ok_or(Error::NobodyToAsk)?);
+        Ok(None)
     }
 }
 
