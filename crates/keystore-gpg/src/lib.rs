@@ -1,1 +1,53 @@
-//! Wallet slots for GPG recipients.
+//! Wallet slots for GPG recipients, through the real `gpg` and without a shell.
+//!
+//! [`Gpg::recipient`] turns a name into a [`PublicKey`], which makes a slot. [`Gpg::unlock`] opens
+//! a wallet with whichever secret key the user has.
+//!
+//! ```no_run
+//! use keystore_core::{NewSlot, NewWallet, OpenOptions};
+//! use keystore_gpg::Gpg;
+//!
+//! let gpg = Gpg::new();
+//! let key = gpg.recipient("ops@example.org")?;
+//! OpenOptions::new().create("team.akt", NewWallet::new(NewSlot::recipient(&key)))?;
+//!
+//! let locked = OpenOptions::new().open("team.akt")?;
+//! let wallet = locked.open(&gpg.unlock(&locked)?)?;
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+#![deny(missing_docs)]
+
+mod command;
+mod decrypt;
+mod encrypt;
+mod error;
+mod gpg;
+mod listing;
+mod message;
+mod process;
+mod resolve;
+
+pub use encrypt::PublicKey;
+pub use error::{Error, Result};
+pub use gpg::Gpg;
+pub use message::KeyId;
+
+/// Entry points for the fuzzers.
+#[cfg(feature = "fuzzing")]
+#[doc(hidden)]
+pub mod fuzzing {
+    /// The output of `gpg --with-colons`.
+    pub fn listing(data: &[u8]) {
+        for key in crate::listing::parse(data) {
+            assert!(!key.to_string().contains(char::is_control));
+        }
+    }
+
+    /// The packets at the start of an OpenPGP message.
+    pub fn message(data: &[u8]) {
+        for id in crate::message::readers(data).unwrap_or_default() {
+            assert_eq!(crate::KeyId::from_hex(&id.to_string()), Some(id));
+        }
+    }
+}
