@@ -12,9 +12,11 @@ mod commands;
 mod config;
 mod context;
 mod escape;
+mod keyring;
 mod output;
 mod progress;
 mod report;
+mod slots;
 mod unlock;
 mod usage;
 
@@ -26,7 +28,6 @@ use std::process::ExitCode;
 use std::sync::Arc;
 
 use anyhow::{Context as _, Result};
-use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
 /// Runs akt with the arguments of this process, and returns its exit status.
 pub fn main() -> ExitCode {
@@ -34,20 +35,8 @@ pub fn main() -> ExitCode {
 }
 
 fn prepare_process() -> Result<()> {
-    forbid_core_dumps().context("cannot turn core dumps off")?;
+    keystore_password::agent::forbid_dumps().context("cannot turn core dumps off")?;
     // With a handler, passing `ulimit -f` is a write error that can be undone and reported.
     signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Arc::default())?;
-    Ok(())
-}
-
-fn forbid_core_dumps() -> rustix::io::Result<()> {
-    let limit = Rlimit {
-        current: Some(0),
-        maximum: getrlimit(Resource::Core).maximum,
-    };
-    setrlimit(Resource::Core, limit)?;
-    // Linux ignores the limit when it pipes dumps to a collector.
-    #[cfg(target_os = "linux")]
-    rustix::process::set_dumpable_behavior(rustix::process::DumpableBehavior::NotDumpable)?;
     Ok(())
 }

@@ -123,6 +123,10 @@ fn list_dirs(config: &Config, file: &Path) -> Result<()> {
         ("config-dir", config::directory().ok()),
         ("config-file", Some(file.to_owned())),
         ("keys", config.keys_dir().ok()),
+        (
+            "agent-socket",
+            Some(keystore_password::agent::socket_path()),
+        ),
     ];
     for (name, path) in places {
         print_row(&[name.as_bytes(), bytes(&path.unwrap_or_default())])?;

@@ -50,6 +50,36 @@ pub(crate) const SETTINGS: &[Setting] = &[
         default: "",
         help: "lists the secret keys",
     },
+    Setting {
+        name: "use-agent",
+        kind: Kind::Flag,
+        default: "no",
+        help: "leave the keys with akt-agent after any unlock",
+    },
+    Setting {
+        name: "default-cache-ttl",
+        kind: Kind::Number,
+        default: "600",
+        help: "seconds that the agent keeps keys after their last use",
+    },
+    Setting {
+        name: "max-cache-ttl",
+        kind: Kind::Number,
+        default: "7200",
+        help: "seconds that the agent keeps keys at most",
+    },
+    Setting {
+        name: "agent-program",
+        kind: Kind::Path,
+        default: "",
+        help: "the akt-agent to start",
+    },
+    Setting {
+        name: "pinentry-program",
+        kind: Kind::Path,
+        default: "",
+        help: "asks for passwords in place of the terminal prompt",
+    },
 ];
 
 /// The programs that akt may start, for `config --check-programs`: a purpose, the setting that
@@ -58,6 +88,9 @@ pub(crate) const PROGRAMS: &[(&str, &str, &str)] = &[
     ("gpg-encrypt", "gpg-encrypt", "gpg"),
     ("gpg-decrypt", "gpg-decrypt", "gpg"),
     ("gpg-list-keys", "gpg-list-keys", "gpg"),
+    ("agent", "agent-program", "akt-agent"),
+    ("pinentry", "pinentry-program", "pinentry"),
+    ("askpass", "", "ssh-askpass"),
 ];
 
 pub(crate) fn find(name: &str) -> Option<&'static Setting> {

@@ -1,34 +1,40 @@
 //! Finding a wallet and unlocking it.
+//!
+//! A command flattens [`WalletArgs`] and calls [`Session::open`], or goes through an [`Opener`]
+//! for anything less usual. The session then lends the wallet out under its file lock.
 
-use std::ffi::OsString;
-use std::path::{Path, PathBuf};
+mod args;
+mod cache;
+mod children;
+mod creating;
+mod gpg;
+mod kdf;
+mod opener;
+mod session;
+mod slots;
+mod sources;
+mod waiting;
+mod wallet_key;
 
 use anyhow::Result;
+use keystore_password::Terminal;
+use zeroize::Zeroizing;
 
-use crate::usage::misuse;
+pub(crate) use args::WalletArgs;
+pub(crate) use cache::cache_id;
+pub(crate) use creating::{CreateArgs, Layout, Protection};
+pub(crate) use gpg::LocateArg;
+pub(crate) use kdf::KdfArgs;
+pub(crate) use opener::Opener;
+pub(crate) use session::Session;
+pub(crate) use slots::{SlotRow, is_password_slot};
+pub(crate) use sources::{NewPasswordArgs, OtherPasswordArgs};
+pub(crate) use wallet_key::{named_key_path, read_or_generate_wallet_key};
 
-// The options of every command that works on a wallet.
-#[derive(clap::Args)]
-pub(crate) struct WalletArgs {
-    /// The wallet, in place of the first operand
-    #[arg(short, long, value_name = "WALLET")]
-    keystore: Option<PathBuf>,
-
-    /// The directory that holds the data files of a split wallet
-    #[arg(short, long, value_name = "DIR")]
-    data_path: Option<PathBuf>,
-}
-
-impl WalletArgs {
-    /// The wallet's path, from `-k` or else the first operand, and the other operands.
-    pub(crate) fn split<'a>(
-        &'a self,
-        operands: &'a [OsString],
-    ) -> Result<(&'a Path, &'a [OsString])> {
-        match (&self.keystore, operands) {
-            (Some(path), names) => Ok((path, names)),
-            (None, [path, names @ ..]) => Ok((Path::new(path), names)),
-            (None, []) => Err(misuse("missing the keystore file name")),
-        }
+/// Asks for a value of one line on the terminal, without showing it. `question` gets a colon.
+pub(crate) fn ask_hidden(question: &str) -> Result<Zeroizing<Vec<u8>>> {
+    match Terminal::open() {
+        Some(terminal) => Ok(terminal.ask_hidden(question)?),
+        None => anyhow::bail!("there is no terminal to ask on"),
     }
 }

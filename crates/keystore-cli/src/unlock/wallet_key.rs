@@ -1,0 +1,34 @@
+//! Key files: those that `genkey` names, and those that hold a wallet's outer keys.
+
+use std::ffi::OsStr;
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Result, ensure};
+use keystore_core::WalletKey;
+use keystore_password::key_file;
+
+use crate::config::Config;
+use crate::escape::escape_path;
+
+/// Where the key that `genkey` calls `name` is kept.
+pub(crate) fn named_key_path(config: &Config, name: &OsStr) -> Result<PathBuf> {
+    ensure!(
+        !name.is_empty() && !name.as_bytes().contains(&b'/'),
+        "a key's name cannot be empty or hold a slash; other options take a key file's path"
+    );
+    let mut file = name.to_owned();
+    file.push(".key");
+    Ok(config.keys_dir()?.join(file))
+}
+
+pub(super) fn read_wallet_key(path: &Path) -> Result<WalletKey> {
+    Ok(WalletKey::from_bytes(&key_file::read(path)?)?)
+}
+
+pub(crate) fn read_or_generate_wallet_key(path: &Path) -> Result<WalletKey> {
+    if key_file::generate(path)? {
+        log::info!("generated the key file '{}'", escape_path(path));
+    }
+    read_wallet_key(path)
+}
