@@ -49,7 +49,11 @@ fn tarball(built: &Path, output: &Path) -> Result<PathBuf> {
     use std::env::consts::{ARCH, OS};
     let name = format!("akt-{VERSION}-{ARCH}-{OS}");
     let stage = tempfile::tempdir()?;
-    lay_out(built, &stage.path().join(&name), "site-functions")?;
+    let prefix = stage.path().join(&name);
+    lay_out(built, &prefix, "site-functions")?;
+    // Given a bare name, systemd looks in both /usr/local/bin and /usr/bin.
+    let unit = prefix.join("lib/systemd/user/akt-agent.service");
+    write(&unit, fs::read_to_string(&unit)?.replace("=/usr/bin/", "="))?;
     open_to_all(stage.path())?;
     let archive = output.join(format!("{name}.tar.gz"));
     let mut tar = Command::new("tar");
@@ -101,6 +105,10 @@ fn lay_out(built: &Path, prefix: &Path, zsh_directory: &str) -> Result<()> {
     }
     let akt = || Command::new(built.join("akt"));
     output_of(akt().arg("man-pages").arg(prefix.join("share/man/man1")))?;
+    write(
+        &prefix.join("share/man/man1/akt-agent.1"),
+        agent_page(built)?,
+    )?;
     for (shell, place) in [
         ("bash", "bash-completion/completions/akt"),
         ("zsh", &format!("zsh/{zsh_directory}/_akt")),
@@ -115,12 +123,29 @@ fn lay_out(built: &Path, prefix: &Path, zsh_directory: &str) -> Result<()> {
         write(&prefix.join(directory).join(name), content)
     };
     copy("bins/akt-agent/akt-agent.service", "lib/systemd/user")?;
-    copy("bins/akt-agent/akt-agent.1", "share/man/man1")?;
     copy("README.md", "share/doc/akt")?;
     copy("LICENSE", "share/doc/akt")?;
     let mut pages = Command::new("cp");
     pages.arg("-R").arg(workspace().join("docs"));
     output_of(pages.arg(prefix.join("share/doc/akt"))).map(drop)
+}
+
+/// The agent has two options and no parser library, so its page is its help text.
+fn agent_page(built: &Path) -> Result<String> {
+    let help = output_of(Command::new(built.join("akt-agent")).arg("--help"))?;
+    let help = help.replace('-', r"\-").replace('\n', "\n\\&");
+    Ok(format!(
+        r#".TH akt-agent 1 "" "akt {VERSION}"
+.SH NAME
+akt\-agent \- Keep akt wallets unlocked for a while
+.SH DESCRIPTION
+.nf
+{help}
+.fi
+.SH SEE ALSO
+akt(1), akt\-unlock(1), akt\-lock(1)
+"#
+    ))
 }
 
 /// The highest N among the symbol versions `GLIBC_2.N` that the programs ask for.
