@@ -4,7 +4,7 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 
 use anyhow::Result;
-use clap::{ArgAction, CommandFactory, FromArgMatches, Parser};
+use clap::{ArgAction, ArgMatches, CommandFactory, FromArgMatches, Parser};
 
 use crate::commands::Command;
 use crate::usage::{self, Misuse};
@@ -49,8 +49,8 @@ pub(crate) struct GlobalArgs {
 }
 
 /// Parses the command line and runs its command.
-pub(crate) fn run(arguments: Vec<OsString>) -> Result<()> {
-    let matches = match Cli::command().try_get_matches_from(&arguments) {
+pub(crate) fn run(mut arguments: Vec<OsString>) -> Result<()> {
+    let matches = match parse(&mut arguments) {
         Ok(matches) => matches,
         Err(help) if !help.use_stderr() => {
             return output::print_line(help.render().to_string().trim_end());
@@ -67,4 +67,22 @@ pub(crate) fn run(arguments: Vec<OsString>) -> Result<()> {
             Some(misuse) => misuse.with_usage_of(name),
             None => error,
         })
+}
+
+/// In `store` and `extract`, `--` is an option that asks for the standard streams, and other
+/// options may follow it. Only a single argument after it is a name whatever it looks like.
+fn parse(arguments: &mut [OsString]) -> clap::error::Result<ArgMatches> {
+    let mut akt = Cli::command();
+    let matches = akt.try_get_matches_from_mut(&*arguments)?;
+    let after_dashes = match matches.subcommand() {
+        Some(("store" | "extract", command)) => {
+            command.get_raw("streamed").map_or(0, |all| all.len())
+        }
+        _ => 0,
+    };
+    match arguments.iter_mut().nth_back(after_dashes) {
+        Some(dashes) if after_dashes > 1 && dashes == "--" => *dashes = "--stream".into(),
+        _ => return Ok(matches),
+    }
+    akt.try_get_matches_from_mut(&*arguments)
 }

@@ -12,13 +12,18 @@ mod commands;
 mod config;
 mod context;
 mod escape;
+mod hints;
+mod input;
+mod json;
 mod keyring;
 mod output;
 mod progress;
 mod report;
 mod slots;
+mod tree;
 mod unlock;
 mod usage;
+mod values;
 
 #[cfg(feature = "fuzzing")]
 #[doc(hidden)]

@@ -50,3 +50,14 @@ pub(crate) fn print_line(bytes: impl AsRef<[u8]>) -> Result<()> {
 pub(crate) fn reader_left() -> bool {
     READER_LEFT.load(Ordering::Relaxed)
 }
+
+/// Lets a large value cross a pipe in fewer steps. Does nothing to other files.
+pub(crate) fn widen_pipe(_pipe: impl std::os::fd::AsFd) {
+    #[cfg(target_os = "linux")]
+    let _ = rustix::pipe::fcntl_setpipe_size(_pipe, 1 << 20);
+}
+
+/// A line of a summary: a label, and its value in a column.
+pub(crate) fn row(label: &str, value: impl std::fmt::Display) -> String {
+    format!("{label:28} {value}\n")
+}

@@ -5,6 +5,7 @@ use std::sync::{Arc, Mutex, MutexGuard, Once, PoisonError};
 use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressFinish, ProgressStyle, WeakProgressBar};
+use keystore_core::Wallet;
 
 /// Work that ends sooner shows nothing.
 const DELAY: Duration = Duration::from_millis(500);
@@ -32,6 +33,17 @@ impl Progress {
             .with_message(action)
             .with_finish(ProgressFinish::AndClear);
         Self(Some((bar, Arc::new(Once::new()))))
+    }
+
+    /// Shows the work of reading every value of `wallet`, until that is dropped.
+    pub(crate) fn over_all_values(action: &'static str, wallet: &mut Wallet) {
+        let sizes = wallet.list().into_iter().map(|entry| entry.size());
+        Self::new(action, Some(sizes.fold(0, u64::saturating_add))).follow(wallet);
+    }
+
+    /// Advances by all that is read from `wallet`, until that is dropped.
+    pub(crate) fn follow(self, wallet: &mut Wallet) {
+        wallet.on_progress(move |bytes| self.advance(bytes));
     }
 
     pub(crate) fn hidden() -> Self {

@@ -68,8 +68,9 @@ pub(crate) fn explain(error: &clap::Error, arguments: &[OsString]) -> anyhow::Er
         kind => kind.as_str().unwrap_or("invalid arguments").to_owned(),
     };
     let suggestion = detail(ContextKind::SuggestedArg).or(detail(ContextKind::SuggestedSubcommand));
-    if let Some(suggestion) = suggestion {
-        message += &format!("; did you mean {suggestion}?");
+    // The likeliest comes last.
+    if let Some(best) = suggestion.as_deref().and_then(|all| all.rsplit(' ').next()) {
+        message += &format!("; did you mean {best}?");
     }
     if let Some(usage) = detail(ContextKind::Usage) {
         message += &format!("\n{usage}");

@@ -45,6 +45,13 @@ impl Sandbox {
         sandbox
     }
 
+    /// A sandbox that holds the wallets that the Ada tool wrote.
+    pub fn with_fixtures() -> Self {
+        let sandbox = Self::new();
+        sandbox.copy_fixtures();
+        sandbox
+    }
+
     /// Holds `home`, `gnupg`, `run`, `tmp` and `work`.
     pub fn root(&self) -> &Path {
         self.root.path()
@@ -97,6 +104,27 @@ impl Sandbox {
         let source = workspace().join("crates/keystore-core/tests/fixtures/ada/.");
         self.program("cp", &["-R"]).arg(source).arg(".").ok();
         self.program("chmod", &["-R", "u+w,go=", "."]).ok();
+    }
+
+    /// Flips a bit in one of a file's blocks of this type: 2 is directory, 3 is data.
+    pub fn damage_block(&self, name: &str, block_type: u8, index: usize) {
+        let mut file = self.read(name);
+        let mut blocks =
+            (file.chunks_mut(4096)).filter(|block| block.starts_with(&[block_type; 2]));
+        blocks.nth(index).unwrap()[4060] ^= 1;
+        self.write(name, file);
+    }
+
+    /// The names in [`WALLET`].
+    pub fn names(&self) -> Vec<String> {
+        self.names_in(self.on_wallet("list", &[]))
+    }
+
+    /// The names that an `akt list` command gives.
+    pub fn names_in(&self, list: Run) -> Vec<String> {
+        let rows: Vec<serde_json::Value> = serde_json::from_str(&list.arg("--json").ok()).unwrap();
+        let names = rows.iter().map(|row| row["name"].as_str().unwrap().into());
+        names.collect()
     }
 
     /// `akt ARGUMENTS`

@@ -1,18 +1,29 @@
 //! One module for each command. Its `Args` carries the help text, and its `run` does the work.
 
 mod agent;
+mod compact;
 mod completions;
 mod config;
 mod create;
+mod extract;
 mod genkey;
+mod get;
+mod info;
 mod keyring;
+mod list;
 mod lock;
 mod man_pages;
 mod password_add;
 mod password_remove;
 mod password_set;
 mod rekey;
+mod remove;
+mod rename;
+mod salvage;
+mod set;
+mod store;
 mod unlock;
+mod verify;
 mod wallet_add;
 
 use anyhow::Result;
@@ -24,10 +35,21 @@ use crate::context::Context;
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {
     Create(create::Args),
+    Set(set::Args),
+    Get(get::Args),
+    List(list::Args),
+    Remove(remove::Args),
+    Rename(rename::Args),
+    Store(store::Args),
+    Extract(extract::Args),
+    Info(info::Args),
     PasswordAdd(password_add::Args),
     PasswordSet(password_set::Args),
     PasswordRemove(password_remove::Args),
     WalletAdd(wallet_add::Args),
+    Verify(verify::Args),
+    Compact(compact::Args),
+    Salvage(salvage::Args),
     Rekey(rekey::Args),
     Genkey(genkey::Args),
     Unlock(unlock::Args),
@@ -44,8 +66,18 @@ impl Command {
         // Made on demand, so that `config` can mend a file that does not load.
         let context = || Context::new(global);
         match self {
-            // Self::Name(args) => name::run(&context()?, args),
             Self::Create(args) => create::run(&context()?, args),
+            Self::Set(args) => set::run(&context()?, args),
+            Self::Get(args) => get::run(&context()?, args),
+            Self::List(args) => list::run(&context()?, args),
+            Self::Remove(args) => remove::run(&context()?, args),
+            Self::Rename(args) => rename::run(&context()?, args),
+            Self::Store(args) => store::run(&context()?, args),
+            Self::Extract(args) => extract::run(&context()?, args),
+            Self::Info(args) => info::run(&context()?, args),
+            Self::Verify(args) => verify::run(&context()?, args),
+            Self::Compact(args) => compact::run(&context()?, args),
+            Self::Salvage(args) => salvage::run(&context()?, args),
             Self::PasswordAdd(args) => password_add::run(&context()?, args),
             Self::PasswordSet(args) => password_set::run(&context()?, args),
             Self::PasswordRemove(args) => password_remove::run(&context()?, args),

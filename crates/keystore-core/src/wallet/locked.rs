@@ -120,7 +120,8 @@ impl LockedWallet {
     /// Whether `keys` opened the wallet when it was read. Unlike [`open`](Self::open), this takes
     /// no lock and reads nothing.
     pub fn accepts(&self, keys: &WalletKeys) -> bool {
-        self.master(&keys.outer).is_ok_and(|master| keys.fit(&master))
+        self.master(&keys.outer)
+            .is_ok_and(|master| keys.fit(&master))
     }
 
     /// Derives the keys, then opens.
