@@ -7,7 +7,7 @@ use crate::process::Outcome;
 use crate::{Error, Gpg, KeyId, Result};
 
 /// They keep the secret out of files, and a signed record from making gpg fetch a key.
-const SAFE_OPTIONS: [&str; 6] = [
+pub(crate) const SAFE_OPTIONS: [&str; 6] = [
     "--status-fd",
     "2",
     "--skip-verify",
@@ -87,7 +87,7 @@ impl Gpg {
 }
 
 /// gpg's own text says "No secret key" for each of these.
-fn why_not(outcome: &Outcome) -> Option<Error> {
+pub(crate) fn why_not(outcome: &Outcome) -> Option<Error> {
     let code = outcome
         .error_codes()
         .find(|(place, _)| *place == "pkdecrypt_failed");

@@ -1,6 +1,8 @@
 //! How gpg is to be run.
 
+use std::io;
 use std::path::PathBuf;
+use std::process::Stdio;
 
 use crate::Result;
 use crate::command::CommandLine;
@@ -78,6 +80,10 @@ impl Gpg {
     }
 
     pub(crate) fn run(&self, line: &CommandLine, input: &[u8]) -> Result<Outcome> {
-        process::run(line, self.home.as_deref(), input)
+        self.run_on(line, process::filled_pipe(input))
+    }
+
+    pub(crate) fn run_on(&self, line: &CommandLine, stdin: io::Result<Stdio>) -> Result<Outcome> {
+        process::run(line, self.home.as_deref(), stdin)
     }
 }

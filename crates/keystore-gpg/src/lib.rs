@@ -22,6 +22,7 @@ mod command;
 mod decrypt;
 mod encrypt;
 mod error;
+mod file;
 mod gpg;
 mod listing;
 mod message;

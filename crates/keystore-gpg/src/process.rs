@@ -17,7 +17,7 @@ use crate::{Error, Result};
 
 const STATUS_PREFIX: &str = "[GNUPG:] ";
 const MAX_DIAGNOSTICS: u64 = 64 * 1024;
-const MAX_OUTPUT: u64 = 16 * 1024 * 1024;
+pub(crate) const MAX_OUTPUT: u64 = 16 * 1024 * 1024;
 
 /// A secret fits, so the buffer that holds one never grows and leaves no copy behind.
 const OUTPUT_CAPACITY: usize = 4096;
@@ -74,7 +74,18 @@ impl Outcome {
 }
 
 /// `input` must fit in a pipe, as any record of a 4096-byte header does.
-pub(crate) fn run(line: &CommandLine, home: Option<&Path>, input: &[u8]) -> Result<Outcome> {
+pub(crate) fn filled_pipe(input: &[u8]) -> io::Result<Stdio> {
+    // Filled before the program starts, so that one that never reads it causes no SIGPIPE.
+    let (stdin, mut feed) = io::pipe()?;
+    feed.write_all(input)?;
+    Ok(stdin.into())
+}
+
+pub(crate) fn run(
+    line: &CommandLine,
+    home: Option<&Path>,
+    stdin: io::Result<Stdio>,
+) -> Result<Outcome> {
     let mut command = Command::new(&line.program);
     command.args(&line.arguments);
     if let Some(home) = home {
@@ -86,7 +97,7 @@ pub(crate) fn run(line: &CommandLine, home: Option<&Path>, input: &[u8]) -> Resu
         command.env("GPG_TTY", terminal);
     }
     let program = shown(&line.program);
-    match converse(command, input) {
+    match stdin.and_then(|stdin| converse(command, stdin)) {
         Ok((status, output, diagnostics)) => Ok(Outcome {
             program,
             status,
@@ -100,12 +111,8 @@ pub(crate) fn run(line: &CommandLine, home: Option<&Path>, input: &[u8]) -> Resu
 
 fn converse(
     mut command: Command,
-    input: &[u8],
+    stdin: Stdio,
 ) -> io::Result<(ExitStatus, Zeroizing<Vec<u8>>, String)> {
-    // Filled before the program starts, so that one that never reads it causes no SIGPIPE.
-    let (stdin, mut feed) = io::pipe()?;
-    feed.write_all(input)?;
-    drop(feed);
     let mut child = command
         .stdin(stdin)
         .stdout(Stdio::piped())
