@@ -7,23 +7,34 @@
 #![deny(clippy::print_stdout, clippy::print_stderr)]
 #![allow(dead_code)]
 
+mod child;
 mod cli;
+mod clipboard;
 mod commands;
 mod config;
+mod conflict;
 mod context;
+mod credential;
+mod editor;
 mod escape;
+mod exchange;
 mod hints;
 mod input;
 mod json;
 mod keyring;
+mod login;
+mod merge;
+mod otp;
 mod output;
 mod progress;
+mod question;
 mod report;
 mod slots;
 mod tree;
 mod unlock;
 mod usage;
 mod values;
+mod variables;
 
 #[cfg(feature = "fuzzing")]
 #[doc(hidden)]

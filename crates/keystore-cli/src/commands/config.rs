@@ -2,11 +2,11 @@
 
 use std::ffi::OsString;
 use std::os::unix::ffi::OsStrExt;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use anyhow::{Context as _, Result, bail};
-use rustix::fs::Access;
 
+use crate::child::find_program;
 use crate::cli::GlobalArgs;
 use crate::config::settings::{self, PROGRAMS, SETTINGS};
 use crate::config::{self, Config};
@@ -150,17 +150,6 @@ fn check_programs(config: &Config) -> Result<()> {
         ])?;
     }
     Ok(())
-}
-
-fn find_program(program: &str) -> Option<PathBuf> {
-    let runnable =
-        |path: &PathBuf| path.is_file() && rustix::fs::access(path, Access::EXEC_OK).is_ok();
-    if program.contains('/') {
-        return Some(PathBuf::from(program)).filter(runnable);
-    }
-    let search = std::env::var_os("PATH")?;
-    let mut candidates = std::env::split_paths(&search).map(|directory| directory.join(program));
-    candidates.find(runnable)
 }
 
 fn bytes(path: &Path) -> &[u8] {

@@ -1,24 +1,33 @@
 //! One module for each command. Its `Args` carries the help text, and its `run` does the work.
 
 mod agent;
+mod clear_clipboard;
 mod compact;
 mod completions;
 mod config;
 mod create;
+mod edit;
+mod export;
 mod extract;
+mod generate;
 mod genkey;
 mod get;
+mod git_credential;
+mod import;
 mod info;
 mod keyring;
 mod list;
 mod lock;
 mod man_pages;
+mod merge;
+mod otp;
 mod password_add;
 mod password_remove;
 mod password_set;
 mod rekey;
 mod remove;
 mod rename;
+mod run;
 mod salvage;
 mod set;
 mod store;
@@ -43,6 +52,15 @@ pub(crate) enum Command {
     Store(store::Args),
     Extract(extract::Args),
     Info(info::Args),
+    Edit(edit::Args),
+    Otp(otp::Args),
+    Generate(generate::Args),
+    Run(run::Args),
+    GitCredential(git_credential::Args),
+    Import(import::Args),
+    Export(export::Args),
+    Merge(merge::Args),
+    ClearClipboard(clear_clipboard::Args),
     PasswordAdd(password_add::Args),
     PasswordSet(password_set::Args),
     PasswordRemove(password_remove::Args),
@@ -78,6 +96,15 @@ impl Command {
             Self::Verify(args) => verify::run(&context()?, args),
             Self::Compact(args) => compact::run(&context()?, args),
             Self::Salvage(args) => salvage::run(&context()?, args),
+            Self::Edit(args) => edit::run(&context()?, args),
+            Self::Otp(args) => otp::run(&context()?, args),
+            Self::Generate(args) => generate::run(&context()?, args),
+            Self::Run(args) => run::run(&context()?, args),
+            Self::GitCredential(args) => git_credential::run(&context()?, args),
+            Self::Import(args) => import::run(&context()?, args),
+            Self::Export(args) => export::run(&context()?, args),
+            Self::Merge(args) => merge::run(&context()?, args),
+            Self::ClearClipboard(args) => clear_clipboard::run(args),
             Self::PasswordAdd(args) => password_add::run(&context()?, args),
             Self::PasswordSet(args) => password_set::run(&context()?, args),
             Self::PasswordRemove(args) => password_remove::run(&context()?, args),

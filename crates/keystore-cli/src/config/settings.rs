@@ -80,6 +80,12 @@ pub(crate) const SETTINGS: &[Setting] = &[
         default: "",
         help: "asks for passwords in place of the terminal prompt",
     },
+    Setting {
+        name: "clip-timeout",
+        kind: Kind::Number,
+        default: "45",
+        help: "seconds until --clip clears the clipboard; 0 for never",
+    },
 ];
 
 /// The programs that akt may start, for `config --check-programs`: a purpose, the setting that

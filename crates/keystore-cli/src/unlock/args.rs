@@ -92,6 +92,11 @@ impl WalletArgs {
         !self.children.is_empty()
     }
 
+    /// The descriptor of `--passfd`, to keep from the programs that akt starts.
+    pub(crate) fn password_descriptor(&self) -> Option<i32> {
+        self.password.descriptor()
+    }
+
     /// The environment variables that hold passwords, to keep from the programs that akt starts.
     pub(crate) fn password_variables(&self) -> impl Iterator<Item = &OsStr> {
         let names = self.password.variable().into_iter();

@@ -6,6 +6,7 @@
 mod args;
 mod cache;
 mod children;
+mod copies;
 mod creating;
 mod gpg;
 mod kdf;

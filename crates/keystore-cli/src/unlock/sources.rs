@@ -149,6 +149,10 @@ impl PasswordArgs {
     pub(super) fn variable(&self) -> Option<&OsStr> {
         self.variable.as_deref()
     }
+
+    pub(super) fn descriptor(&self) -> Option<i32> {
+        self.descriptor
+    }
 }
 
 impl ChildPasswordArgs {

@@ -1,0 +1,171 @@
+//! `--clip`, on an X server that each test starts for itself.
+
+use std::io::{BufRead, BufReader};
+use std::process::Child;
+
+use rustix::process::{Pid, Signal, kill_process};
+
+use crate::support::{PASSWORD, Run, Sandbox, WALLET, have, wait_until};
+
+struct Desktop {
+    sandbox: Sandbox,
+    server: Child,
+    display: String,
+}
+
+impl Desktop {
+    /// akt finds only `tool` on its path, behind a script that logs its runs in `log`.
+    fn start(tool: &str) -> Self {
+        let sandbox = Sandbox::with_wallet();
+        sandbox
+            .on_wallet("set", &["shop", "pw é\nusername: me"])
+            .ok();
+        sandbox.akt(&["config", "clip-timeout", "0"]).ok();
+        let real = sandbox.program("sh", &["-c", "command -v $0", tool]).ok();
+        let log = sandbox.path("log");
+        sandbox.script(
+            tool,
+            &format!(
+                r#"{} "$@" && echo "$*$PW" >> {}"#,
+                real.trim(),
+                log.display()
+            ),
+        );
+        let mut server = sandbox
+            .program("Xvfb", &["-displayfd", "1", "-nolisten", "tcp", "-noreset"])
+            .spawn();
+        let mut number = String::new();
+        BufReader::new(server.stdout.as_mut().unwrap())
+            .read_line(&mut number)
+            .unwrap();
+        let display = format!(":{}", number.trim().parse::<u32>().unwrap());
+        Self {
+            sandbox,
+            server,
+            display,
+        }
+    }
+
+    fn clip(&self, command: &str, arguments: &[&str]) -> Run {
+        let run = self
+            .sandbox
+            .akt(&[command, WALLET, "--passenv", "PW", "--clip"])
+            .args(arguments);
+        run.env("PW", PASSWORD)
+            .env("DISPLAY", &self.display)
+            .env("PATH", self.sandbox.path(""))
+    }
+
+    fn shell(&self, script: &str) -> Run {
+        self.sandbox
+            .program("sh", &["-c", script])
+            .env("DISPLAY", &self.display)
+    }
+
+    fn wait_for(&self, text: &str) {
+        wait_until(text, || {
+            self.shell("xclip -selection clipboard -out")
+                .outcome()
+                .text()
+                == text
+        });
+    }
+
+    fn log(&self) -> String {
+        String::from_utf8(self.sandbox.read("log")).unwrap()
+    }
+}
+
+impl Drop for Desktop {
+    /// The programs that serve the clipboard end with the server.
+    fn drop(&mut self) {
+        let _ = kill_process(Pid::from_child(&self.server), Signal::TERM);
+        let _ = self.server.wait();
+    }
+}
+
+#[test]
+fn get_generate_and_otp_copy_and_print_nothing() {
+    if !have(&["Xvfb", "xclip"]) {
+        return;
+    }
+    let desktop = Desktop::start("xclip");
+    assert_eq!(desktop.clip("get", &["shop"]).ok(), "");
+    desktop.wait_for("pw é");
+    desktop.clip("get", &["shop", "--field", "username"]).ok();
+    desktop.wait_for("me");
+    assert_eq!(desktop.clip("generate", &["new"]).ok(), "");
+    desktop.wait_for(&desktop.sandbox.on_wallet("get", &["-n", "new"]).ok());
+    desktop
+        .sandbox
+        .on_wallet(
+            "otp",
+            &["otpauth://hotp/a?secret=GEZDGNBVGY3TQOJQGEZDGNBVGY3TQOJQ"],
+        )
+        .ok();
+    assert_eq!(desktop.clip("otp", &["a"]).ok(), "");
+    desktop.wait_for("287082");
+    assert!(!desktop.log().contains(PASSWORD));
+    // The substitution would never end if the program that serves the clipboard held its pipe.
+    desktop
+        .shell(&format!(
+            "x=$(akt get {WALLET} -p {PASSWORD} --clip shop 3>&1)"
+        ))
+        .ok();
+}
+
+#[test]
+fn the_clipboard_is_cleared_only_if_it_is_unchanged() {
+    if !have(&["Xvfb", "xclip", "xsel"]) {
+        return;
+    }
+    for tool in ["xclip", "xsel"] {
+        let desktop = Desktop::start(tool);
+        desktop.clip("get", &["shop"]).ok();
+        desktop.wait_for("pw é");
+        desktop.sandbox.akt(&["config", "clip-timeout", "1"]).ok();
+        assert!(
+            desktop
+                .clip("get", &["shop"])
+                .outcome()
+                .stderr
+                .contains("cleared in 1 s")
+        );
+        desktop.wait_for("");
+
+        // The timer itself, in the foreground, so that we know when it has decided.
+        desktop
+            .shell("printf mine | xclip -selection clipboard >/dev/null 2>&1")
+            .ok();
+        desktop.wait_for("mine");
+        let timer = desktop
+            .sandbox
+            .akt(&["clear-clipboard", "0"])
+            .env("DISPLAY", &desktop.display);
+        let digest = <sha2::Sha256 as sha2::Digest>::digest("pw é");
+        timer
+            .env("PATH", desktop.sandbox.path(""))
+            .stdin(digest)
+            .ok();
+        assert_eq!(
+            desktop.shell("xclip -selection clipboard -out").ok(),
+            "mine"
+        );
+    }
+}
+
+#[test]
+fn without_a_clipboard_nothing_is_stored_or_shown() {
+    let sandbox = Sandbox::with_wallet();
+    let generate = || {
+        sandbox
+            .on_wallet("generate", &["new", "--clip"])
+            .env("PATH", sandbox.path(""))
+    };
+    assert!(generate().fails("clipboard").stdout.is_empty());
+    generate()
+        .env("WAYLAND_DISPLAY", "none")
+        .fails("install wl-clipboard");
+    assert_eq!(sandbox.on_wallet("list", &[]).ok(), "");
+    assert_eq!(sandbox.akt(&["config", "clip-timeout"]).ok(), "45\n");
+}

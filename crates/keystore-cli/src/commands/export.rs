@@ -1,0 +1,192 @@
+//! `akt export`
+
+use std::ffi::OsString;
+use std::fs::{self, File, OpenOptions};
+use std::io::{self, BufWriter, Write};
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context as _, Result, ensure};
+use keystore_core::{Kind, Wallet};
+use rustix::fs::Mode;
+use zeroize::Zeroize;
+
+use crate::context::Context;
+use crate::escape::{escape, escape_path};
+use crate::exchange::csv_export::Sheet;
+use crate::exchange::{archive, as_text, dotenv};
+use crate::unlock::{Session, WalletArgs};
+use crate::{output, report, variables};
+
+const EXAMPLES: &str = "\
+Examples:
+  akt export secrets.akt --format json -o everything.json
+  akt export secrets.akt --format csv -o logins.csv
+  eval \"$(akt export secrets.akt --format env --prefix production)\"";
+
+/// Write the entries out, unencrypted
+///
+/// Child wallets are left out, with a warning; export each with --child.
+#[derive(clap::Args)]
+#[command(override_usage = "akt export [OPTIONS] WALLET", after_help = EXAMPLES)]
+pub(crate) struct Args {
+    /// The wallet, unless -k names it
+    #[arg(value_name = "OPERAND")]
+    operands: Vec<OsString>,
+
+    /// What to write [default: by the extension of --output, or else json]
+    #[arg(long)]
+    format: Option<Format>,
+
+    /// Write to FILE, which only you can read, in place of standard output
+    #[arg(short, long, value_name = "FILE")]
+    output: Option<PathBuf>,
+
+    /// Export only this folder
+    #[arg(long)]
+    prefix: Option<OsString>,
+
+    /// Replace FILE, and write CSV cells that a spreadsheet would run as formulas
+    #[arg(short, long)]
+    force: bool,
+
+    #[command(flatten)]
+    wallet: WalletArgs,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Format {
+    /// Everything, for 'akt import'
+    Json,
+    /// Variables, for a shell to source
+    Env,
+    /// Logins, for other password managers
+    Csv,
+}
+
+pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
+    let path = args.wallet.only_wallet(&args.operands)?;
+    let target = args
+        .output
+        .as_deref()
+        .filter(|target| *target != "-" && *target != "/dev/stdout");
+    let wallet = Session::open(context, &args.wallet, path)?.read()?;
+    let Some(target) = target else {
+        protect_stdout(&wallet)?;
+        return buffered(output::Stdout, |out| write(&wallet, &args, out));
+    };
+    let failed = || format!("cannot write '{}'", escape_path(target));
+    if let Ok(existing) = fs::metadata(target) {
+        if !existing.is_file() {
+            let device = OpenOptions::new()
+                .write(true)
+                .open(target)
+                .with_context(failed)?;
+            return buffered(device, |out| write(&wallet, &args, out));
+        }
+        refuse_wallet(&wallet, &existing)?;
+        ensure!(
+            args.force,
+            "'{}' exists already; --force replaces it",
+            escape_path(target)
+        );
+    }
+    let directory = target
+        .parent()
+        .filter(|parent| *parent != "")
+        .unwrap_or(Path::new("."));
+    let mut file = tempfile::Builder::new()
+        .prefix(".akt-export")
+        .tempfile_in(directory)
+        .with_context(failed)?;
+    buffered(file.as_file_mut(), |out| write(&wallet, &args, out))?;
+    file.as_file().sync_all().with_context(failed)?;
+    let placed = if args.force {
+        file.persist(target)
+    } else {
+        file.persist_noclobber(target)
+    };
+    placed
+        .map(drop)
+        .map_err(|error| error.error)
+        .with_context(failed)
+}
+
+fn refuse_wallet(wallet: &Wallet, target: &fs::Metadata) -> Result<()> {
+    let is_target = |path| {
+        fs::metadata(path)
+            .is_ok_and(|file| (file.dev(), file.ino()) == (target.dev(), target.ino()))
+    };
+    ensure!(
+        !wallet.paths().into_iter().any(is_target),
+        "the output is the wallet itself; choose another file"
+    );
+    Ok(())
+}
+
+/// The shell makes the file of `> FILE` with the user's umask.
+fn protect_stdout(wallet: &Wallet) -> Result<()> {
+    let file = File::from(rustix::io::fcntl_dupfd_cloexec(io::stdout(), 0)?);
+    let metadata = file.metadata()?;
+    if metadata.is_file() {
+        refuse_wallet(wallet, &metadata)?;
+        if metadata.mode() & 0o077 != 0 {
+            rustix::fs::fchmod(&file, Mode::RUSR | Mode::WUSR)
+                .context("cannot make the output file private; use -o")?;
+        }
+    }
+    Ok(())
+}
+
+fn buffered<W: Write>(out: W, write: impl FnOnce(&mut BufWriter<W>) -> Result<()>) -> Result<()> {
+    let mut out = BufWriter::with_capacity(1 << 16, out);
+    let result = write(&mut out).and_then(|()| Ok(out.flush()?));
+    out.into_parts().1.unwrap_or_default().zeroize();
+    result.context("the export failed")
+}
+
+fn write(wallet: &Wallet, args: &Args, out: &mut (impl Write + Send)) -> Result<()> {
+    let prefix = variables::prefix(args.prefix.as_deref());
+    let entries = variables::entries_under(wallet, &prefix)?;
+    let (children, entries): (Vec<_>, Vec<_>) = entries
+        .into_iter()
+        .partition(|entry| entry.kind() == Kind::Wallet);
+    let children: Vec<_> = children.iter().map(|child| escape(child.name())).collect();
+    for child in &children {
+        report::warning(format_args!(
+            "the child wallet '{child}' is left out; export it with --child"
+        ));
+    }
+    let extension = args
+        .output
+        .as_ref()
+        .and_then(|path| path.file_name()?.to_str()?.rsplit_once('.'));
+    let implied =
+        extension.and_then(|(_, extension)| clap::ValueEnum::from_str(extension, true).ok());
+    match args.format.or(implied).unwrap_or(Format::Json) {
+        Format::Json => archive::write(wallet, &entries, &children, out),
+        Format::Csv => {
+            let sheet = Sheet::collect(wallet, &entries)?;
+            if !args.force {
+                sheet.refuse_formulas()?;
+            }
+            sheet.write(out)
+        }
+        Format::Env => {
+            for (variable, value) in variables::collect(wallet, &entries, &prefix)? {
+                match as_text(&value) {
+                    _ if variables::shell_evaluates(&variable) => {
+                        report::warning(format_args!(
+                            "{variable} is left out: a shell would run code in that variable"
+                        ));
+                    }
+                    Some(text) => out.write_all(dotenv::line(&variable, text).as_bytes())?,
+                    None => report::warning(format_args!(
+                        "{variable} is left out: its value is not text"
+                    )),
+                }
+            }
+            Ok(())
+        }
+    }
+}

@@ -1,0 +1,83 @@
+//! Rows of delimited text.
+//!
+//! The `csv` crate's reader accepts any input by guessing: it drops the quotes of `"a"b`, and an
+//! open quote swallows the rows after it. Either would change a password without a word.
+
+use anyhow::{Context, Result, bail};
+
+use crate::login::{Secret, secret};
+
+pub(crate) struct Rows<'a> {
+    rest: &'a str,
+    delimiter: char,
+    line: usize,
+}
+
+impl<'a> Rows<'a> {
+    pub(crate) fn new(text: &'a str, delimiter: char, first_line: usize) -> Self {
+        Self {
+            rest: text,
+            delimiter,
+            line: first_line,
+        }
+    }
+
+    /// The next row and the line on which it starts.
+    pub(crate) fn next_row(&mut self) -> Result<Option<(usize, Vec<Secret>)>> {
+        if self.rest.is_empty() {
+            return Ok(None);
+        }
+        let (start, mut cells) = (self.line, Vec::new());
+        loop {
+            cells.push(self.cell()?);
+            if let Some(rest) = self.rest.strip_prefix(self.delimiter) {
+                self.rest = rest;
+                continue;
+            }
+            let end = self.rest.trim_start_matches('\r');
+            let Some(rest) = end.strip_prefix('\n').or(end.is_empty().then_some("")) else {
+                bail!(
+                    "line {}: text follows a closing quote; a quote inside a quoted field must be doubled",
+                    self.line
+                );
+            };
+            self.rest = rest;
+            self.line += 1;
+            return Ok(Some((start, cells)));
+        }
+    }
+
+    fn cell(&mut self) -> Result<Secret> {
+        let Some(body) = self.rest.strip_prefix('"') else {
+            let end = self
+                .rest
+                .find([self.delimiter, '\n'])
+                .unwrap_or(self.rest.len());
+            let (cell, rest) = self.rest.split_at(end);
+            self.rest = rest;
+            let is_last = !rest.starts_with(self.delimiter);
+            return Ok(secret(if is_last {
+                cell.trim_end_matches('\r')
+            } else {
+                cell
+            }));
+        };
+        let mut rest = body;
+        loop {
+            (_, rest) = rest.split_once('"').with_context(|| {
+                format!(
+                    "line {}: a quote is never closed; the file may be cut short",
+                    self.line
+                )
+            })?;
+            match rest.strip_prefix('"') {
+                Some(after_pair) => rest = after_pair,
+                None => break,
+            }
+        }
+        let cell = &body[..body.len() - rest.len() - 1];
+        self.rest = rest;
+        self.line += cell.matches('\n').count();
+        Ok(cell.replace("\"\"", "\"").into())
+    }
+}
