@@ -10,10 +10,9 @@ use zeroize::Zeroizing;
 
 use crate::child::{Launcher, find_program};
 use crate::context::Context;
+use crate::login::MAX_LOGIN;
 use crate::report;
 use crate::unlock::WalletArgs;
-
-const MAX_VALUE: usize = 1 << 20;
 
 struct Tool {
     /// The variable that shows that its desktop is running, if it needs one.
@@ -77,15 +76,11 @@ impl Clipboard {
             .transpose()
     }
 
-    pub(crate) fn check_size(size: u64) -> Result<()> {
-        ensure!(
-            size <= MAX_VALUE as u64,
-            "the value is larger than the 1 MiB that --clip takes"
-        );
-        Ok(())
-    }
-
     pub(crate) fn copy(&self, value: &[u8]) -> Result<()> {
+        ensure!(
+            !value.is_empty(),
+            "there is nothing to copy; name another field with --field"
+        );
         if self.seconds == 0 {
             feed(&self.launcher, self.tool.copy, value)?;
             report::note("copied to the clipboard");
@@ -122,11 +117,9 @@ pub(crate) fn clear_after(seconds: u32) -> Result<()> {
     let mut paste = command(&launcher, tool.paste)
         .stdout(Stdio::piped())
         .spawn()?;
-    let mut present = Zeroizing::new(Vec::with_capacity(MAX_VALUE + 1));
+    let mut present = Zeroizing::new(Vec::with_capacity(MAX_LOGIN as usize + 1));
     if let Some(output) = paste.stdout.take() {
-        output
-            .take(MAX_VALUE as u64 + 1)
-            .read_to_end(&mut present)?;
+        output.take(MAX_LOGIN + 1).read_to_end(&mut present)?;
     }
     paste.wait()?;
     if Sha256::digest(&present)[..] == digest[..] {

@@ -2,13 +2,16 @@
 //!
 //! Lines after the first of a value are indented by two spaces, so that any value comes back exactly.
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
+use keystore_core::{Kind, Wallet};
 use zeroize::Zeroizing;
 
 use crate::escape::escape;
+use crate::hints;
 
 pub(crate) type Secret = Zeroizing<String>;
 
+pub(crate) const MAX_LOGIN: u64 = 1 << 20;
 const INDENT: &str = "  ";
 
 /// Each of our keys, then what people also write for it, best first.
@@ -32,26 +35,42 @@ pub(crate) fn secret(text: &str) -> Secret {
     Zeroizing::new(text.to_owned())
 }
 
-/// One field of the entry `name`, whose value is `value`.
-pub(crate) fn field_of(name: &[u8], value: &[u8], key: &str) -> Result<Secret> {
-    let text = str::from_utf8(value).ok();
-    let mut login = Login::parse(
-        text.with_context(|| format!("'{}' is not text, so it has no fields", escape(name)))?,
-    );
-    if key.eq_ignore_ascii_case("password") {
-        return Ok(login.password);
-    }
-    // The keys are not listed: in a value that is no login, they would be pieces of the secret.
-    login.take(key).with_context(|| {
-        format!(
-            "'{}' has no field '{}'; 'akt get' shows the whole entry",
-            escape(name),
-            escape(key)
-        )
-    })
-}
-
 impl Login {
+    pub(crate) fn load(wallet: &Wallet, name: &[u8]) -> Result<Self> {
+        let entry = wallet
+            .entry(name)
+            .map_err(|error| hints::explain(wallet, error))?;
+        let unfit = || {
+            format!(
+                "'{}' is not a login, which is text of up to 1 MiB",
+                escape(name)
+            )
+        };
+        ensure!(
+            entry.size() <= MAX_LOGIN && entry.kind() != Kind::Directory,
+            unfit()
+        );
+        let value = wallet.get(name)?;
+        Ok(Self::parse(
+            str::from_utf8(&value).ok().with_context(unfit)?,
+        ))
+    }
+
+    /// `name` is the entry's, for the error.
+    pub(crate) fn into_field(mut self, key: &str, name: &[u8]) -> Result<Secret> {
+        if key.eq_ignore_ascii_case("password") {
+            return Ok(self.password);
+        }
+        // The keys are not listed: in a value that is no login, they would be pieces of the secret.
+        self.take(key).with_context(|| {
+            format!(
+                "'{}' has no field '{}'; 'akt get' shows the whole entry",
+                escape(name),
+                escape(key)
+            )
+        })
+    }
+
     pub(crate) fn parse(text: &str) -> Self {
         // We never end the first line with CR, so there it marks a file from Windows.
         let windows = text
@@ -187,6 +206,24 @@ fn split_line(line: &str) -> (&str, &str) {
     }
 }
 
+/// Fuzzes the parser, and checks that any text is safe as a password, a key and a value.
+#[cfg(feature = "fuzzing")]
+pub fn fuzz(data: &[u8]) {
+    let text = String::from_utf8_lossy(data);
+    let parsed = Login::parse(&text);
+    assert_eq!(Login::parse(&parsed.to_text()).password, parsed.password);
+    let mut login = Login {
+        password: secret(&text),
+        ..Login::default()
+    };
+    login.push(&text, &text);
+    let again = Login::parse(&login.to_text());
+    assert_eq!(
+        (again.password, again.fields),
+        (login.password, login.fields)
+    );
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -231,22 +268,4 @@ mod tests {
         assert_eq!(login.get("notes"), Some("https://a.example\nsee above"));
         assert_eq!(login.get("totp"), Some("otpauth://totp/a"));
     }
-}
-
-/// Fuzzes the parser, and checks that any text is safe as a password, a key and a value.
-#[cfg(feature = "fuzzing")]
-pub fn fuzz(data: &[u8]) {
-    let text = String::from_utf8_lossy(data);
-    let parsed = Login::parse(&text);
-    assert_eq!(Login::parse(&parsed.to_text()).password, parsed.password);
-    let mut login = Login {
-        password: secret(&text),
-        ..Login::default()
-    };
-    login.push(&text, &text);
-    let again = Login::parse(&login.to_text());
-    assert_eq!(
-        (again.password, again.fields),
-        (login.password, login.fields)
-    );
 }

@@ -1,20 +1,20 @@
 //! `akt export`
 
 use std::ffi::OsString;
-use std::fs::{self, File, OpenOptions};
+use std::fs::OpenOptions;
 use std::io::{self, BufWriter, Write};
-use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context as _, Result, ensure};
 use keystore_core::{Kind, Wallet};
-use rustix::fs::Mode;
+use rustix::fs::{FileType, Mode, Stat};
 use zeroize::Zeroize;
 
 use crate::context::Context;
 use crate::escape::{escape, escape_path};
 use crate::exchange::csv_export::Sheet;
 use crate::exchange::{archive, as_text, dotenv};
+use crate::tree::WalletFiles;
 use crate::unlock::{Session, WalletArgs};
 use crate::{output, report, variables};
 
@@ -76,8 +76,8 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
         return buffered(output::Stdout, |out| write(&wallet, &args, out));
     };
     let failed = || format!("cannot write '{}'", escape_path(target));
-    if let Ok(existing) = fs::metadata(target) {
-        if !existing.is_file() {
+    if let Ok(existing) = rustix::fs::stat(target) {
+        if !FileType::from_raw_mode(existing.st_mode).is_file() {
             let device = OpenOptions::new()
                 .write(true)
                 .open(target)
@@ -112,13 +112,9 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
         .with_context(failed)
 }
 
-fn refuse_wallet(wallet: &Wallet, target: &fs::Metadata) -> Result<()> {
-    let is_target = |path| {
-        fs::metadata(path)
-            .is_ok_and(|file| (file.dev(), file.ino()) == (target.dev(), target.ino()))
-    };
+fn refuse_wallet(wallet: &Wallet, target: &Stat) -> Result<()> {
     ensure!(
-        !wallet.paths().into_iter().any(is_target),
+        !WalletFiles::of(wallet).holds(target),
         "the output is the wallet itself; choose another file"
     );
     Ok(())
@@ -126,12 +122,11 @@ fn refuse_wallet(wallet: &Wallet, target: &fs::Metadata) -> Result<()> {
 
 /// The shell makes the file of `> FILE` with the user's umask.
 fn protect_stdout(wallet: &Wallet) -> Result<()> {
-    let file = File::from(rustix::io::fcntl_dupfd_cloexec(io::stdout(), 0)?);
-    let metadata = file.metadata()?;
-    if metadata.is_file() {
-        refuse_wallet(wallet, &metadata)?;
-        if metadata.mode() & 0o077 != 0 {
-            rustix::fs::fchmod(&file, Mode::RUSR | Mode::WUSR)
+    let file = rustix::fs::fstat(io::stdout())?;
+    if FileType::from_raw_mode(file.st_mode).is_file() {
+        refuse_wallet(wallet, &file)?;
+        if file.st_mode & 0o077 != 0 {
+            rustix::fs::fchmod(io::stdout(), Mode::RUSR | Mode::WUSR)
                 .context("cannot make the output file private; use -o")?;
         }
     }

@@ -10,6 +10,7 @@ use zeroize::Zeroizing;
 use crate::clipboard::Clipboard;
 use crate::context::Context;
 use crate::escape::escape;
+use crate::login::MAX_LOGIN;
 use crate::output;
 use crate::unlock::{Session, WalletArgs};
 use crate::usage::misuse;
@@ -86,7 +87,7 @@ fn replaced_value(wallet: &Wallet, name: &[u8], force: bool) -> Result<Zeroizing
         return Ok(Zeroizing::default());
     };
     let (shown, kind) = (escape(name), entry.kind());
-    let is_login = matches!(kind, Kind::String | Kind::Binary) && entry.size() <= 1 << 20;
+    let is_login = matches!(kind, Kind::String | Kind::Binary) && entry.size() <= MAX_LOGIN;
     ensure!(
         is_login,
         "'{shown}' holds a {kind} entry, not a password; choose another name, or remove it first"

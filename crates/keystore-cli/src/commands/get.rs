@@ -1,18 +1,22 @@
 //! `akt get`
 
 use std::ffi::OsString;
+use std::os::unix::ffi::OsStrExt;
 
 use anyhow::Result;
 
+use crate::clipboard::Clipboard;
 use crate::context::Context;
+use crate::login::Login;
 use crate::unlock::{Session, WalletArgs};
 use crate::usage::misuse;
-use crate::values;
+use crate::{hints, output, report, values};
 
 const EXAMPLES: &str = "\
 Examples:
   akt get secrets.akt bank/pin
-  akt get -n secrets.akt api/token | some-command";
+  akt get -n secrets.akt api/token | some-command
+  akt get secrets.akt shop/alice --field username --clip";
 
 /// Print values
 ///
@@ -29,6 +33,14 @@ pub(crate) struct Args {
     #[arg(short, long)]
     no_newline: bool,
 
+    /// Print one field of a login: password (its first line), username, url, or any other key
+    #[arg(long, value_name = "KEY")]
+    field: Option<String>,
+
+    /// Copy the first line, or the field, to the clipboard, and do not print it
+    #[arg(long)]
+    clip: bool,
+
     #[command(flatten)]
     wallet: WalletArgs,
 }
@@ -38,6 +50,26 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
     if names.is_empty() {
         return Err(misuse("missing the name of a value"));
     }
+    if args.clip && names.len() > 1 {
+        return Err(misuse("--clip takes one name"));
+    }
+    let clipboard = Clipboard::if_wanted(args.clip, context, &args.wallet)?;
     let wallet = Session::open(context, &args.wallet, path)?.read()?;
-    values::print(wallet, names, if args.no_newline { b"" } else { b"\n" })
+    let ending: &[u8] = if args.no_newline { b"" } else { b"\n" };
+    let Some(key) = args.field.as_deref().or(args.clip.then_some("password")) else {
+        return values::print(wallet, names, ending);
+    };
+    let field =
+        |name: &OsString| Login::load(&wallet, name.as_bytes())?.into_field(key, name.as_bytes());
+    let fields: Vec<_> = names.iter().map(field).collect();
+    hints::mention_unsealed(&wallet);
+    drop(wallet);
+    for field in fields {
+        match (field, &clipboard) {
+            (Ok(field), Some(clipboard)) => clipboard.copy(field.as_bytes())?,
+            (Ok(field), None) => output::print(field).and_then(|()| output::print(ending))?,
+            (Err(error), _) => report::failure(error),
+        }
+    }
+    Ok(())
 }

@@ -2,7 +2,7 @@
 
 use std::ffi::OsString;
 
-use anyhow::{Context as _, Result, ensure};
+use anyhow::{Result, ensure};
 use keystore_core::{Kind, Wallet};
 use percent_encoding::percent_decode;
 use zeroize::Zeroizing;
@@ -94,20 +94,12 @@ fn candidates(wallet: &Wallet, request: &Request<'_>) -> Vec<Vec<u8>> {
     entries.iter().map(|entry| entry.name().to_vec()).collect()
 }
 
-fn load(wallet: &Wallet, name: &[u8]) -> Result<Login> {
-    let value = wallet.get(name)?;
-    let text = str::from_utf8(&value).ok();
-    Ok(Login::parse(text.with_context(|| {
-        format!("'{}' is not a login", escape(name))
-    })?))
-}
-
 fn get(session: &Session, request: &Request<'_>) -> Result<()> {
     let wallet = session.read()?;
     let Some(name) = candidates(&wallet, request).into_iter().next() else {
         return Ok(());
     };
-    let login = load(&wallet, &name)?;
+    let login = Login::load(&wallet, &name)?;
     drop(wallet);
     let in_name = name
         .rsplit(|&byte| byte == b'/')
@@ -147,7 +139,7 @@ fn store(session: &Session, request: &Request<'_>) -> Result<()> {
     let changed = |wallet: &Wallet| {
         let mut login = Login::default();
         if wallet.contains(&name) {
-            login = load(wallet, name.as_bytes())?;
+            login = Login::load(wallet, name.as_bytes())?;
             let has = |key| {
                 request
                     .get(key)
@@ -181,7 +173,7 @@ fn store(session: &Session, request: &Request<'_>) -> Result<()> {
 fn erase(session: &Session, request: &Request<'_>) -> Result<()> {
     let mut transaction = session.write()?.into_transaction()?;
     for name in candidates(&transaction, request) {
-        let login = load(&transaction, &name)?;
+        let login = Login::load(&transaction, &name)?;
         if request
             .get("password")
             .is_none_or(|rejected| *login.password == rejected)

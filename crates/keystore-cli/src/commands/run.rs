@@ -11,7 +11,8 @@ use zeroize::Zeroizing;
 use crate::child::Launcher;
 use crate::context::Context;
 use crate::escape::{escape, escape_path};
-use crate::login;
+use crate::hints;
+use crate::login::Login;
 use crate::unlock::{Opener, WalletArgs};
 use crate::usage::misuse;
 use crate::variables::{self, Variables};
@@ -78,6 +79,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
         for (variable, name) in wanted {
             variables.insert(variable.to_owned(), value_of(&wallet, name)?);
         }
+        hints::mention_unsealed(&wallet);
     }
     let mut command = Launcher::new(&args.wallet).command(program);
     let values = variables
@@ -102,29 +104,31 @@ fn split_pair(pair: &OsStr) -> Result<(&str, &[u8])> {
 /// An entry whose own name holds `#` wins over a field.
 fn value_of(wallet: &Wallet, wanted: &[u8]) -> Result<Zeroizing<Vec<u8>>> {
     let mark = wanted.iter().rposition(|&byte| byte == b'#');
-    let (name, field) =
-        match mark.filter(|&mark| !wallet.contains(wanted) && wallet.contains(&wanted[..mark])) {
-            Some(mark) => (
-                &wanted[..mark],
-                Some(String::from_utf8_lossy(&wanted[mark + 1..])),
-            ),
-            None => (wanted, None),
-        };
-    let (entry, shown) = (wallet.entry(name)?, escape(name));
-    ensure!(
-        entry.kind() != Kind::Directory,
-        "'{shown}' is a directory; use --prefix for all that is in it"
-    );
+    let shown = escape(wanted);
     let unfit =
         || format!("'{shown}' does not fit in a variable, which holds only text of under 128 KiB");
-    ensure!(entry.size() < variables::MAX_VALUE, unfit());
-    let mut value = wallet.get(name)?;
-    if let Some(field) = field {
-        value = login::field_of(name, &value, &field)?
-            .as_bytes()
-            .to_vec()
-            .into();
-    }
+    let value =
+        match mark.filter(|&mark| !wallet.contains(wanted) && wallet.contains(&wanted[..mark])) {
+            Some(mark) => {
+                let (name, key) = (
+                    &wanted[..mark],
+                    String::from_utf8_lossy(&wanted[mark + 1..]),
+                );
+                let field = Login::load(wallet, name)?.into_field(&key, name)?;
+                Zeroizing::new(field.as_bytes().to_vec())
+            }
+            None => {
+                let entry = wallet
+                    .entry(wanted)
+                    .map_err(|error| hints::explain(wallet, error))?;
+                ensure!(
+                    entry.kind() != Kind::Directory,
+                    "'{shown}' is a directory; use --prefix for all that is in it"
+                );
+                ensure!(entry.size() < variables::MAX_VALUE, unfit());
+                wallet.get(wanted)?
+            }
+        };
     ensure!(!value.contains(&0), unfit());
     Ok(value)
 }

@@ -36,8 +36,8 @@ struct Archive {
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 struct Member {
-    #[serde(skip_serializing_if = "Option::is_none")]
-    name: Option<String>,
+    name: String,
+    /// The exact name, if it is not UTF-8.
     #[serde(skip_serializing_if = "Option::is_none")]
     name_base64: Option<String>,
     kind: Option<String>,
@@ -127,10 +127,10 @@ pub(super) fn read(text: &str) -> Result<Option<Batch>> {
 
 impl Member {
     fn of(entry: &Entry<'_>) -> Self {
-        let name = str::from_utf8(entry.name()).ok();
+        let is_utf8 = str::from_utf8(entry.name()).is_ok();
         Self {
-            name: name.map(str::to_owned),
-            name_base64: name.is_none().then(|| BASE64.encode(entry.name())),
+            name: String::from_utf8_lossy(entry.name()).into_owned(),
+            name_base64: (!is_utf8).then(|| BASE64.encode(entry.name())),
             kind: Some(entry.kind().to_string()),
             created: Some(entry.created()),
             updated: Some(entry.updated()),
@@ -149,7 +149,11 @@ impl Member {
         let kind = KINDS.into_iter().find(|known| known.to_string() == kind);
         let kind = kind.context("'kind' must be string, binary, file or directory")?;
         let mut item = Item::new(
-            bytes("name", self.name, self.name_base64)?,
+            bytes(
+                "name",
+                self.name_base64.is_none().then_some(self.name),
+                self.name_base64,
+            )?,
             kind,
             bytes("value", self.value, self.value_base64)?,
         );

@@ -6,14 +6,13 @@ use anyhow::{Result, bail};
 use keystore_core::{Entry, Kind, Wallet};
 
 use crate::escape::escape;
-use crate::login::{Login, Secret, secret};
+use crate::login::{Login, MAX_LOGIN, Secret, secret};
 use crate::otp::{self, Account};
 use crate::report;
 
 const HEADER: [&str; 7] = [
     "Group", "Title", "Username", "Password", "URL", "Notes", "TOTP",
 ];
-const MAX_VALUE: u64 = 1 << 20;
 
 pub(crate) struct Sheet(Vec<Row>);
 
@@ -34,7 +33,7 @@ impl Sheet {
             .iter()
             .filter(|entry| entry.kind() != Kind::Directory)
         {
-            let value = (entry.size() <= MAX_VALUE)
+            let value = (entry.size() <= MAX_LOGIN)
                 .then(|| wallet.get(entry.name()))
                 .transpose()?;
             let text = value.as_ref().and_then(|value| super::as_text(value));
