@@ -151,7 +151,7 @@ fn choose(name: &str, keys: Vec<Key>) -> Result<Key> {
     };
     let usable: Vec<Key> = keys.iter().filter(|key| key.is_usable()).cloned().collect();
     match (&usable[..], keys.last()) {
-        // That Ann's key has expired must not hand her wallet to Joanna.
+        // That the key of "ops" has expired must not hand its wallet to "devops".
         ([key], _) if !has_word(key, name) && keys.iter().any(|other| has_word(other, name)) => {
             Err(ambiguous(&keys))
         }

@@ -1,5 +1,6 @@
 //! Runs the real `akt` as a user would. One binary holds every module, because linking is slow.
 
+mod agent;
 mod clipboard;
 mod config;
 mod edit;
@@ -7,12 +8,16 @@ mod entries;
 mod export;
 mod fixtures;
 mod frame;
+mod gpg;
 mod import;
 mod installing;
+mod keyring;
 mod merge;
 mod otp;
+mod passwords;
 mod repair;
 mod scripts;
+mod slots;
 mod support;
 mod survival;
 mod trees;
