@@ -92,6 +92,7 @@ pub(crate) fn why_not(outcome: &Outcome) -> Option<Error> {
         .error_codes()
         .find(|(place, _)| *place == "pkdecrypt_failed");
     match code.map(|(_, code)| code) {
+        Some(CANCELLED) if pinentry_had_no_terminal(outcome) => Some(Error::NoPinentry),
         Some(CANCELLED | FULLY_CANCELLED) => Some(Error::Cancelled),
         Some(BAD_PASSPHRASE) => Some(Error::BadPassphrase),
         Some(NO_PINENTRY | PINENTRY_ERROR) => Some(Error::NoPinentry),
@@ -101,6 +102,12 @@ pub(crate) fn why_not(outcome: &Outcome) -> Option<Error> {
         None if outcome.reported("NO_SECKEY") && !outcome.reported("DECRYPTION_KEY") => None,
         _ => Some(outcome.failure()),
     }
+}
+
+/// pinentry-tty then reports that the user cancelled.
+fn pinentry_had_no_terminal(outcome: &Outcome) -> bool {
+    let mut launches = outcome.statuses("PINENTRY_LAUNCHED");
+    launches.any(|words| matches!(words[..], [_pid, "tty", _version, "-", ..]))
 }
 
 fn name_readers(records: &[GpgRecord]) -> String {

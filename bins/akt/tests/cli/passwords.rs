@@ -274,6 +274,31 @@ fn data_on_standard_input_moves_the_question_to_the_terminal() {
 }
 
 #[test]
+fn a_paste_of_several_lines_is_not_taken_for_a_hidden_value() {
+    let sandbox = Sandbox::with_wallet();
+    let mut terminal = sandbox.on_wallet("set", &["key"]).on_terminal();
+    assert!(
+        terminal
+            .expect("'key'")
+            .send("one\ntwo")
+            .finish()
+            .1
+            .contains("one line")
+    );
+    sandbox.on_wallet("get", &["key"]).fails("not found");
+}
+
+#[test]
+fn a_command_says_what_it_waits_for() {
+    let sandbox = Sandbox::with_wallet();
+    let writer = keystore_core::Wallet::open(sandbox.path(WALLET), PASSWORD).unwrap();
+    let mut terminal = sandbox.on_wallet("list", &[]).on_terminal();
+    terminal.expect("waiting up to 60 s for another process to finish with 'w.akt'");
+    drop(writer);
+    terminal.ok();
+}
+
+#[test]
 fn pinentry_repeats_retries_and_cancels() {
     if !have(&["pinentry-tty"]) {
         return;

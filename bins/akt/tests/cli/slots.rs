@@ -130,6 +130,20 @@ fn removal_needs_force_for_the_last_slot_and_for_the_one_in_use_by_number() {
 }
 
 #[test]
+fn changing_a_password_that_two_slots_share_warns() {
+    let sandbox = Sandbox::with_wallet();
+    add(&sandbox, PASSWORD).ok();
+    let set = || {
+        sandbox
+            .on_wallet("password-set", &["-c", "1", "--new-password", "new"])
+            .outcome()
+    };
+    assert!(set().stderr.contains("still opens slot 2"));
+    assert_eq!(set().stderr, "");
+    assert!(!opens(&sandbox, PASSWORD));
+}
+
+#[test]
 fn argon2id_survives_a_change_of_password() {
     let sandbox = Sandbox::with_wallet();
     sandbox

@@ -4,7 +4,7 @@ mod outer_key;
 mod rekey;
 
 use anyhow::{Context as _, Result, ensure};
-use keystore_core::{Kdf, SlotChanges, SlotInfo, Wallet};
+use keystore_core::{Kdf, LockedWallet, SlotChanges, SlotInfo, Wallet};
 use keystore_gpg::{KeyId, PublicKey};
 use keystore_password::Source;
 
@@ -178,8 +178,31 @@ pub(crate) fn change(
     let mut wallet = session.write()?;
     require_unchanged(&wallet, slots)?;
     wallet.change_slots(changes)?;
+    let changed = wallet.locked();
     opener.finish_key_change(session, wallet);
+    warn_if_password_lives_on(session, &changed);
     Ok(())
+}
+
+/// Nothing stops a password from being added twice, and its owner believes that it is gone.
+fn warn_if_password_lives_on(session: &Session, changed: &LockedWallet) {
+    let gone = session.keys().slot();
+    let has_others = |slots: Vec<SlotInfo>| {
+        slots
+            .iter()
+            .any(|slot| slot.number() != gone && is_password_slot(slot))
+    };
+    if let Some(password) = session.password()
+        && !changed.accepts(session.keys())
+        && changed.slots().is_ok_and(has_others)
+        && let Ok(keys) = changed.derive_keys(password)
+        && keys.slot() != gone
+    {
+        report::warning(format_args!(
+            "the old password still opens slot {}; remove that too",
+            keys.slot()
+        ));
+    }
 }
 
 fn require_unchanged(wallet: &Wallet, slots: &[SlotInfo]) -> Result<()> {

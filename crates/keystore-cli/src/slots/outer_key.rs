@@ -44,7 +44,8 @@ impl OuterKeyArg {
         if has_password && !self.drop_wallet_key {
             bail!(
                 "this wallet's passwords work only with its wallet key: give that with \
-                 --wallet-key-file, or use --drop-wallet-key to let them open it by themselves"
+                 --wallet-key-file, or use --drop-wallet-key to let them open it by themselves \
+                 (as for a password that the Ada tool added to a GPG wallet)"
             );
         }
         Ok(Some(wanted))
