@@ -29,9 +29,14 @@ mod crypto;
 mod directory;
 mod error;
 mod format;
+#[cfg(any(test, feature = "fuzzing"))]
+#[doc(hidden)]
+pub mod fuzzing;
 pub mod limits;
 mod metadata;
 mod pipeline;
+#[cfg(test)]
+mod simulation;
 mod slots;
 mod storage;
 mod values;

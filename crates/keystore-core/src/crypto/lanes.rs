@@ -1,28 +1,132 @@
 //! The ciphers over many independent messages at once.
+//!
+//! One CBC or SHA-256 stream leaves most of a core idle, since each step waits for the last.
+//! Where the processor allows, kernels run several side by side. The RustCrypto code is the
+//! fallback, and the reference that the tests hold the kernels to.
 
+#[cfg(all(target_arch = "x86_64", not(feature = "portable")))]
+use super::x86 as kernels;
 use super::{CipherKey, Mac, Tag};
 
 /// Messages that are worth handing over together.
 pub(crate) const LANES: usize = 16;
 
+/// Each kernel says how much of the work it did.
+#[cfg(not(all(target_arch = "x86_64", not(feature = "portable"))))]
+mod kernels {
+    use super::{CipherKey, Mac, Tag};
+
+    pub fn macs(_: &Mac, _: &[&[u8]], _: &mut [Tag]) -> usize {
+        0
+    }
+
+    pub fn encrypt(_: &mut [(&CipherKey, &mut [u8])]) -> bool {
+        false
+    }
+
+    pub fn decrypt(_: &CipherKey, _: &[u8], _: &mut [u8]) -> bool {
+        false
+    }
+}
+
+type Group<T> = smallvec::SmallVec<[T; LANES]>;
+
 /// The MAC of each of at most [`LANES`] messages.
 pub(crate) fn macs<'a>(mac: &Mac, messages: impl Iterator<Item = &'a [u8]>) -> [Tag; LANES] {
-    let mut tags = [[0; 32]; LANES];
-    for (tag, message) in tags.iter_mut().zip(messages) {
-        *tag = mac.of(message);
+    let (mut tags, mut at) = ([[0; 32]; LANES], 0);
+    for alike in messages
+        .collect::<Group<_>>()
+        .chunk_by(|a, b| a.len() == b.len())
+    {
+        let tags = &mut tags[at..at + alike.len()];
+        let done = kernels::macs(mac, alike, tags);
+        for (tag, message) in tags.iter_mut().zip(alike).skip(done) {
+            *tag = mac.of(message);
+        }
+        at += alike.len();
     }
     tags
 }
 
-/// CBC-encrypts each of at most [`LANES`] messages in place, under its own key.
+/// CBC-encrypts each message in place, under its own key.
 pub(crate) fn encrypt<'a>(messages: impl Iterator<Item = (&'a CipherKey, &'a mut [u8])>) {
-    for (key, message) in messages {
-        key.cipher().encrypt(0, message);
+    let mut messages: Group<_> = messages.collect();
+    if !kernels::encrypt(&mut messages) {
+        for (key, message) in messages {
+            key.cipher().encrypt(0, message);
+        }
     }
 }
 
 /// CBC-decrypts one message into `plain`, which has the same length.
 pub(crate) fn decrypt(key: &CipherKey, encrypted: &[u8], plain: &mut [u8]) {
-    plain.copy_from_slice(encrypted);
-    key.cipher().decrypt(0, plain);
+    if !kernels::decrypt(key, encrypted, plain) {
+        plain.copy_from_slice(encrypted);
+        key.cipher().decrypt(0, plain);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::crypto::Random;
+
+    #[test]
+    fn macs_equal_the_reference_at_every_length() {
+        let (mut random, mut bytes) = (Random::new().unwrap(), vec![0; 8192]);
+        random.fill(&mut bytes);
+        for length in 0..=4096 {
+            let mac = Mac::new(&random.bytes::<32>());
+            // Full groups, groups too small for the widest kernel, and mixed lengths.
+            for (count, odd) in [
+                (LANES, LANES),
+                (1 + length % LANES, LANES),
+                (LANES, length % LANES),
+            ] {
+                let messages =
+                    (0..count).map(|lane| &bytes[lane * 37..][..length + usize::from(lane == odd)]);
+                let expected: Vec<Tag> = messages.clone().map(|message| mac.of(message)).collect();
+                assert_eq!(macs(&mac, messages)[..count], expected, "length {length}");
+            }
+        }
+    }
+
+    #[test]
+    fn ciphers_equal_the_reference_at_every_length() {
+        let mut random = Random::new().unwrap();
+        for (blocks, uneven) in (0..=256).flat_map(|blocks| [(blocks, false), (blocks, true)]) {
+            let count = if uneven {
+                random.within(1..=LANES as u32) as usize
+            } else {
+                LANES
+            };
+            let keys: Vec<CipherKey> = (0..count)
+                .map(|_| CipherKey::generate(&mut random))
+                .collect();
+            let mut plain: Vec<Vec<u8>> = (0..count)
+                .map(|_| {
+                    vec![
+                        0;
+                        16 * if uneven {
+                            random.within(0..=blocks)
+                        } else {
+                            blocks
+                        } as usize
+                    ]
+                })
+                .collect();
+            plain.iter_mut().for_each(|message| random.fill(message));
+            let mut encrypted = plain.clone();
+            encrypt(keys.iter().zip(encrypted.iter_mut().map(Vec::as_mut_slice)));
+            for ((key, plain), encrypted) in keys.iter().zip(&plain).zip(&encrypted) {
+                let (mut expected, mut decrypted) = (plain.clone(), vec![0; plain.len()]);
+                key.cipher().encrypt(0, &mut expected);
+                decrypt(key, encrypted, &mut decrypted);
+                assert!(
+                    *encrypted == expected && decrypted == *plain,
+                    "{blocks} blocks"
+                );
+            }
+        }
+    }
 }

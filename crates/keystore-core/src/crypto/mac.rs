@@ -10,6 +10,9 @@ pub(crate) type Tag = [u8; 32];
 /// A key whose two padded blocks are hashed once, not for every message.
 pub(crate) struct Mac {
     keyed: Hmac<Sha256>,
+    /// The same as bare SHA-256 states, inner then outer, for the kernels.
+    #[cfg(all(target_arch = "x86_64", not(feature = "portable")))]
+    pub(super) states: Zeroizing<[[u32; 8]; 2]>,
 }
 
 impl Mac {
@@ -19,6 +22,8 @@ impl Mac {
         padded[..key.len()].copy_from_slice(key);
         Self {
             keyed: Hmac::new((&*padded).into()),
+            #[cfg(all(target_arch = "x86_64", not(feature = "portable")))]
+            states: super::x86::keyed_states(&padded),
         }
     }
 

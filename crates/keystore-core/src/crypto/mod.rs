@@ -7,6 +7,8 @@ mod keys;
 pub(crate) mod lanes;
 mod mac;
 mod random;
+#[cfg(all(target_arch = "x86_64", not(feature = "portable")))]
+mod x86;
 
 pub(crate) use buffer::Buffer;
 pub(crate) use cipher::{BlockKeys, Cipher};

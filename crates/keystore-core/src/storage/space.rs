@@ -231,10 +231,10 @@ impl Space {
             .is_some_and(|file| block.number >= file.taken.len() - file.fresh.len())
     }
 
-    /// Makes this transaction allocate in the wallet file's tail, and leave the holes before it.
-    pub fn allocate_in_tail(&mut self) {
+    /// Makes this transaction allocate `margin` blocks into the wallet file's tail, or beyond.
+    pub fn allocate_in_tail(&mut self, margin: u32) {
         if let Some(file) = self.files.first_mut() {
-            file.cursor = file.taken.len();
+            file.cursor = file.taken.len().saturating_add(margin);
         }
     }
 

@@ -35,7 +35,7 @@ impl Values {
                 new.link_child(copy, place, &outer, space)?;
             }
             let mut fragments = Vec::new();
-            while new[copy].stored() < node.stored() {
+            while new[copy].stored() < node.size() {
                 fragments.clear();
                 old.fragments(handle, new[copy].stored()..u64::MAX, BATCH, &mut fragments)?;
                 for fragment in &mut fragments {

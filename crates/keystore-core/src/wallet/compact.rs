@@ -17,7 +17,8 @@ impl Wallet {
                 let mut table = wallet.slot_table();
                 let Level { values, space, .. } = &mut wallet.level;
                 if !move_data {
-                    space.allocate_in_tail();
+                    // Packed in another order, it may need more pages than it has.
+                    space.allocate_in_tail(values.directory.pages().count() as u32);
                 }
                 values.remove_litter(space)?;
                 values.remove_strays(space)?;

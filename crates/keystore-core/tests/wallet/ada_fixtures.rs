@@ -203,6 +203,10 @@ fn writing_into_a_value_of_the_ada_tool_seals_it() {
         wallet.get("spans-blocks").unwrap().to_vec(),
         wallet.unsealed_blocks().unwrap(),
     );
+    let replaced: u64 = ["spans-blocks", "grown"]
+        .map(|name| wallet.entry(name).unwrap().fragments())
+        .iter()
+        .sum();
     let mut transaction = wallet.transaction().unwrap();
     transaction
         .write_at("spans-blocks", 7995, b"0123456789")
@@ -211,5 +215,5 @@ fn writing_into_a_value_of_the_ada_tool_seals_it() {
     transaction.commit().unwrap();
     expected[7995..8005].copy_from_slice(b"0123456789");
     assert_eq!(*wallet.get("spans-blocks").unwrap(), expected);
-    assert_eq!(wallet.unsealed_blocks().unwrap(), unsealed - 73 - 3);
+    assert_eq!(wallet.unsealed_blocks().unwrap(), unsealed - replaced);
 }

@@ -1,5 +1,10 @@
 //! The library as a program that depends on it sees it.
 
 mod ada_fixtures;
+mod damage;
+mod files;
 mod model;
+mod our_fixtures;
+mod slots;
 mod support;
+mod values;

@@ -1,0 +1,206 @@
+//! Each parser must encode what it accepts so that it reads the same again.
+
+use std::time::UNIX_EPOCH;
+
+use sha2::{Digest, Sha256};
+
+use super::wallet::plain_blocks;
+use crate::crypto::{CipherKey, InnerSets, Keys, Mac, Random};
+use crate::format::data::{self, Fragment};
+use crate::format::envelope::{self, BlockType};
+use crate::format::header::{GPG_RECORD, Header, Record};
+use crate::format::journal::{self, Change};
+use crate::format::master::{Master, Place};
+use crate::format::page::{Name, Page};
+use crate::format::{BLOCK, BODY, Block, BlockId, attributes, blank, put, u16_at};
+use crate::{Attributes, WalletKey};
+
+fn block_of(input: &[u8]) -> Box<Block> {
+    let mut block = blank();
+    put(&mut *block, 0, &[&input[..input.len().min(BLOCK)]]);
+    block
+}
+
+fn random() -> Random {
+    Random::new().expect("the system has random numbers")
+}
+
+/// The header block.
+pub fn header(input: &[u8]) {
+    let mut block = block_of(input);
+    let checksum = Mac::zero().of(&block[..BODY]);
+    put(&mut *block, BODY, &[&checksum]);
+    if let Ok(header) = Header::decode(&block) {
+        assert_eq!(
+            Header::decode(&header.encode().expect("it fitted before")),
+            Ok(header)
+        );
+    }
+}
+
+/// A decrypted master block.
+pub fn master(input: &[u8]) {
+    let outer = WalletKey::default().0.block_keys();
+    let Ok(master) = Master::decode(&block_of(input), &outer.cipher, Place::ROOT) else {
+        return;
+    };
+    crate::slots::describe(&master, &[])
+        .iter()
+        .for_each(|slot| drop(format!("{:?}", slot.kdf())));
+    let mut again = master.encode(&outer, &mut random(), true);
+    assert_eq!(
+        envelope::open(&mut again, &outer, 1, BlockType::Master, 1),
+        Ok(())
+    );
+    assert!(Master::decode(&again, &outer.cipher, Place::ROOT) == Ok(master));
+}
+
+/// A decrypted directory block.
+pub fn directory(input: &[u8]) {
+    let Ok(page) = Page::decode(block_of(input)) else {
+        return;
+    };
+    let runs = |page: &Page| {
+        page.runs()
+            .map(|run| (run.id, run.records().collect::<Vec<_>>()))
+            .collect::<Vec<_>>()
+    };
+    let mut again =
+        Page::decode(page.encode(1, &mut random(), false)).expect("it was accepted before");
+    assert!(
+        again.names().eq(page.names())
+            && runs(&again) == runs(&page)
+            && again.next() == page.next()
+    );
+    page.names().for_each(|name| again.remove_name(name.id));
+    page.runs().for_each(|run| again.cut_run(run.id, 0));
+    assert_eq!(again.room(), Page::empty().room());
+}
+
+fn data_keys() -> Keys {
+    Keys::new(1, &InnerSets::filled(|sets| sets.fill(7)))
+}
+
+fn fragment(size: usize) -> [Fragment; 1] {
+    [Fragment {
+        block: BlockId::in_wallet(3),
+        entry: 1,
+        offset: 0,
+        size,
+        key: CipherKey::default(),
+    }]
+}
+
+fn sealed(plain: &[u8]) -> Block {
+    let mut block = [[0; BLOCK]];
+    data::seal(
+        &data_keys(),
+        &fragment(plain.len()),
+        plain,
+        &mut block,
+        (&mut random(), true),
+    );
+    block[0]
+}
+
+/// A data block whose descriptor is decrypted. The input is also sealed as a value.
+pub fn data_block(input: &[u8]) {
+    let (keys, mut block, mut plain) = (data_keys(), block_of(input), vec![0; (1 << 16) + 16]);
+    let (size, digest) = (u16_at(&*block, 20).into(), block[32..64].to_vec());
+    if matches!(envelope::encrypted_size(&*block), 48 | 64) {
+        envelope::close(&mut block, &keys.data, 3);
+    }
+    if data::open(&keys, &fragment(size), &mut [*block], &mut plain).is_ok() {
+        assert_eq!(Mac::zero().of(&plain[..size])[..], digest);
+    }
+    let value = &input[..input.len().min(crate::limits::FRAGMENT)];
+    assert_eq!(
+        data::open(
+            &keys,
+            &fragment(value.len()),
+            &mut [sealed(value)],
+            &mut plain
+        ),
+        Ok(())
+    );
+    assert_eq!(&plain[..value.len()], value);
+}
+
+const JOURNAL_START: u32 = 9;
+
+/// The blocks of a journal, whose checksum is made right.
+pub fn journal(input: &[u8]) {
+    let mut bytes = input.to_vec();
+    bytes.resize(input.len().next_multiple_of(BLOCK).max(BLOCK), 0);
+    let end = bytes.len() - 32;
+    let checksum = Sha256::digest(&bytes[..end]);
+    put(&mut bytes, end, &[&checksum]);
+    if let Some(changes) = journal::decode(JOURNAL_START, bytes.as_chunks().0) {
+        assert!(
+            changes
+                .iter()
+                .all(|change| change.applies_to(&change.image))
+        );
+        assert_eq!(
+            journal::decode(
+                JOURNAL_START,
+                journal::encode(JOURNAL_START, &changes).as_chunks().0
+            ),
+            Some(changes)
+        );
+    }
+}
+
+/// The name of an attribute record.
+pub fn attributes(input: &[u8]) {
+    if let Some((subject, found)) = attributes::decode(input) {
+        assert_eq!(
+            attributes::decode(&attributes::encode(subject, found)),
+            Some((subject, found))
+        );
+        assert_eq!(found.at(found.modified()), found);
+    }
+}
+
+pub(super) fn seeds() -> Vec<(&'static str, Vec<u8>)> {
+    let records = vec![Record {
+        kind: GPG_RECORD,
+        bytes: vec![1; 40],
+    }];
+    let header = Header {
+        data_files: vec![1, 2],
+        records,
+        ..Header::default()
+    }
+    .encode();
+    let mut data = sealed(b"a value");
+    data_keys().data.cipher.decrypt(3, &mut data[16..80]);
+    let name = Name {
+        id: 1,
+        kind: 4,
+        name: b"",
+        created: 2,
+        updated: 3,
+        size: 4,
+    };
+    let mut seeds = vec![
+        ("header", header.expect("it fits").to_vec()),
+        ("data_block", data.to_vec()),
+        (
+            "journal",
+            journal::encode(JOURNAL_START, &[Change::new(2, &blank(), block_of(b"new"))]),
+        ),
+        (
+            "attributes",
+            attributes::encode(name.into(), Attributes::new(0o644, UNIX_EPOCH)).to_vec(),
+        ),
+    ];
+    for block in plain_blocks() {
+        match BlockType::of(&block) {
+            Some(BlockType::Master) => seeds.push(("master", block.to_vec())),
+            Some(BlockType::Directory) => seeds.push(("directory", block.to_vec())),
+            _ => {}
+        }
+    }
+    seeds
+}

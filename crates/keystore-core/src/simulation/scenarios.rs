@@ -1,0 +1,231 @@
+//! Every kind of change, and all that can be seen of a wallet.
+
+use std::collections::BTreeMap;
+use std::time::UNIX_EPOCH;
+
+use crate::storage::memory::{Contents, Memory};
+use crate::*;
+
+pub struct Scenario {
+    pub name: String,
+    pub start: Contents,
+    pub in_child: bool,
+    pub change: Change,
+}
+
+type Change = fn(&mut Wallet) -> Result<()>;
+
+/// Stands in for gpg: its message is the secret itself.
+struct Plain;
+
+impl Recipient for Plain {
+    fn encrypt(
+        &self,
+        secret: &GpgSecret,
+    ) -> Result<Vec<u8>, Box<dyn std::error::Error + Send + Sync>> {
+        Ok(secret.expose().repeat(5))
+    }
+}
+
+fn slot(password: &str) -> NewSlot<'_> {
+    NewSlot::password(password.as_bytes(), Kdf::pbkdf2(1, 1).unwrap())
+}
+
+fn bytes(seed: u8, length: usize) -> Vec<u8> {
+    (0..length).map(|at| (at % 251) as u8 ^ seed).collect()
+}
+
+fn within(
+    wallet: &mut Wallet,
+    changes: impl FnOnce(&mut Transaction<'_>) -> Result<()>,
+) -> Result<()> {
+    let mut transaction = wallet.transaction()?;
+    changes(&mut transaction)?;
+    transaction.commit()
+}
+
+const CHANGES: &[(&str, Change)] = &[
+    ("set", |wallet| wallet.set("new", "value")),
+    ("replace", |wallet| wallet.set("medium", bytes(7, 14_000))),
+    ("replace with a stream", |wallet| {
+        wallet.set("small", bytes(8, 270_000))
+    }),
+    ("remove", |wallet| wallet.remove("medium")),
+    ("remove a whole page", |wallet| wallet.remove([b'y'; 3000])),
+    ("rename", |wallet| wallet.rename("small", "little")),
+    ("rename to another page", |wallet| {
+        wallet.rename("medium", [b'z'; 2900])
+    }),
+    ("write and truncate", |wallet| {
+        within(wallet, |it| {
+            it.write_at("medium", 3000, &bytes(9, 2000))?;
+            it.truncate("small", 5000)
+        })
+    }),
+    ("a tree", |wallet| {
+        within(wallet, |it| {
+            let file = Metadata::new(Kind::File).attributes(Attributes::new(0o640, UNIX_EPOCH));
+            it.put("tree", Kind::Directory, &[][..])?;
+            (0..8).try_for_each(|n| {
+                it.put(
+                    format!("tree/{n:0600}"),
+                    file,
+                    &bytes(n, 700 * n as usize)[..],
+                )
+                .map(drop)
+            })?;
+            it.remove("small")
+        })
+    }),
+    ("add a password", |wallet| {
+        wallet.change_slots(SlotChanges::new().add(slot("third")))
+    }),
+    ("change a password", |wallet| {
+        wallet.change_slots(SlotChanges::new().replace(2, slot("third")))
+    }),
+    ("remove a password", |wallet| {
+        wallet.change_slots(SlotChanges::new().remove(2))
+    }),
+    ("add a child", |wallet| {
+        within(wallet, |it| it.add_child("another", slot("pw")))
+    }),
+    ("compact", |wallet| wallet.compact().map(drop)),
+    ("rekey", |wallet| {
+        let mut plan = Rekey::new().slot(1, slot("pw")).slot(3, slot("third"));
+        if wallet.contains("child") {
+            plan = plan.child(
+                "child",
+                wallet.child("child")?.derive_keys("pw")?,
+                Rekey::new().slot(1, slot("pw")),
+            );
+        }
+        wallet.rekey(plan)
+    }),
+];
+
+const ROOT_CHANGES: &[(&str, Change)] = &[
+    ("add a recipient", |wallet| {
+        wallet.change_slots(SlotChanges::new().add(NewSlot::recipient(&Plain)))
+    }),
+    ("remove a recipient", |wallet| {
+        wallet.change_slots(SlotChanges::new().remove(3))
+    }),
+];
+
+const PARENT_CHANGES: &[(&str, Change)] = &[
+    ("remove a child", |wallet| {
+        within(wallet, |it| it.remove_child("child"))
+    }),
+    ("rekey around a locked child", |wallet| {
+        wallet.rekey(Rekey::new().slot(1, slot("pw")))
+    }),
+];
+
+/// Three pages, and holes between the blocks.
+fn furnish(wallet: &mut Wallet) -> Result<()> {
+    wallet.set("hole", bytes(1, 9000))?;
+    wallet.set("small", "secret")?;
+    wallet.set("medium", bytes(2, 9000))?;
+    wallet.set([b'x'; 3000], "first long name")?;
+    wallet.set([b'y'; 3000], "second long name")?;
+    wallet.remove("hole")?;
+    wallet.change_slots(SlotChanges::new().add(slot("second")))
+}
+
+pub fn open(memory: &Memory, in_child: bool, read_only: bool) -> Result<Wallet> {
+    let root = memory
+        .open(OpenOptions::new().read_only(read_only))?
+        .unlock("pw")?;
+    if in_child {
+        root.child("child")?.unlock("pw")
+    } else {
+        Ok(root)
+    }
+}
+
+fn start(data_files: u32, with_child: bool) -> Result<Contents> {
+    let memory = Memory::create(&NewWallet::new(slot("pw")).data_files(data_files))?;
+    if with_child {
+        within(&mut open(&memory, false, false)?, |it| {
+            it.add_child("child", slot("pw"))
+        })?;
+        furnish(&mut open(&memory, true, false)?)?;
+    }
+    let mut root = open(&memory, false, false)?;
+    furnish(&mut root)?;
+    root.change_slots(SlotChanges::new().add(NewSlot::recipient(&Plain)))?;
+    Ok(memory.contents())
+}
+
+pub fn all() -> Vec<Scenario> {
+    let layouts = [
+        ("one file", 0, false, false, [CHANGES, ROOT_CHANGES]),
+        ("split", 2, false, false, [CHANGES, &[]]),
+        ("beside a child", 0, true, false, [CHANGES, PARENT_CHANGES]),
+        ("in a child, split", 2, true, true, [CHANGES, &[]]),
+    ];
+    let mut scenarios = Vec::new();
+    for (layout, data_files, with_child, in_child, changes) in layouts {
+        let start = start(data_files, with_child).unwrap();
+        for (name, change) in changes.concat() {
+            scenarios.push(Scenario {
+                name: format!("{name}, {layout}"),
+                start: start.clone(),
+                in_child,
+                change,
+            });
+        }
+    }
+    scenarios
+}
+
+/// Every value and every credential that works, in the root and in all children.
+pub type View = BTreeMap<String, Vec<u8>>;
+
+pub fn view(memory: &Memory) -> Result<View> {
+    let mut view = View::new();
+    look(&open(memory, false, true)?, "", &mut view)?;
+    Ok(view)
+}
+
+fn look(wallet: &Wallet, path: &str, view: &mut View) -> Result<()> {
+    let locked = wallet.locked();
+    for password in ["second", "third"] {
+        view.insert(
+            format!("{path}password {password}"),
+            locked
+                .derive_keys(password)
+                .iter()
+                .map(WalletKeys::slot)
+                .collect(),
+        );
+    }
+    for (index, record) in locked
+        .info()
+        .gpg_records()
+        .iter()
+        .enumerate()
+        .filter(|_| path.is_empty())
+    {
+        let keys =
+            locked.derive_gpg_keys(record, &GpgSecret::from_bytes(&record.message()[..128])?)?;
+        view.insert(format!("record {index}"), vec![keys.slot()]);
+    }
+    view.insert(
+        format!("{path}slots"),
+        wallet.slots().iter().map(SlotInfo::number).collect(),
+    );
+    for entry in wallet.list() {
+        let name = format!(
+            "{path}{} {} {:?}/",
+            entry.name().escape_ascii(),
+            entry.kind(),
+            entry.attributes()
+        );
+        match entry.kind() {
+            Kind::Wallet => look(&wallet.child(entry.name())?.unlock("pw")?, &name, view)?,
+            _ => drop(view.insert(name, wallet.get(entry.name())?.to_vec())),
+        }
+    }
+    Ok(())
+}
