@@ -200,6 +200,12 @@ impl Wallet {
         self.level.disk().paths()
     }
 
+    /// The room inside those files that nothing uses. New values go there first.
+    pub fn free_bytes(&self) -> Result<u64> {
+        let used = self.level.space.taken_blocks() * crate::format::BLOCK as u64;
+        Ok(self.level.disk().total_length()?.saturating_sub(used))
+    }
+
     /// The keys that open this wallet, also after [`change_slots`](Self::change_slots) or
     /// [`rekey`](Self::rekey), unless their slot was removed.
     pub fn keys(&self) -> &WalletKeys {
