@@ -24,6 +24,7 @@ mod json;
 mod keyring;
 mod login;
 mod merge;
+mod mount;
 mod otp;
 mod output;
 mod progress;

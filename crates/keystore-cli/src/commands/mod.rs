@@ -20,6 +20,8 @@ mod list;
 mod lock;
 mod man_pages;
 mod merge;
+#[cfg(all(feature = "mount", target_os = "linux"))]
+mod mount;
 mod otp;
 mod password_add;
 mod password_remove;
@@ -53,6 +55,8 @@ pub(crate) enum Command {
     Extract(extract::Args),
     Info(info::Args),
     Edit(edit::Args),
+    #[cfg(all(feature = "mount", target_os = "linux"))]
+    Mount(mount::Args),
     Otp(otp::Args),
     Generate(generate::Args),
     Run(run::Args),
@@ -97,6 +101,8 @@ impl Command {
             Self::Compact(args) => compact::run(&context()?, args),
             Self::Salvage(args) => salvage::run(&context()?, args),
             Self::Edit(args) => edit::run(&context()?, args),
+            #[cfg(all(feature = "mount", target_os = "linux"))]
+            Self::Mount(args) => mount::run(&context()?, args),
             Self::Otp(args) => otp::run(&context()?, args),
             Self::Generate(args) => generate::run(&context()?, args),
             Self::Run(args) => run::run(&context()?, args),

@@ -1,12 +1,13 @@
 //! Waiting for a wallet that another process is using.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, bail};
 use keystore_core::Error;
 
 use crate::escape::escape_path;
+use crate::mount::mounted_at;
 use crate::report;
 
 const FIRST_TRY: Duration = Duration::from_millis(200);
@@ -42,8 +43,4 @@ pub(super) fn for_lock<T>(
             ));
         }
     }
-}
-
-fn mounted_at(_wallet: &Path) -> Option<PathBuf> {
-    None
 }
