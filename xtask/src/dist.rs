@@ -105,10 +105,7 @@ fn lay_out(built: &Path, prefix: &Path, zsh_directory: &str) -> Result<()> {
     }
     let akt = || Command::new(built.join("akt"));
     output_of(akt().arg("man-pages").arg(prefix.join("share/man/man1")))?;
-    write(
-        &prefix.join("share/man/man1/akt-agent.1"),
-        agent_page(built)?,
-    )?;
+    add_agent_help(built, &prefix.join("share/man/man1/akt-agent.1"))?;
     for (shell, place) in [
         ("bash", "bash-completion/completions/akt"),
         ("zsh", &format!("zsh/{zsh_directory}/_akt")),
@@ -130,22 +127,15 @@ fn lay_out(built: &Path, prefix: &Path, zsh_directory: &str) -> Result<()> {
     output_of(pages.arg(prefix.join("share/doc/akt"))).map(drop)
 }
 
-/// The agent has two options and no parser library, so its page is its help text.
-fn agent_page(built: &Path) -> Result<String> {
+/// `akt agent` and `akt-agent` have one page name, so the program's help joins the command's page.
+fn add_agent_help(built: &Path, page: &Path) -> Result<()> {
     let help = output_of(Command::new(built.join("akt-agent")).arg("--help"))?;
-    let help = help.replace('-', r"\-").replace('\n', "\n\\&");
-    Ok(format!(
-        r#".TH akt-agent 1 "" "akt {VERSION}"
-.SH NAME
-akt\-agent \- Keep akt wallets unlocked for a while
-.SH DESCRIPTION
-.nf
-{help}
-.fi
-.SH SEE ALSO
-akt(1), akt\-unlock(1), akt\-lock(1)
-"#
-    ))
+    let help = help.trim_end().replace('-', r"\-").replace('\n', "\n\\&");
+    let command = fs::read_to_string(page)?;
+    write(
+        page,
+        format!("{command}.SH THE PROGRAM\n.nf\n{help}\n.fi\n"),
+    )
 }
 
 /// The highest N among the symbol versions `GLIBC_2.N` that the programs ask for.

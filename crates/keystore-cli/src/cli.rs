@@ -38,9 +38,9 @@ pub(crate) struct GlobalArgs {
     #[arg(short, long, value_name = "FILE")]
     pub config: Option<PathBuf>,
 
-    /// Encrypt and decrypt on COUNT threads [default: one for each core]
+    /// Encrypt and decrypt on COUNT threads [default, or 0: one for each core]
     #[arg(short, long = "thread", alias = "threads", value_name = "COUNT")]
-    #[arg(value_parser = clap::value_parser!(u16).range(1..=1024))]
+    #[arg(value_parser = clap::value_parser!(u16).range(..=1024))]
     pub threads: Option<u16>,
 
     /// Fill unused space with zeros, not random bytes; this reveals the lengths of values

@@ -20,7 +20,7 @@ impl Context {
         let config = Config::load(global.config.as_deref())?;
         let cores = || std::thread::available_parallelism().map_or(1, NonZero::get);
         Ok(Self {
-            threads: global.threads.map_or_else(cores, usize::from),
+            threads: (global.threads.filter(|&count| count > 0)).map_or_else(cores, usize::from),
             zero_fill: global.zero || config.flag("fill-zero"),
             config,
         })

@@ -22,6 +22,17 @@ pub(crate) fn mention_unsealed(wallet: &Wallet) {
     }
 }
 
+/// For a command that reads no value. It samples the oldest, since checking all would be slow.
+pub(crate) fn sample_for_unsealed(wallet: &Wallet) {
+    if io::stderr().is_terminal() {
+        let values = wallet.list().into_iter().filter(|entry| entry.size() > 0);
+        if let Some(oldest) = values.min_by_key(|entry| entry.updated()) {
+            let _ = wallet.read_at(oldest.name(), 0, &mut [0]);
+        }
+        mention_unsealed(wallet);
+    }
+}
+
 /// What `info` and `verify` say about unsealed data, on a terminal or not.
 pub(crate) fn unsealed_row(blocks: u64) -> String {
     match blocks {

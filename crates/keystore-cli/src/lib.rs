@@ -5,7 +5,6 @@
 
 // Printing through the standard macros panics on a closed pipe: use `output` and `report`.
 #![deny(clippy::print_stdout, clippy::print_stderr)]
-#![allow(dead_code)]
 
 mod child;
 mod cli;

@@ -71,6 +71,8 @@ pub(crate) fn explain(error: &clap::Error, arguments: &[OsString]) -> anyhow::Er
     // The likeliest comes last.
     if let Some(best) = suggestion.as_deref().and_then(|all| all.rsplit(' ').next()) {
         message += &format!("; did you mean {best}?");
+    } else if error.kind() == ErrorKind::UnknownArgument && option.starts_with('-') {
+        message += "\nGlobal options go before the command, and '--' before an operand that starts with a dash.";
     }
     if let Some(usage) = detail(ContextKind::Usage) {
         message += &format!("\n{usage}");

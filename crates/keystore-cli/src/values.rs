@@ -10,22 +10,23 @@ use zeroize::Zeroizing;
 
 use crate::output::{self, Stdout};
 use crate::progress::Progress;
-use crate::{hints, report};
+use crate::{hints, report, tree};
 
 /// Up to this much is printed only after the wallet is closed, so that a pager holds no lock.
 const HELD_BACK: u64 = 1 << 20;
 
 /// Prints each value and then `ending`. One that cannot be read is reported and passed over.
 pub(crate) fn print(wallet: Wallet, names: &[OsString], ending: &[u8]) -> Result<()> {
-    let sizes = names.iter().flat_map(|name| wallet.entry(name.as_bytes()));
+    let names = names
+        .iter()
+        .map(|name| tree::meant(&wallet, name.as_bytes()));
+    let names: &[_] = &names.collect::<Vec<_>>();
+    let sizes = names.iter().flat_map(|name| wallet.entry(name));
     let total = sizes.fold(0, |sum, entry| entry.size().saturating_add(sum));
     if total > HELD_BACK {
         return stream(&wallet, names, ending, total);
     }
-    let values: Vec<_> = names
-        .iter()
-        .map(|name| fetch(&wallet, name.as_bytes()))
-        .collect();
+    let values: Vec<_> = names.iter().map(|name| fetch(&wallet, name)).collect();
     hints::mention_unsealed(&wallet);
     drop(wallet);
     for value in values {
@@ -44,7 +45,7 @@ pub(crate) fn fetch(wallet: &Wallet, name: &[u8]) -> Result<Zeroizing<Vec<u8>>> 
         .map_err(|error| hints::explain(wallet, error))
 }
 
-fn stream(wallet: &Wallet, names: &[OsString], ending: &[u8], total: u64) -> Result<()> {
+fn stream(wallet: &Wallet, names: &[&[u8]], ending: &[u8], total: u64) -> Result<()> {
     let progress = if io::stdout().is_terminal() {
         Progress::hidden()
     } else {
@@ -52,7 +53,7 @@ fn stream(wallet: &Wallet, names: &[OsString], ending: &[u8], total: u64) -> Res
     };
     output::widen_pipe(rustix::stdio::stdout());
     for name in names {
-        match wallet.read_to(name.as_bytes(), progress.writing(Stdout)) {
+        match wallet.read_to(name, progress.writing(Stdout)) {
             Ok(_) => output::print(ending)?,
             Err(error @ Error::Output(_)) => return Err(error.into()),
             Err(error) => report::failure(hints::explain(wallet, error)),

@@ -161,6 +161,10 @@ fn unsealed_data_is_pointed_out_until_it_is_rekeyed() {
         assert_eq!(akt("get").arg("grown").outcome().stderr, "");
         let screen = akt("get").arg("bank.password").on_terminal().ok();
         assert_eq!(screen.contains("akt rekey"), unsealed);
+        assert_eq!(
+            akt("list").on_terminal().ok().contains("akt rekey"),
+            unsealed
+        );
         akt("rekey").ok();
     }
 }

@@ -194,3 +194,19 @@ fn compact_returns_the_free_space_and_keeps_every_slot() {
             == noise(2, 50_000)
     );
 }
+
+#[test]
+fn salvage_passes_a_damaged_header_and_can_give_another_password() {
+    let sandbox = Sandbox::with_wallet();
+    sandbox.on_wallet("set", &["a", "1"]).ok();
+    let mut file = sandbox.read(WALLET);
+    file[2000] ^= 1;
+    sandbox.write(WALLET, file);
+    let salvage = sandbox.on_wallet("salvage", &["new.akt", "--new-password", "fresh"]);
+    assert!(salvage.fails("may lack").text().contains("header"));
+    on_copy(&sandbox, "get", &["a"]).fails("invalid password");
+    assert_eq!(
+        sandbox.akt(&["get", "new.akt", "-p", "fresh", "a"]).ok(),
+        "1\n"
+    );
+}

@@ -1,7 +1,5 @@
 //! A private home for each test, and ways to run programs in it.
 
-#![allow(dead_code, unused_imports)]
-
 mod programs;
 mod run;
 mod terminal;

@@ -8,7 +8,7 @@ use std::os::unix::fs::{MetadataExt, symlink};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, UNIX_EPOCH};
 
-use crate::support::{PASSWORD, Sandbox, WALLET, noise};
+use crate::support::{PASSWORD, Sandbox, WALLET, have, noise};
 
 /// The mode, time and content of everything under `root`.
 type Snapshot = BTreeMap<PathBuf, (u32, i64, i64, Vec<u8>)>;
@@ -128,6 +128,7 @@ fn the_wallet_its_data_files_and_special_files_are_skipped() {
         "{outcome}"
     );
     assert_eq!(sandbox.names(), ["note", "w"]);
+    assert_eq!(sandbox.on_wallet("get", &["./note"]).ok(), "x\n");
     sandbox
         .on_wallet("store", &["pipe"])
         .fails("not a regular file");
@@ -285,4 +286,37 @@ fn a_wrong_password_or_a_damaged_block_touches_no_file() {
             .stdout;
         assert!(printed.len() <= 20 * 3984 && value.starts_with(&printed));
     }
+}
+
+#[test]
+fn permissions_are_met_as_an_ordinary_user() {
+    let is_root = rustix::process::geteuid().is_root();
+    if is_root && !have(&["setpriv"]) {
+        return;
+    }
+    let sandbox = Sandbox::with_wallet();
+    let akt = |command, name| {
+        let run = match is_root {
+            true => sandbox.program(
+                "setpriv",
+                &["--bounding-set=-all", "--inh-caps=-all", "akt"],
+            ),
+            false => sandbox.akt(&[]),
+        };
+        run.args([command, WALLET, "-p", PASSWORD, name])
+    };
+    sandbox.write("tree/a", "a");
+    sandbox.write("tree/b", "b");
+    sandbox.chmod("tree/b", 0);
+    akt("store", "tree").fails("'tree/b': Permission denied");
+    assert!(sandbox.names().is_empty());
+
+    sandbox.chmod("tree/b", 0o400);
+    sandbox.chmod("tree", 0o500);
+    akt("store", "tree").ok();
+    sandbox.chmod(WALLET, 0o400);
+    akt("extract", "tree").ok();
+    assert_eq!(sandbox.mode("tree"), 0o500);
+    akt("remove", "tree/a").fails("Permission denied");
+    sandbox.chmod("tree", 0o700);
 }

@@ -85,7 +85,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
 }
 
 fn select<'l, 'w>(wallet: &Wallet, all: &'l [Entry<'w>], name: &[u8]) -> Vec<&'l Entry<'w>> {
-    let name = tree::without_final_slash(wallet, name);
+    let name = tree::meant(wallet, name);
     let mut entries = match name {
         b"." => all.iter().collect(),
         _ => tree::subtree(all, name),

@@ -11,7 +11,7 @@ use crate::context::Context;
 use crate::escape::escape;
 use crate::unlock::{Session, WalletArgs};
 use crate::usage::misuse;
-use crate::{json, output};
+use crate::{hints, json, output};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -75,6 +75,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
     } else {
         table(&entries)?
     };
+    hints::sample_for_unsealed(&wallet);
     // A pager must not keep writers waiting.
     drop(wallet);
     output::print(text)

@@ -62,7 +62,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
 fn select(wallet: &Wallet, names: &[OsString], args: &Args) -> Result<BTreeMap<Vec<u8>, Kind>> {
     let names = names
         .iter()
-        .map(|name| tree::without_final_slash(wallet, name.as_bytes()));
+        .map(|name| tree::meant(wallet, name.as_bytes()));
     let named: HashSet<_> = names.clone().collect();
     let all = wallet.list();
     let mut doomed = BTreeMap::new();

@@ -37,7 +37,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
         return Err(misuse("give the old name and the new name"));
     };
     let mut wallet = Session::open(context, &args.wallet, path)?.write()?;
-    let old = tree::without_final_slash(&wallet, old.as_bytes());
+    let old = tree::meant(&wallet, old.as_bytes());
     let new = &full_name(old, new.as_bytes());
     ensure!(!new.is_empty(), "the new name is empty");
     let moving = moving(&wallet, old, new)?;

@@ -3,14 +3,14 @@
 use std::ffi::OsString;
 use std::path::Path;
 
-use anyhow::{Result, anyhow, ensure};
+use anyhow::{Context as _, Result, anyhow, ensure};
 
 use crate::context::Context;
 use crate::escape::{escape, escape_path};
 use crate::output::{self, row};
 use crate::progress::Progress;
 use crate::report;
-use crate::unlock::{Opener, Session, WalletArgs};
+use crate::unlock::{NewPasswordArgs, Opener, Session, WalletArgs};
 use crate::usage::misuse;
 
 const EXAMPLES: &str = "\
@@ -21,8 +21,9 @@ Examples:
 /// Copy what is intact from a damaged wallet into a new one
 ///
 /// WALLET is only read. NEW must not exist; it opens with the password or GPG key that opened
-/// WALLET. The password of each child wallet is asked for, unless a --child-... option gives it.
-/// Whatever could not be copied is listed, and the exit status is then 1.
+/// WALLET, or with the one from a --new-... option. The password of each child wallet is asked for,
+/// unless a --child-... option gives it. Whatever could not be copied is listed, and the exit
+/// status is then 1.
 #[derive(clap::Args)]
 #[command(override_usage = "akt salvage [OPTIONS] WALLET NEW", after_help = EXAMPLES)]
 pub(crate) struct Args {
@@ -33,6 +34,9 @@ pub(crate) struct Args {
     /// Also keep the intact parts of damaged values, under lost+found/
     #[arg(long)]
     partial: bool,
+
+    #[command(flatten)]
+    new_password: NewPasswordArgs,
 
     #[command(flatten)]
     wallet: WalletArgs,
@@ -48,8 +52,11 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
         "'{shown}' exists already; salvage makes a new wallet, so choose another name"
     );
     let opener = Opener::new(context, &args.wallet)?.tolerant();
+    let new_password = args.new_password.source(&context.config, None)?;
     let damaged = opener.open(path)?;
-    let fresh = opener.create_like(&damaged, new)?;
+    let fresh = opener
+        .create_like(&damaged, new, new_password.as_ref())
+        .with_context(|| format!("cannot make '{shown}'"))?;
     let mut rescue = Rescue {
         opener,
         partial: args.partial,

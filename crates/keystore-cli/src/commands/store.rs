@@ -1,6 +1,7 @@
 //! `akt store`
 
 use std::ffi::OsString;
+use std::io::{self, IsTerminal};
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
@@ -10,6 +11,7 @@ use keystore_core::Kind;
 use crate::context::Context;
 use crate::input::Input;
 use crate::progress::Progress;
+use crate::report;
 use crate::tree::{self, Source};
 use crate::unlock::{CreateArgs, Opener, Session, WalletArgs};
 use crate::usage::misuse;
@@ -72,6 +74,9 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
 }
 
 fn store_input(session: &Session, name: &[u8]) -> Result<()> {
+    if io::stdin().is_terminal() {
+        report::note("type the value, which is shown, and end it with Ctrl-D; 'akt set' hides it");
+    }
     let input = Input::begin()?;
     let mut transaction = session.write()?.into_transaction()?;
     tree::check_replaceable(&transaction, name, false)?;

@@ -1,12 +1,14 @@
 //! Turns entries into files. An entry that fails is reported, and the others still come out.
 
-use std::io::Write;
+use std::io::{self, ErrorKind, Write};
 use std::path::Path;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, PoisonError};
 use std::thread;
 
 use anyhow::{Context as _, Result, anyhow, ensure};
-use keystore_core::{Entry, Kind, Wallet};
+use keystore_core::{Entry, Error, Kind, Wallet};
+use rustix::io::Errno;
 
 use super::destination::{Destination, Directory, relative_path};
 use super::{SMALL, WalletFiles};
@@ -53,6 +55,7 @@ pub(crate) fn extract<'a>(
         wallet,
         destination,
         progress: Progress::new("Extracting", Some(total)),
+        disk_full: AtomicBool::new(false),
     };
 
     for job in &directories {
@@ -64,6 +67,11 @@ pub(crate) fn extract<'a>(
         (files.iter()).partition(|job| job.entry.size() <= SMALL);
     extraction.add_in_parallel(&small, threads);
     extraction.add_all(large.into_iter());
+    ensure!(
+        !extraction.disk_full.load(Ordering::Relaxed),
+        "no space left on the device of '{}': some files were not extracted",
+        escape_path(output)
+    );
     // Last and deepest first: filling a directory changes its time, and its mode may shut us out.
     for job in directories.iter().rev() {
         report_failure(job.entry, extraction.finish_directory(job));
@@ -103,10 +111,24 @@ fn report_failure(entry: &Entry, result: Result<()>) {
     }
 }
 
+fn is_disk_full(error: &anyhow::Error) -> bool {
+    let kind = match error.downcast_ref() {
+        Some(Error::Output(cause)) => Some(cause.kind()),
+        _ => (error.downcast_ref().map(io::Error::kind))
+            .or(error.downcast_ref().map(|errno: &Errno| errno.kind())),
+    };
+    matches!(
+        kind,
+        Some(ErrorKind::StorageFull | ErrorKind::QuotaExceeded)
+    )
+}
+
 struct Extraction<'a> {
     wallet: &'a Wallet,
     destination: Destination,
     progress: Progress,
+    /// Ends the work: every further file would fail in the same way.
+    disk_full: AtomicBool,
 }
 
 impl Extraction<'_> {
@@ -139,7 +161,7 @@ impl Extraction<'_> {
     /// Neighbours mostly share a directory, so the last one stays open.
     fn add_all<'j>(&self, jobs: impl Iterator<Item = &'j Job<'j>>) {
         let mut last: Option<(&[u8], Directory)> = None;
-        for job in jobs {
+        for job in jobs.take_while(|_| !self.disk_full.load(Ordering::Relaxed)) {
             let (parent, leaf) = job.parent_and_leaf();
             let directory = match last.take() {
                 Some((path, directory)) if path == parent => Ok(directory),
@@ -149,7 +171,11 @@ impl Extraction<'_> {
                 let (_, directory) = last.insert((parent, directory));
                 self.add(directory, leaf, job.entry)
             });
-            report_failure(job.entry, added);
+            if added.as_ref().is_err_and(is_disk_full) {
+                self.disk_full.store(true, Ordering::Relaxed);
+            } else {
+                report_failure(job.entry, added);
+            }
         }
     }
 

@@ -35,12 +35,15 @@ pub(crate) fn is_value(wallet: &Wallet, name: &[u8]) -> bool {
     (wallet.entry(name)).is_ok_and(|entry| entry.kind() != Kind::Directory)
 }
 
-/// `dir/`, as a shell completes it, means `dir`, unless an entry has just that name.
-pub(crate) fn without_final_slash<'n>(wallet: &Wallet, name: &'n [u8]) -> &'n [u8] {
-    match name.strip_suffix(b"/") {
-        Some(directory) if !directory.is_empty() && !wallet.contains(name) => directory,
-        _ => name,
-    }
+/// `./file` and `dir/`, as a shell completes them, mean `file` and `dir`, unless an entry has
+/// just that name.
+pub(crate) fn meant<'n>(wallet: &Wallet, name: &'n [u8]) -> &'n [u8] {
+    let unless_taken = |name: &'n [u8], shorter: Option<&'n [u8]>| {
+        let shorter = shorter.filter(|rest| !rest.is_empty() && !wallet.contains(name));
+        shorter.unwrap_or(name)
+    };
+    let name = unless_taken(name, name.strip_suffix(b"/"));
+    unless_taken(name, name.strip_prefix(b"./"))
 }
 
 /// Adds the directory entries that `name` lacks above it.

@@ -16,6 +16,8 @@ use crate::progress::Progress;
 const BATCH_ITEMS: usize = 128;
 /// Bounds the memory and the descriptors that the reader holds ahead of the wallet.
 const BATCHES_AHEAD: usize = 8;
+/// The walk recurses, and the longest name has room for 1,500 directories.
+const WALK_STACK: usize = 16 << 20;
 
 /// Adds every source to the transaction. After an error, it must not be committed.
 pub(crate) fn store(transaction: &mut Transaction, sources: &[Source]) -> Result<()> {
@@ -24,7 +26,9 @@ pub(crate) fn store(transaction: &mut Transaction, sources: &[Source]) -> Result
     let own = WalletFiles::of(transaction);
     let (sender, batches) = mpsc::sync_channel(BATCHES_AHEAD);
     thread::scope(|scope| {
-        let reader = thread::Builder::new().spawn_scoped(scope, || read(sources, &own, sender))?;
+        let reader = thread::Builder::new()
+            .stack_size(WALK_STACK)
+            .spawn_scoped(scope, || read(sources, &own, sender))?;
         for item in batches.into_iter().flatten() {
             put(transaction, &item, &progress)
                 .with_context(|| format!("cannot store '{}'", escape(&item.name)))?;

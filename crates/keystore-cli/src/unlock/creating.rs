@@ -122,9 +122,20 @@ impl Opener<'_> {
         Ok(session)
     }
 
-    /// Makes a wallet of one file that opens as `model` was opened.
-    pub(crate) fn create_like(&self, model: &Session, path: &Path) -> Result<Session> {
-        let protection = self.protection_like(model, &format!("'{}'", escape_path(path)))?;
+    /// Makes a wallet of one file that opens with `password`, or else as `model` was opened.
+    pub(crate) fn create_like(
+        &self,
+        model: &Session,
+        path: &Path,
+        password: Option<&Source>,
+    ) -> Result<Session> {
+        let what = format!("'{}'", escape_path(path));
+        let protection = match password {
+            Some(_) => {
+                Protection::password(self.new_password(password, &what)?.expose(), Kdf::default())
+            }
+            None => self.protection_like(model, &what)?,
+        };
         create(
             &self.common_options()?,
             path,
