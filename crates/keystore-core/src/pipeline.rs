@@ -48,7 +48,13 @@ pub(crate) fn run<J: Default + Send>(
         }
         pipeline.serve();
     });
-    lock(&pipeline.state).error.take().map_or(Ok(()), Err)
+    let mut state = lock(&pipeline.state);
+    let first = state.error.take();
+    // An earlier job may only have met the poison that a later job's failure left.
+    let later = std::mem::take(&mut state.finished).into_values();
+    let errors = first.into_iter().chain(later.filter_map(|job| job.1.err()));
+    let cause = errors.min_by_key(|error| matches!(error, Error::Poisoned));
+    cause.map_or(Ok(()), Err)
 }
 
 struct Source<P> {
