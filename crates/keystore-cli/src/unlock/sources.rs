@@ -75,6 +75,7 @@ macro_rules! one_source {
                     .collect()
             }
 
+            #[allow(dead_code, reason = "only one of the two groups is asked")]
             pub(crate) fn is_given(&self) -> bool {
                 !self.given_options().is_empty()
             }
