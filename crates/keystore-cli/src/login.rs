@@ -28,7 +28,8 @@ const FREE_TEXT: &str = "";
 #[derive(Default)]
 pub(crate) struct Login {
     pub(crate) password: Secret,
-    fields: Vec<(String, Secret)>,
+    /// The lines of each field, as they were written.
+    fields: Vec<Secret>,
 }
 
 pub(crate) fn secret(text: &str) -> Secret {
@@ -57,12 +58,12 @@ impl Login {
     }
 
     /// `name` is the entry's, for the error.
-    pub(crate) fn into_field(mut self, key: &str, name: &[u8]) -> Result<Secret> {
+    pub(crate) fn into_field(self, key: &str, name: &[u8]) -> Result<Secret> {
         if key.eq_ignore_ascii_case("password") {
             return Ok(self.password);
         }
         // The keys are not listed: in a value that is no login, they would be pieces of the secret.
-        self.take(key).with_context(|| {
+        self.get(key).with_context(|| {
             format!(
                 "'{}' has no field '{}'; 'akt get' shows the whole entry",
                 escape(name),
@@ -85,27 +86,26 @@ impl Login {
         let password = secret(lines.next().unwrap_or_default());
         let mut fields: Vec<(&str, Vec<&str>)> = Vec::new();
         for line in lines {
-            let (key, value) = split_line(line);
-            match (fields.last_mut(), line.strip_prefix(INDENT)) {
-                (Some((FREE_TEXT, lines)), _) if key == FREE_TEXT => lines.push(line),
-                (Some((_, lines)), Some(more)) => lines.push(more),
-                _ => fields.push((key, vec![value])),
+            let key = split_key(line).0;
+            match fields.last_mut() {
+                Some((last, lines))
+                    if line.starts_with(INDENT) || (*last, key) == (FREE_TEXT, FREE_TEXT) =>
+                {
+                    lines.push(line)
+                }
+                _ => fields.push((key, vec![line])),
             }
         }
-        let join = |(key, lines): (&str, Vec<&str>)| (key.to_owned(), lines.join("\n").into());
-        let mut login = Self {
-            password,
-            fields: fields.into_iter().map(join).collect(),
-        };
-        if login.password.is_empty()
-            && login
-                .fields
-                .first()
-                .is_some_and(|(key, _)| key == "password")
-        {
-            login.password = login.fields.remove(0).1;
+        let has_long_password =
+            password.is_empty() && matches!(fields.first(), Some(("password", _)));
+        let mut fields = fields
+            .into_iter()
+            .map(|(_, lines)| Secret::new(lines.join("\n")));
+        let long_password = has_long_password.then(|| fields.next()).flatten();
+        Self {
+            password: long_password.map_or(password, |field| value_of(&field)),
+            fields: fields.collect(),
         }
-        login
     }
 
     /// Adds a field, unless its value is empty.
@@ -118,7 +118,7 @@ impl Login {
             key => key,
         };
         if !value.is_empty() {
-            self.fields.push((key.to_owned(), secret(value)));
+            self.fields.push(field(key, value));
         }
     }
 
@@ -136,73 +136,90 @@ impl Login {
             .find_map(|wanted| {
                 self.fields
                     .iter()
-                    .position(|(key, _)| key.to_lowercase() == wanted)
+                    .position(|field| split_key(field).0.to_lowercase() == wanted)
             })
     }
 
-    pub(crate) fn get(&self, key: &str) -> Option<&str> {
-        Some(&self.fields.get(self.position(key)?)?.1)
+    pub(crate) fn get(&self, key: &str) -> Option<Secret> {
+        Some(value_of(self.fields.get(self.position(key)?)?))
     }
 
     pub(crate) fn take(&mut self, key: &str) -> Option<Secret> {
-        Some(self.fields.remove(self.position(key)?).1)
+        Some(value_of(&self.fields.remove(self.position(key)?)))
     }
 
-    /// The fields alone, as lines.
-    pub(crate) fn fields_text(&self) -> Secret {
-        lines(
-            None,
-            self.fields.iter().map(|(key, value)| (key.as_str(), value)),
-        )
+    /// The notes, and then every other field exactly as it was written.
+    pub(crate) fn take_as_notes(&mut self) -> Secret {
+        let has_key = |index| {
+            self.fields
+                .get(index)
+                .is_some_and(|field: &Secret| split_key(field).0 != FREE_TEXT)
+        };
+        // Text without a key stays among the lines around it.
+        let notes = self
+            .position("notes")
+            .is_some_and(has_key)
+            .then(|| self.take("notes"))
+            .flatten();
+        join(notes.iter().chain(&std::mem::take(&mut self.fields)))
     }
 
     pub(crate) fn to_text(&self) -> Secret {
-        let fields = self.fields.iter().map(|(key, value)| (key.as_str(), value));
+        let mut head = vec![self.password.clone()];
         if self.password.contains(['\r', '\n']) {
-            lines(
-                Some(""),
-                std::iter::once(("password", &self.password)).chain(fields),
-            )
-        } else {
-            lines(Some(&self.password), fields)
+            head = vec![Secret::default(), field("password", &self.password)];
+            // An indented line would otherwise continue the password.
+            if self
+                .fields
+                .first()
+                .is_some_and(|next| next.starts_with(INDENT))
+            {
+                head.push(Secret::default());
+            }
         }
+        join(head.iter().chain(&self.fields))
     }
 }
 
-fn lines<'a>(
-    first: Option<&'a str>,
-    fields: impl Iterator<Item = (&'a str, &'a Secret)>,
-) -> Secret {
-    let mut parts = Vec::from_iter(first);
-    for (key, value) in fields {
-        if !parts.is_empty() {
-            parts.push("\n");
-        }
-        if key == FREE_TEXT {
-            parts.push(value);
-            continue;
-        }
-        parts.extend([key, ": "]);
-        parts.extend(
-            value
-                .split('\n')
-                .flat_map(|line| ["\n", INDENT, line])
-                .skip(2),
-        );
-    }
-    parts.concat().into()
+fn join<'a>(lines: impl Iterator<Item = &'a Secret>) -> Secret {
+    lines
+        .map(|line| line.as_str())
+        .collect::<Vec<_>>()
+        .join("\n")
+        .into()
 }
 
-fn split_line(line: &str) -> (&str, &str) {
-    match line.split_once(':') {
+fn field(key: &str, value: &str) -> Secret {
+    let lines = value
+        .split('\n')
+        .flat_map(|line| ["\n", INDENT, line])
+        .skip(2);
+    [key, ": "]
+        .into_iter()
+        .chain(lines)
+        .collect::<Vec<_>>()
+        .concat()
+        .into()
+}
+
+fn value_of(field: &str) -> Secret {
+    match split_key(field) {
+        (FREE_TEXT, text) => secret(text),
+        (_, value) => value.replace(&format!("\n{INDENT}"), "\n").into(),
+    }
+}
+
+/// The key on the first line of `text`, and the rest.
+fn split_key(text: &str) -> (&str, &str) {
+    match text.split_once(':').filter(|(key, _)| !key.contains('\n')) {
         // pass-otp keeps the URI on a line of its own.
-        Some(("otpauth", rest)) if rest.starts_with("//") => ("otpauth", line),
+        Some(("otpauth", rest)) if rest.starts_with("//") => ("otpauth", text),
         Some((key, rest))
-            if !key.is_empty() && !key.starts_with(INDENT) && !rest.starts_with("//") =>
+            if !key.trim().is_empty() && !key.starts_with(INDENT) && !rest.starts_with("//") =>
         {
             (key.trim(), rest.strip_prefix(' ').unwrap_or(rest))
         }
-        _ => (FREE_TEXT, line),
+        _ => (FREE_TEXT, text),
     }
 }
 
@@ -250,8 +267,8 @@ mod tests {
                 login.push("notes", value);
                 let login = Login::parse(&login.to_text());
                 assert_eq!(*login.password, password);
-                assert_eq!(login.get("a  b"), Some(value));
-                assert_eq!(login.get("notes"), Some(value));
+                assert_eq!(login.get("a  b"), Some(secret(value)));
+                assert_eq!(login.get("notes"), Some(secret(value)));
                 assert_eq!(login.get("url"), None);
             }
         }
@@ -263,9 +280,12 @@ mod tests {
             "pw\r\nLogin:me\r\nhttps://a.example\r\nsee above\r\notpauth://totp/a\r\n",
         );
         assert_eq!(*login.password, "pw");
-        assert_eq!(login.get("Username"), Some("me"));
+        assert_eq!(login.get("Username"), Some(secret("me")));
         assert_eq!(login.get("email"), None);
-        assert_eq!(login.get("notes"), Some("https://a.example\nsee above"));
-        assert_eq!(login.get("totp"), Some("otpauth://totp/a"));
+        assert_eq!(
+            login.get("notes"),
+            Some(secret("https://a.example\nsee above"))
+        );
+        assert_eq!(login.get("totp"), Some(secret("otpauth://totp/a")));
     }
 }

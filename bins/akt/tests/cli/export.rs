@@ -228,3 +228,11 @@ pin: 7","otpauth://totp/Mail:me?secret=AAAA"
     );
     assert_eq!(target.on_wallet("otp", &[]).ok(), "Bank:x\nMail:me\n");
 }
+
+#[test]
+fn csv_keeps_lines_that_only_look_like_fields() {
+    let notes = "12:30  sharp\nfree text\n  indented\nab:cd:ef";
+    let sandbox = with_values(&[("memo", &format!("pw\n{notes}"))]);
+    let csv = sandbox.on_wallet("export", &["--format", "csv"]).ok();
+    assert!(csv.contains(&format!(",\"{notes}\",")), "{csv}");
+}

@@ -116,7 +116,8 @@ fn files_as_people_save_them_equal_the_clean_one() {
         get(&sandbox, "Café"),
         " pw€ \nusername: me\nurl: u\nnotes: a\n  b"
     );
-    let variants: [Vec<u8>; 11] = [
+    let variants: [Vec<u8>; 12] = [
+        "name,url,username,password,note\rCafé,u,me, pw€ ,\"a\nb\"\r".into(),
         format!("\u{feff}{clean}").into(),
         utf16(
             u16::to_le_bytes,
@@ -170,6 +171,10 @@ fn a_doubtful_file_names_its_line_and_changes_nothing() {
             "line 1: two columns",
         ),
         ("name,password\na,b\n.akt/x,hunter2\n", "reserved"),
+        (
+            "name, password\na, hunter2\n",
+            "line 2: a space after a separator",
+        ),
         ("A=1\nhunter2\n", "line 2: expected NAME=value"),
         ("\nhunter2\n", "line 2: the format is not known"),
         (

@@ -246,3 +246,18 @@ fn a_bad_uri_is_neither_stored_nor_repeated() {
     }
     assert_eq!(sandbox.on_wallet("list", &[]).ok(), "");
 }
+
+#[test]
+fn importing_an_account_again_does_not_turn_its_counter_back() {
+    let sandbox = Sandbox::with_wallet();
+    for expected in &HOTP[..2] {
+        let import = sandbox.on_wallet("import", &["-", "--force"]);
+        import
+            .stdin(format!("otpauth://hotp/a?secret={S}&counter=0\n"))
+            .ok();
+        assert_eq!(
+            sandbox.on_wallet("otp", &["--code", "a"]).ok().trim(),
+            *expected
+        );
+    }
+}

@@ -1,9 +1,9 @@
 //! `akt export`
 
 use std::ffi::OsString;
-use std::fs::OpenOptions;
+use std::fs::{File, OpenOptions};
 use std::io::{self, BufWriter, Write};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use anyhow::{Context as _, Result, ensure};
 use keystore_core::{Kind, Wallet};
@@ -14,7 +14,7 @@ use crate::context::Context;
 use crate::escape::{escape, escape_path};
 use crate::exchange::csv_export::Sheet;
 use crate::exchange::{archive, as_text, dotenv};
-use crate::tree::WalletFiles;
+use crate::tree::{self, WalletFiles};
 use crate::unlock::{Session, WalletArgs};
 use crate::{output, report, variables};
 
@@ -91,25 +91,11 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
             escape_path(target)
         );
     }
-    let directory = target
-        .parent()
-        .filter(|parent| *parent != "")
-        .unwrap_or(Path::new("."));
-    let mut file = tempfile::Builder::new()
-        .prefix(".akt-export")
-        .tempfile_in(directory)
-        .with_context(failed)?;
-    buffered(file.as_file_mut(), |out| write(&wallet, &args, out))?;
-    file.as_file().sync_all().with_context(failed)?;
-    let placed = if args.force {
-        file.persist(target)
-    } else {
-        file.persist_noclobber(target)
+    let fill = |file: &File| {
+        buffered(file, |out| write(&wallet, &args, out))?;
+        Ok(file.sync_all()?)
     };
-    placed
-        .map(drop)
-        .map_err(|error| error.error)
-        .with_context(failed)
+    tree::write_private_file(target, WalletFiles::of(&wallet), fill).with_context(failed)
 }
 
 fn refuse_wallet(wallet: &Wallet, target: &Stat) -> Result<()> {
@@ -137,7 +123,7 @@ fn buffered<W: Write>(out: W, write: impl FnOnce(&mut BufWriter<W>) -> Result<()
     let mut out = BufWriter::with_capacity(1 << 16, out);
     let result = write(&mut out).and_then(|()| Ok(out.flush()?));
     out.into_parts().1.unwrap_or_default().zeroize();
-    result.context("the export failed")
+    result
 }
 
 fn write(wallet: &Wallet, args: &Args, out: &mut (impl Write + Send)) -> Result<()> {

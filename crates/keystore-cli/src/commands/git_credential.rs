@@ -109,9 +109,12 @@ fn get(session: &Session, request: &Request<'_>) -> Result<()> {
     let in_name = percent_decode(in_name).decode_utf8_lossy();
     let username = request
         .get("username")
-        .or(login.get("username"))
-        .unwrap_or(&in_name);
-    let mut reply = vec![("username", username), ("password", &login.password)];
+        .map(secret)
+        .or(login.get("username"));
+    let mut reply = vec![
+        ("username", username.unwrap_or_else(|| secret(&in_name))),
+        ("password", login.password.clone()),
+    ];
     reply.extend(
         EXTRAS
             .into_iter()
@@ -126,7 +129,7 @@ fn get(session: &Session, request: &Request<'_>) -> Result<()> {
         escape(&name)
     );
     let parts: Vec<_> = reply
-        .into_iter()
+        .iter()
         .flat_map(|(key, value)| [key, "=", value, "\n"])
         .collect();
     output::print(Zeroizing::new(parts.concat()))
@@ -143,7 +146,7 @@ fn store(session: &Session, request: &Request<'_>) -> Result<()> {
             let has = |key| {
                 request
                     .get(key)
-                    .is_none_or(|value| login.get(key) == Some(value))
+                    .is_none_or(|value| login.get(key) == Some(secret(value)))
             };
             if *login.password == password && EXTRAS.into_iter().all(has) {
                 return Ok(None);

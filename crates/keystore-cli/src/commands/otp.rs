@@ -12,7 +12,7 @@ use crate::context::Context;
 use crate::otp::{self, Account, Counter, label_of, lookup, migration};
 use crate::unlock::{Session, WalletArgs};
 use crate::usage::misuse;
-use crate::{output, question, report};
+use crate::{hints, output, question, report};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -251,13 +251,17 @@ impl Job<'_> {
             if names.len() > 1 && self.wants_one_code() {
                 return Err(ambiguous(&names, "give a whole label"));
             }
-            Ok(names
+            let found: Vec<_> = names
                 .into_iter()
                 .map(|name| (otp::load(wallet, &name), name))
-                .collect::<Vec<_>>())
+                .collect();
+            Ok(found)
         };
         let counts = |account: &Account| matches!(account.counter(), Counter::Next(_));
-        let mut found = find(&self.session.read()?)?;
+        let wallet = self.session.read()?;
+        let mut found = find(&wallet)?;
+        hints::mention_unsealed(&wallet);
+        drop(wallet);
         if found
             .iter()
             .any(|(account, _)| account.as_ref().is_ok_and(counts))

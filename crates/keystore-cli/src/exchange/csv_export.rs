@@ -120,15 +120,9 @@ impl Sheet {
 impl Row {
     /// Fields without a column go below the notes, where every importer keeps them.
     fn of_login(name: &str, mut login: Login) -> Self {
-        let [username, url, totp, notes] =
-            ["username", "url", "totp", "notes"].map(|key| login.take(key).unwrap_or_default());
-        let others = login.fields_text();
-        let gap = if notes.is_empty() || others.is_empty() {
-            ""
-        } else {
-            "\n"
-        };
-        let notes = [&notes, gap, &others].concat().into();
+        let [username, url, totp] =
+            ["username", "url", "totp"].map(|key| login.take(key).unwrap_or_default());
+        let notes = login.take_as_notes();
         Self {
             name: name.to_owned(),
             username,

@@ -59,6 +59,8 @@ pub(super) struct Table<'a> {
     roles: Vec<Role>,
     header_line: usize,
     has_title: bool,
+    /// Whether the header has a space after each separator.
+    is_spaced: bool,
     rows: Rows<'a>,
 }
 
@@ -86,10 +88,17 @@ impl<'a> Table<'a> {
     /// Looks for a header: a password column beside another that we know.
     pub(super) fn find(text: &'a str) -> Option<Self> {
         let (mut rest, mut has_title) = (text, false);
-        for (header_line, line) in (1..=HEADER_LINES).zip(text.split_inclusive('\n')) {
+        let first_line = text.split('\n').next().unwrap_or_default();
+        let row_end = if first_line.trim_end_matches('\r').contains('\r') {
+            '\r'
+        } else {
+            '\n'
+        };
+        for (header_line, line) in (1..=HEADER_LINES).zip(text.split_inclusive(row_end)) {
             rest = &rest[line.len()..];
             for delimiter in [',', ';', '\t', '|'] {
-                let Ok(Some((_, cells))) = Rows::new(line, delimiter, header_line).next_row()
+                let Ok(Some((_, cells))) =
+                    Rows::new(line, delimiter, row_end, header_line).next_row()
                 else {
                     continue;
                 };
@@ -100,12 +109,13 @@ impl<'a> Table<'a> {
                 let roles = roles_of(&names);
                 let known = roles.iter().filter(|role| **role != Role::Other).count();
                 if known >= 2 && roles.contains(&Role::Password) {
-                    let rows = Rows::new(rest, delimiter, header_line + 1);
+                    let rows = Rows::new(rest, delimiter, row_end, header_line + 1);
                     return Some(Self {
                         names,
                         roles,
                         header_line,
                         has_title,
+                        is_spaced: cells.iter().skip(1).all(|cell| cell.starts_with(' ')),
                         rows,
                     });
                 }
@@ -137,8 +147,16 @@ impl<'a> Table<'a> {
                 .iter()
                 .map(|cell| cell.trim().to_lowercase())
                 .eq(self.names.iter().cloned());
-            if !is_header && !cells.iter().all(|cell| cell.trim().is_empty()) {
+            if is_header {
+                batch.notes.push(format!(
+                    "line {line} repeats the header, and is not imported"
+                ));
+            } else if !cells.iter().all(|cell| cell.trim().is_empty()) {
                 self.check_width(line, &cells)?;
+                ensure!(
+                    !self.is_spaced || !cells.iter().skip(1).any(|cell| cell.starts_with(' ')),
+                    "line {line}: a space after a separator may belong to the value or, as in the header, not; remove the spaces from the header to keep them, or else from every line"
+                );
                 self.record(&cells)
                     .add_to(&mut batch, &format!("line {line}"));
             }

@@ -10,7 +10,7 @@ pub fn import(data: &[u8]) {
 /// Rows that we accept must read the same once the `csv` crate has written them.
 pub fn csv(data: &[u8]) {
     let read = |text: &str| {
-        let mut rows = Rows::new(text, ',', 1);
+        let mut rows = Rows::new(text, ',', '\n', 1);
         std::iter::from_fn(|| rows.next_row().transpose())
             .map(|row| Some(row.ok()?.1))
             .collect::<Option<Vec<_>>>()

@@ -103,12 +103,12 @@ fn add(batch: &mut Batch, name: &[u8], value: &[u8]) {
     let login = Login::parse(text);
     if let Some(field) = login
         .get("totp")
-        .filter(|field| !text.lines().any(|line| line == *field))
+        .filter(|field| !text.lines().any(|line| line == **field))
     {
         let accounts = otp::accounts_in_field(
-            field,
+            &field,
             &String::from_utf8_lossy(name),
-            login.get("username").unwrap_or_default(),
+            &login.get("username").unwrap_or_default(),
         );
         batch.add_accounts(accounts, &place);
     }

@@ -7,6 +7,7 @@ use keystore_core::{Kind, Wallet, limits};
 
 use super::Item;
 use crate::escape::escape;
+use crate::otp::{self, Account};
 
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Action {
@@ -83,6 +84,15 @@ fn action(wallet: &Wallet, name: &[u8], item: &Item, replace: bool) -> Result<Op
         {
             Some(Action::Keep)
         }
+        _ if has_counted_on(wallet, name, item) => Some(Action::Keep),
         _ => replace.then_some(Action::Replace),
     })
+}
+
+/// Whether the wallet has this HOTP account, and has used it since. Old codes must not come back.
+fn has_counted_on(wallet: &Wallet, name: &[u8], item: &Item) -> bool {
+    let imported = super::as_text(&item.value).and_then(|uri| Account::parse(uri).ok());
+    let order =
+        imported.and_then(|imported| otp::load(wallet, name).ok()?.compare_counters(&imported));
+    order.is_some_and(|order| order.is_gt())
 }

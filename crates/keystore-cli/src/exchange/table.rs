@@ -10,14 +10,17 @@ use crate::login::{Secret, secret};
 pub(crate) struct Rows<'a> {
     rest: &'a str,
     delimiter: char,
+    /// LF, or CR in a file from a spreadsheet on a Mac.
+    row_end: char,
     line: usize,
 }
 
 impl<'a> Rows<'a> {
-    pub(crate) fn new(text: &'a str, delimiter: char, first_line: usize) -> Self {
+    pub(crate) fn new(text: &'a str, delimiter: char, row_end: char, first_line: usize) -> Self {
         Self {
             rest: text,
             delimiter,
+            row_end,
             line: first_line,
         }
     }
@@ -34,8 +37,13 @@ impl<'a> Rows<'a> {
                 self.rest = rest;
                 continue;
             }
-            let end = self.rest.trim_start_matches('\r');
-            let Some(rest) = end.strip_prefix('\n').or(end.is_empty().then_some("")) else {
+            let end = self
+                .rest
+                .trim_start_matches(|c| c == '\r' && c != self.row_end);
+            let Some(rest) = end
+                .strip_prefix(self.row_end)
+                .or(end.is_empty().then_some(""))
+            else {
                 bail!(
                     "line {}: text follows a closing quote; a quote inside a quoted field must be doubled",
                     self.line
@@ -51,7 +59,7 @@ impl<'a> Rows<'a> {
         let Some(body) = self.rest.strip_prefix('"') else {
             let end = self
                 .rest
-                .find([self.delimiter, '\n'])
+                .find([self.delimiter, self.row_end])
                 .unwrap_or(self.rest.len());
             let (cell, rest) = self.rest.split_at(end);
             self.rest = rest;

@@ -79,14 +79,17 @@ fn legacy_line(bytes: &[u8]) -> Result<Option<usize>> {
         return Ok(None);
     };
     let line = line_at(bytes, error.valid_up_to());
-    let is_utf8 = |line: &[u8]| !line.is_ascii() && str::from_utf8(line).is_ok();
-    if let Some(index) = bytes
-        .split(|&byte| byte == b'\n')
-        .position(is_utf8)
-        .filter(|_| !bytes.contains(&0))
-    {
+    let is_mostly_utf8 = |line: &[u8]| {
+        let letters = line
+            .utf8_chunks()
+            .flat_map(|chunk| chunk.valid().chars())
+            .filter(|c| !c.is_ascii());
+        letters.count() > line.utf8_chunks().map(|chunk| chunk.invalid().len()).sum()
+    };
+    let utf8_line = bytes.split(|&byte| byte == b'\n').position(is_mostly_utf8);
+    if let Some(index) = utf8_line.filter(|_| !bytes.contains(&0)) {
         bail!(
-            "line {line} is not UTF-8 but line {} is; save the file again in one encoding, or name it with --encoding",
+            "line {line} is not UTF-8 but line {} is, at least in part; save the file again in one encoding, or name it with --encoding",
             index + 1
         );
     }
@@ -130,6 +133,7 @@ mod tests {
     fn what_cannot_be_decoded_is_refused() {
         for (bytes, cause) in [
             (&b"\xc3\xa9\n\xe9"[..], "line 2 is not UTF-8 but line 1 is"),
+            (b"\xc3\xa9\xc3\xa9\xe9", "line 1 is not UTF-8 but line 1 is"),
             (b"\xef\xbb\xbf\xe9", "not valid UTF-8"),
             (b"\xff\xfea\0b", "not valid UTF-16LE"),
             (b"\xff\xfe\0\0a\0\0\0", "UTF-32"),

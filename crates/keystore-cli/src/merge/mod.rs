@@ -10,7 +10,7 @@ use anyhow::Result;
 use keystore_core::{Entry, Kind, Transaction, Wallet};
 
 use crate::conflict;
-use crate::otp::{self, Counter};
+use crate::otp;
 use decision::{Decision, State, decide};
 pub(crate) use summary::Summary;
 use version::Version;
@@ -117,14 +117,8 @@ impl Copies<'_> {
             otp::load(self.ours, name).ok()?,
             otp::load(self.theirs, name).ok()?,
         );
-        match (ours.counter(), theirs.counter()) {
-            (Counter::Next(here), Counter::Next(there))
-                if here != there && ours.same_codes(&theirs) =>
-            {
-                Some(there > here)
-            }
-            _ => None,
-        }
+        let order = theirs.compare_counters(&ours)?;
+        order.is_ne().then_some(order.is_gt())
     }
 
     /// A free name for their value, or `None` if an earlier merge has stored it.

@@ -32,6 +32,21 @@ pub(super) fn relative_path(name: &[u8]) -> Result<Vec<u8>> {
     Ok(parts.join(&b'/'))
 }
 
+/// Makes a private file at `path` with what `fill` writes. It appears whole or not at all.
+pub(crate) fn write_private_file(
+    path: &Path,
+    own: WalletFiles,
+    fill: impl FnOnce(&File) -> Result<()>,
+) -> Result<()> {
+    let (Some(parent), Some(name)) = (path.parent(), path.file_name()) else {
+        bail!("that is not the name of a file");
+    };
+    let destination = Destination::open(&Path::new(".").join(parent), own)?;
+    destination
+        .directory(b"")?
+        .add_file(name.as_encoded_bytes(), None, fill)
+}
+
 pub(super) struct Destination {
     root: OwnedFd,
     own: WalletFiles,

@@ -13,6 +13,7 @@ use keystore_core::{Entry, Kind, Transaction, Wallet};
 
 use crate::escape::escape;
 
+pub(crate) use destination::write_private_file;
 pub(crate) use extract::extract;
 pub(crate) use store::store;
 pub(crate) use walk::Source;
