@@ -169,3 +169,30 @@ fn without_a_clipboard_nothing_is_stored_or_shown() {
     assert_eq!(sandbox.on_wallet("list", &[]).ok(), "");
     assert_eq!(sandbox.akt(&["config", "clip-timeout"]).ok(), "45\n");
 }
+
+#[test]
+fn wayland_is_preferred_and_cleared_through_stand_ins() {
+    let sandbox = Sandbox::with_wallet();
+    sandbox.akt(&["config", "clip-timeout", "1"]).ok();
+    let copy =
+        r#"cd "${0%/*}"; if [ "$1" = --clear ]; then mv board cleared; else cat > board; fi"#;
+    sandbox.script("wl-copy", copy);
+    sandbox.script(
+        "wl-paste",
+        r#"cat "${0%/*}/board"; [ "$1" = --no-newline ] || echo"#,
+    );
+    sandbox.script("xclip", "exit 1");
+    let path = format!("{}:/usr/bin:/bin", sandbox.path("").display());
+    let generate = sandbox
+        .on_wallet("generate", &["new", "--clip"])
+        .env("PATH", path);
+    generate
+        .env("WAYLAND_DISPLAY", "none")
+        .env("DISPLAY", "none")
+        .ok();
+    wait_until("the clearing", || sandbox.path("cleared").exists());
+    assert_eq!(
+        sandbox.read("cleared"),
+        sandbox.on_wallet("get", &["-n", "new"]).bytes()
+    );
+}

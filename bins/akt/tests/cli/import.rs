@@ -197,6 +197,7 @@ fn a_doubtful_file_names_its_line_and_changes_nothing() {
     sandbox
         .on_wallet("import", &["huge"])
         .fails("larger than 64 MiB");
+    sandbox.on_wallet("import", &[WALLET]).fails("'akt merge'");
     assert_eq!(sandbox.on_wallet("list", &[]).ok(), "");
 }
 

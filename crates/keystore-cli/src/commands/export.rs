@@ -73,7 +73,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
     let wallet = Session::open(context, &args.wallet, path)?.read()?;
     let Some(target) = target else {
         protect_stdout(&wallet)?;
-        return buffered(output::Stdout, |out| write(&wallet, &args, out));
+        return buffered(output::Stdout, |out| write(&wallet, &args, out)).context("cannot export");
     };
     let failed = || format!("cannot write '{}'", escape_path(target));
     if let Ok(existing) = rustix::fs::stat(target) {
@@ -82,7 +82,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
                 .write(true)
                 .open(target)
                 .with_context(failed)?;
-            return buffered(device, |out| write(&wallet, &args, out));
+            return buffered(device, |out| write(&wallet, &args, out)).with_context(failed);
         }
         refuse_wallet(&wallet, &existing)?;
         ensure!(

@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context as _, Result, ensure};
 use encoding_rs::Encoding;
-use keystore_core::{Kind, Transaction};
+use keystore_core::{FileInfo, Kind, Transaction};
 use zeroize::Zeroizing;
 
 use crate::context::Context;
@@ -113,6 +113,11 @@ fn read_file(path: &Path) -> Result<Zeroizing<Vec<u8>>> {
     ensure!(
         !path.is_dir(),
         "it is a directory; use --pass for a pass store, or 'akt store' for any other"
+    );
+    let is_wallet = path.is_file() && FileInfo::read(path).is_ok();
+    ensure!(
+        !is_wallet,
+        "it is a wallet; 'akt merge' brings in its entries"
     );
     let file = if path == "-" {
         io::stdin().as_fd().try_clone_to_owned()?.into()
