@@ -172,7 +172,7 @@ impl Job {
                 .is_none_or(|base| slots(base) != slots(&theirs))
         {
             report::warning(
-                "passwords and GPG keys are not merged, and the other copy's differ; compare them with 'akt info'",
+                "passwords and GPG keys are not merged, and the other copy's differ; if one was removed or the wallet was rekeyed there, do the same here",
             );
         }
         if !dry_run {
