@@ -13,6 +13,8 @@ mod import;
 mod installing;
 mod keyring;
 mod merge;
+#[cfg(all(feature = "mount", target_os = "linux"))]
+mod mount;
 mod otp;
 mod passwords;
 mod repair;
