@@ -76,10 +76,6 @@ macro_rules! one_source {
             }
 
             #[allow(dead_code, reason = "only one of the two groups is asked")]
-            pub(crate) fn is_given(&self) -> bool {
-                !self.given_options().is_empty()
-            }
-
             /// `rival` is a further option that would take the place of these, if it was given.
             pub(crate) fn source(
                 &self,
@@ -147,6 +143,10 @@ many_sources!(ChildPasswordArgs, "child-", "Unlocking", "a child wallet");
 many_sources!(OtherPasswordArgs, "other-", None, "another slot");
 
 impl PasswordArgs {
+    pub(super) fn is_given(&self) -> bool {
+        !self.given_options().is_empty()
+    }
+
     pub(super) fn variable(&self) -> Option<&OsStr> {
         self.variable.as_deref()
     }
