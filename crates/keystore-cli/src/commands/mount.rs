@@ -50,7 +50,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
         _ => return Err(misuse("too many operands: give one directory")),
     };
     let directory = fuse::check_mount_point(directory, path)?;
-    let session = Session::open(context, &args.wallet, path)?.without_password();
+    let session = Session::open(context, &args.wallet, path)?;
     let wallet = if args.read_only {
         session.read()?
     } else {

@@ -76,14 +76,6 @@ impl Session {
         self.password.as_deref().map(Vec::as_slice)
     }
 
-    /// For a session that is to live long.
-    pub(crate) fn without_password(self) -> Self {
-        Self {
-            password: None,
-            ..self
-        }
-    }
-
     pub(crate) fn slots(&self) -> Result<Vec<SlotInfo>> {
         Ok(self.read()?.slots())
     }
