@@ -5,6 +5,7 @@ use std::io::{self, Write};
 use std::process::ExitCode;
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use keystore_core::Error;
 use log::LevelFilter;
 
 use crate::escape::escape;
@@ -40,7 +41,29 @@ fn describe(error: &anyhow::Error) -> String {
             text = format!("{text}: {cause}");
         }
     }
-    text
+    match error.downcast_ref().and_then(remedy) {
+        Some(remedy) if !text.contains("; ") => format!("{text}; {remedy}"),
+        _ => text,
+    }
+}
+
+/// The library says what happened, but knows nothing of our commands and options.
+fn remedy(error: &Error) -> Option<&'static str> {
+    Some(match error {
+        Error::Corrupted { .. } | Error::Damaged { .. } => {
+            "'akt salvage' copies what is intact into a new wallet"
+        }
+        Error::MissingDataFile { .. } => "if it is in another directory, name that with -d",
+        Error::IsWallet { .. } => "go into it with --child",
+        Error::Io {
+            action: "open",
+            error,
+            ..
+        } if error.kind() == io::ErrorKind::NotFound => {
+            "check the name, or make a wallet with 'akt create'"
+        }
+        _ => return None,
+    })
 }
 
 /// Reports how the command ended. A reader that has seen enough is not a failure.

@@ -35,6 +35,7 @@ fn the_file_reads_the_same_however_it_was_saved() {
     let utf16 = "\u{feff}keys=/clé\r\n".encode_utf16();
     let texts = [
         "keys=/clé",
+        "keys\u{a0}=\u{a0}/clé",
         "\u{feff}keys=/clé\r\n",
         "#keys=/no\r\t keys = /clé \r",
         "keys=/earlier\nkeys=/clé\nkeys-too=/no\n",
@@ -56,6 +57,19 @@ fn bad_names_and_values_change_nothing() {
     set("a=b", "c").fails("only letters");
     set("gpg-decrypt", "gpg 'open").fails("quote");
     assert_eq!(sandbox.read(FILE), b"keys=/k\n");
+}
+
+#[test]
+fn a_path_that_would_be_misread_is_refused_with_its_line() {
+    let sandbox = Sandbox::new();
+    for (content, cause) in [
+        (&b"\nkeys=/cl\xe9"[..], "UTF-8"),
+        (b"\nkeys=\"/a b\"", "quotes"),
+    ] {
+        sandbox.write(FILE, content);
+        let outcome = sandbox.akt(&["config", "keys"]).fails("line 2");
+        assert!(outcome.stderr.contains(cause), "{outcome}");
+    }
 }
 
 #[test]

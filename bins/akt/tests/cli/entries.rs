@@ -105,7 +105,7 @@ fn set_asks_for_the_value_hidden_and_holds_no_lock_meanwhile() {
 #[test]
 fn create_makes_only_a_missing_wallet() {
     let sandbox = Sandbox::new();
-    sandbox.on_wallet("set", &["a", "1"]).fails(WALLET);
+    sandbox.on_wallet("set", &["a", "1"]).fails("'akt create'");
     sandbox
         .on_wallet("store", &["--create", "absent"])
         .fails("does not exist");

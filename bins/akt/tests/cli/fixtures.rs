@@ -147,7 +147,7 @@ fn data_files_are_found_with_d_and_named_when_missing() {
     let sandbox = Sandbox::with_fixtures();
     std::fs::rename(sandbox.path("split"), sandbox.path("moved")).unwrap();
     let extract = || sandbox.akt(&["extract", "split.akt", "-p", "pw", "-o", "out", "."]);
-    extract().fails(".dkt is missing");
+    extract().fails(".dkt is missing; if it is in another directory");
     extract().args(["-d", "moved"]).ok();
 }
 

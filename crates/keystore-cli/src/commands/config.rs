@@ -2,13 +2,13 @@
 
 use std::ffi::OsString;
 use std::os::unix::ffi::OsStrExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context as _, Result, bail};
 
 use crate::child::find_program;
 use crate::cli::GlobalArgs;
-use crate::config::settings::{self, PROGRAMS, SETTINGS};
+use crate::config::settings::{self, Kind, PROGRAMS, SETTINGS};
 use crate::config::{self, Config};
 use crate::escape::{escape, escape_path, is_control};
 use crate::usage::misuse;
@@ -65,6 +65,9 @@ pub(crate) fn run(global: &GlobalArgs, args: Args) -> Result<()> {
         return set(&path, name, value.as_bytes()).with_context(cannot_change);
     }
     let config = Config::read(&path)?;
+    if let Err(error) = config.check(&path) {
+        report::failure(error);
+    }
     match &args.name {
         Some(name) => show(&config, name),
         None if args.list_options => list_options(&config),
@@ -136,10 +139,9 @@ fn list_dirs(config: &Config, file: &Path) -> Result<()> {
 
 fn check_programs(config: &Config) -> Result<()> {
     for &(purpose, setting, usual) in PROGRAMS {
-        let words = config.text(setting).map(shell_words::split);
-        let configured = words.and_then(|words| words.ok()?.into_iter().next());
+        let configured = configured_program(config, setting);
         let program = configured.as_deref().unwrap_or(usual);
-        let path = find_program(program);
+        let path = beside_us(program).or_else(|| find_program(program));
         let runnable = if path.is_some() { b"1" } else { b"0" };
         let path = path.unwrap_or_default();
         print_row(&[
@@ -150,6 +152,24 @@ fn check_programs(config: &Config) -> Result<()> {
         ])?;
     }
     Ok(())
+}
+
+fn configured_program(config: &Config, name: &str) -> Option<String> {
+    match settings::find(name)?.kind {
+        Kind::Command => shell_words::split(config.text(name)?)
+            .ok()?
+            .into_iter()
+            .next(),
+        _ => Some(config.path(name)?.to_str()?.to_owned()),
+    }
+}
+
+/// The agent is looked for in our own directory first.
+fn beside_us(program: &str) -> Option<PathBuf> {
+    let akt = std::env::current_exe()
+        .ok()
+        .filter(|_| program == "akt-agent")?;
+    find_program(akt.with_file_name(program).to_str()?)
 }
 
 fn bytes(path: &Path) -> &[u8] {

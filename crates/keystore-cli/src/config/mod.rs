@@ -37,13 +37,19 @@ impl Config {
             return Ok(Self { properties });
         };
         let config = Self::read(&path)?;
+        config.check(&path)?;
+        Ok(config)
+    }
+
+    /// Names the first known setting with a bad value. `path` is where this was read from.
+    pub(crate) fn check(&self, path: &Path) -> Result<()> {
         for setting in settings::SETTINGS {
-            if let Some((line, value)) = config.properties.get(setting.name) {
-                let place = || format!("{}, line {line}", escape_path(&path));
+            if let Some((line, value)) = self.properties.get(setting.name) {
+                let place = || format!("{}, line {line}", escape_path(path));
                 setting.check(value).with_context(place)?;
             }
         }
-        Ok(config)
+        Ok(())
     }
 
     /// Reads a file without checking its values. A missing file sets nothing.

@@ -79,8 +79,13 @@ impl Properties {
 
 /// A comment needs no rule of its own: no name starts with `#`.
 fn value_in<'a>(line: &'a [u8], name: &str) -> Option<&'a [u8]> {
-    let rest = line.trim_ascii().strip_prefix(name.as_bytes())?;
-    Some(rest.trim_ascii().strip_prefix(b"=")?.trim_ascii())
+    let rest = trim(line).strip_prefix(name.as_bytes())?;
+    Some(trim(trim(rest).strip_prefix(b"=")?))
+}
+
+/// Text from a web page has no-break spaces, which would make a setting vanish unnoticed.
+fn trim(bytes: &[u8]) -> &[u8] {
+    str::from_utf8(bytes).map_or(bytes.trim_ascii(), |text| text.trim().as_bytes())
 }
 
 /// What is accepted reads the same once it is written back, and takes a change.

@@ -97,6 +97,10 @@ pub(crate) const PROGRAMS: &[(&str, &str, &str)] = &[
     ("agent", "agent-program", "akt-agent"),
     ("pinentry", "pinentry-program", "pinentry"),
     ("askpass", "", "ssh-askpass"),
+    ("mount", "", "fusermount3"),
+    ("clipboard-wayland", "", "wl-copy"),
+    ("clipboard-xclip", "", "xclip"),
+    ("clipboard-xsel", "", "xsel"),
 ];
 
 pub(crate) fn find(name: &str) -> Option<&'static Setting> {
@@ -116,8 +120,14 @@ impl Setting {
     pub(crate) fn check(&self, value: &[u8]) -> Result<()> {
         let name = self.name;
         match (self.kind, str::from_utf8(value)) {
-            (Kind::Path, _) | (_, Ok("")) => Ok(()),
+            (_, Ok("")) => Ok(()),
             (_, Err(_)) => bail!("the value of {name} is not UTF-8 text"),
+            (Kind::Path, Ok(text)) if text.starts_with(['"', '\'']) => {
+                bail!("write the path in {name} without quotes")
+            }
+            (Kind::Command, Ok(text)) if text.contains('\u{a0}') => {
+                bail!("the command in {name} holds a no-break space; type a plain one")
+            }
             (Kind::Flag, Ok(text)) if parse_flag(text).is_none() => {
                 bail!("{name} must be yes or no")
             }

@@ -1,7 +1,7 @@
 //! The directory that `extract` fills.
 //!
-//! Nothing can land outside it: every call takes one component, relative to a descriptor, and
-//! follows no link. A file gets its name only when it is complete.
+//! Nothing can land outside it: every call is relative to a descriptor, takes no `..` and follows
+//! no link. A file gets its name only when it is complete.
 
 use std::fs::{DirBuilder, File};
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
@@ -70,15 +70,41 @@ impl Destination {
 
     /// Opens a directory, making what is missing. `path` comes from [`relative_path`].
     pub(super) fn directory(&self, path: &[u8]) -> Result<Directory<'_>> {
-        let mut parts = path
-            .split(|&byte| byte == b'/')
-            .filter(|part| !part.is_empty());
-        let descriptor =
-            parts.try_fold(self.root.try_clone()?, |at, part| enter(at.as_fd(), part))?;
+        let (parent, leaf) = parent_and_leaf(path);
+        let descriptor = if let Some(present) = self.open_at_once(path) {
+            present
+        } else if let Some(parent) = self.open_at_once(parent) {
+            enter(parent.as_fd(), leaf)?
+        } else {
+            let parts = path.split(|&byte| byte == b'/');
+            let mut parts = parts.filter(|part| !part.is_empty());
+            parts.try_fold(self.root.try_clone()?, |at, part| enter(at.as_fd(), part))?
+        };
         Ok(Directory {
             descriptor,
             destination: self,
         })
+    }
+
+    /// A shortcut for kernels that can keep a whole path from following links or leaving.
+    fn open_at_once(&self, path: &[u8]) -> Option<OwnedFd> {
+        #[cfg(target_os = "linux")]
+        {
+            let confined = fs::ResolveFlags::BENEATH | fs::ResolveFlags::NO_SYMLINKS;
+            fs::openat2(&self.root, path, DIRECTORY, Mode::empty(), confined).ok()
+        }
+        #[cfg(not(target_os = "linux"))]
+        {
+            let _ = path;
+            None
+        }
+    }
+}
+
+pub(super) fn parent_and_leaf(path: &[u8]) -> (&[u8], &[u8]) {
+    match path.iter().rposition(|&byte| byte == b'/') {
+        Some(slash) => (&path[..slash], &path[slash + 1..]),
+        None => (b"", path),
     }
 }
 

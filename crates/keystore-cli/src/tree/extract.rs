@@ -10,7 +10,7 @@ use anyhow::{Context as _, Result, anyhow, ensure};
 use keystore_core::{Entry, Error, Kind, Wallet};
 use rustix::io::Errno;
 
-use super::destination::{Destination, Directory, relative_path};
+use super::destination::{Destination, Directory, parent_and_leaf, relative_path};
 use super::{SMALL, WalletFiles};
 use crate::escape::{escape, escape_path};
 use crate::progress::Progress;
@@ -25,15 +25,6 @@ const MAX_LINK: u64 = 4096;
 struct Job<'a> {
     entry: &'a Entry<'a>,
     path: Vec<u8>,
-}
-
-impl Job<'_> {
-    fn parent_and_leaf(&self) -> (&[u8], &[u8]) {
-        match self.path.iter().rposition(|&byte| byte == b'/') {
-            Some(slash) => (&self.path[..slash], &self.path[slash + 1..]),
-            None => (b"", &self.path),
-        }
-    }
 }
 
 pub(crate) fn extract<'a>(
@@ -162,7 +153,7 @@ impl Extraction<'_> {
     fn add_all<'j>(&self, jobs: impl Iterator<Item = &'j Job<'j>>) {
         let mut last: Option<(&[u8], Directory)> = None;
         for job in jobs.take_while(|_| !self.disk_full.load(Ordering::Relaxed)) {
-            let (parent, leaf) = job.parent_and_leaf();
+            let (parent, leaf) = parent_and_leaf(&job.path);
             let directory = match last.take() {
                 Some((path, directory)) if path == parent => Ok(directory),
                 _ => self.destination.directory(parent),
