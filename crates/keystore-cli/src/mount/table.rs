@@ -49,7 +49,7 @@ fn identity(file: &fs::Metadata) -> String {
 }
 
 /// A killed daemon leaves its mount in the table.
-pub(super) fn is_dead(directory: &Path) -> bool {
+fn is_dead(directory: &Path) -> bool {
     let (directory, (sender, answer)) = (directory.to_owned(), mpsc::channel());
     let probe = move || sender.send(rustix::fs::statvfs(&directory).err()).is_ok();
     thread::Builder::new().spawn(probe).is_ok()

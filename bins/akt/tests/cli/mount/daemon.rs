@@ -61,6 +61,19 @@ fn unmounting_and_signals_save_and_end_it() {
 }
 
 #[test]
+fn the_daemon_outlives_the_terminal_that_asked_for_the_password() {
+    let Some(site) = Site::new() else { return };
+    let mut terminal = site.akt(&["mount", WALLET, "m"]).on_terminal();
+    terminal.answer_hidden("password", PASSWORD).ok();
+    assert!(site.is_mounted());
+    site.write("m/f", "before");
+    drop(terminal);
+    site.shell("printf ' and after' >> m/f");
+    site.unmount();
+    assert_eq!(site.get("f"), b"before and after");
+}
+
+#[test]
 fn other_commands_say_where_it_is_mounted() {
     let Some(site) = Site::new() else { return };
     site.mount(&[]);

@@ -62,6 +62,16 @@ fn close_inherited() -> io::Result<()> {
     Ok(())
 }
 
+/// As under `nohup`.
+pub(super) fn ignores_hangups() -> bool {
+    // SAFETY: all zeros is a valid `sigaction`, and without a new action the call only fills it.
+    unsafe {
+        let mut action: libc::sigaction = std::mem::zeroed();
+        libc::sigaction(libc::SIGHUP, std::ptr::null(), &mut action) == 0
+            && action.sa_sigaction == libc::SIG_IGN
+    }
+}
+
 /// Replaces the command line that `ps` shows to everyone, which may hold a password.
 pub(super) fn hide_arguments(directory: &Path) -> Option<()> {
     let status = fs::read("/proc/self/stat").ok()?;

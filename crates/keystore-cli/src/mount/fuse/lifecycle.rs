@@ -32,7 +32,7 @@ enum Event {
 pub(crate) fn check_mount_point(directory: &Path, wallet: &Path) -> Result<PathBuf> {
     let shown = escape_path(directory);
     ensure!(
-        !table::is_dead(directory),
+        rustix::fs::statvfs(directory).err() != Some(rustix::io::Errno::NOTCONN),
         "'{shown}' is left from a mount whose daemon is gone; free it with 'fusermount3 -u'"
     );
     let directory = directory
@@ -62,7 +62,10 @@ pub(crate) fn serve(wallet: Wallet, directory: &Path, options: Options) -> Resul
     let tree = Tree::load(&wallet);
     let volume = Volume::new(tree, Store::new(wallet, options)?);
     let server = Server::new(volume, options.cache);
-    let mut signals = Signals::new([SIGINT, SIGTERM, SIGHUP])?;
+    let mut signals = Signals::new([SIGINT, SIGTERM])?;
+    if !daemon::ignores_hangups() {
+        signals.add_signal(SIGHUP)?;
+    }
     let mut session = Session::new(server.clone(), directory, &config).map_err(|error| {
         anyhow!(
             "cannot mount on '{}': {}; mounting needs /dev/fuse, fusermount3 (package fuse3) \
@@ -127,7 +130,7 @@ fn keep_house(server: &Server, kernel: &Notifier, events: &Receiver<Event>) -> i
 /// Saves for the last time. Programs were told that their writes succeeded, so on a full disk this
 /// waits for room, until a signal says to give up.
 fn finish(server: &Server, events: &Receiver<Event>) -> Result<()> {
-    const LOST: &str = "the last changes are lost; the wallet is as it was last saved";
+    const LOST: &str = "the last save failed; changes since the one before it may be lost";
     let mut volume = server.take_volume().context(LOST)?;
     let mut outcome = volume.close();
     if outcome == Err(Errno::ENOSPC) {
