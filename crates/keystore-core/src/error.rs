@@ -110,6 +110,14 @@ pub enum Error {
     #[non_exhaustive]
     Busy { path: PathBuf },
 
+    /// Another program removed or replaced a file of the wallet while this handle had it open.
+    #[error(
+        "{} was removed or replaced while it was open; the change is not saved",
+        shown_path(path)
+    )]
+    #[non_exhaustive]
+    Replaced { path: PathBuf },
+
     /// The wallet was opened read-only.
     #[error("the wallet is open for reading only")]
     ReadOnly,

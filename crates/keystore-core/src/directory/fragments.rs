@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use zeroize::Zeroizing;
 
-use super::{Directory, Handle, Stray};
+use super::{Directory, Fault, Handle, Stray};
 use crate::crypto::{Cipher, CipherKey, KeySet};
 use crate::error::{Error, Result};
 use crate::format::data::Fragment;
@@ -107,7 +107,7 @@ impl Directory {
     }
 
     /// The pages that hold a run with this id, owned or stray, each once.
-    pub(super) fn pages_of(&self, id: u32, handle: Option<Handle>) -> Vec<u32> {
+    fn pages_of(&self, id: u32, handle: Option<Handle>) -> Vec<u32> {
         let strays = self
             .strays
             .iter()
@@ -129,7 +129,11 @@ impl Directory {
     /// fragments followed each other.
     pub fn loose_fragments(&self, id: u32, handle: Option<Handle>) -> Result<Vec<Fragment>> {
         let mut found: Vec<Fragment> = Vec::new();
-        for number in self.pages_of(id, handle) {
+        let mut pages = self.pages_of(id, handle);
+        if handle.is_some_and(|handle| self[handle].fault == Some(Fault::Shuffled)) {
+            self.unshuffle(id, &mut pages);
+        }
+        for number in pages {
             self.chain.read(number, |page| {
                 for record in page
                     .runs()

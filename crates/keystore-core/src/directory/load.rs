@@ -37,6 +37,7 @@ impl Directory {
             by_id: HashMap::new(),
             records: Vec::new(),
             cut_off: Vec::new(),
+            several_runs: Vec::new(),
         };
         if let Err(error) = walk(&context, first, |number, page| {
             loader.add_page(number, page)
@@ -135,6 +136,7 @@ pub(super) struct Loader<'a> {
     records: Vec<(Subject, Box<AttributeRecord>)>,
     /// Entries that refer to a block that no file has.
     cut_off: Vec<Handle>,
+    several_runs: Vec<Handle>,
 }
 
 impl Loader<'_> {
@@ -216,6 +218,9 @@ impl Loader<'_> {
             count: run.len() as u32,
             end: node.stored() + bytes,
         });
+        if node.runs.len() == 2 {
+            self.several_runs.push(handle);
+        }
         if !present {
             self.cut_off.push(handle);
         }
@@ -244,6 +249,7 @@ impl Loader<'_> {
         for (subject, record) in std::mem::take(&mut self.records) {
             self.attach(subject, record);
         }
+        self.directory.mark_shuffled(self.several_runs)?;
         Ok(self.directory)
     }
 

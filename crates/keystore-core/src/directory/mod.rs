@@ -5,6 +5,7 @@ mod edit;
 mod fragments;
 mod load;
 mod node;
+mod shuffled;
 mod stranded;
 
 use std::hash::BuildHasher;
@@ -16,7 +17,7 @@ use hashbrown::{DefaultHashBuilder, HashTable};
 use chain::Chain;
 pub(crate) use chain::Context;
 pub(crate) use edit::Release;
-pub(crate) use node::Node;
+pub(crate) use node::{Fault, Node};
 
 use crate::error::{Error, Result};
 use crate::format::BlockId;

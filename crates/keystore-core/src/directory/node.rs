@@ -45,6 +45,7 @@ pub(crate) enum Fault {
     TwoRuns,
     WrongSize,
     Unordered,
+    Shuffled,
 }
 
 impl Fault {
@@ -53,6 +54,7 @@ impl Fault {
             Self::UnknownKind => "its kind is unknown",
             Self::TwoRuns => "it has two runs of fragments in one directory block",
             Self::WrongSize => "its fragments do not add up to its size",
+            Self::Shuffled => "the Ada tool seems to have stored its parts out of order",
             Self::Unordered => "the order of its fragments is lost",
         }
     }

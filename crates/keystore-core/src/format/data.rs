@@ -8,6 +8,7 @@ use crate::crypto::lanes::{self, LANES};
 use crate::crypto::{CipherKey, Keys, Random, Tag, equal};
 use crate::limits::FRAGMENT;
 
+const OFFSET_AT: usize = 24;
 const SEAL_AT: usize = 64;
 const SEAL_END: usize = 80;
 
@@ -39,9 +40,29 @@ pub(crate) fn is_sealed(block: &[u8]) -> bool {
     envelope::encrypted_size(block) == SEAL_END - HEAD
 }
 
-/// The offset that a decrypted, sealed block claims. [`open`] tells whether it is true.
-pub(crate) fn claimed_offset(block: &Block) -> Option<u64> {
-    is_sealed(block).then(|| u64_at(block, 24))
+/// Decrypts a block's descriptor and checks its MAC. That needs no fragment key.
+pub(crate) fn open_descriptor(keys: &Keys, id: BlockId, block: &mut Block) -> Result<(), Flaw> {
+    envelope::open(
+        block,
+        &keys.data,
+        id.number,
+        BlockType::Data,
+        keys.wallet_id,
+    )
+}
+
+/// The offset in a decrypted descriptor. Only a seal makes it certain.
+pub(crate) fn recorded_offset(block: &Block) -> u64 {
+    u64_at(block, OFFSET_AT)
+}
+
+/// Readies a block whose descriptor is decrypted for its new place, which is `fragment.block`.
+pub(crate) fn readdress(keys: &Keys, fragment: &Fragment, block: &mut Block) {
+    if !is_sealed(block) {
+        // Block numbers no longer show the order, so this must.
+        put(block, OFFSET_AT, &[&fragment.offset.to_be_bytes()]);
+    }
+    envelope::close(block, &keys.data, fragment.block.number);
 }
 
 /// The plaintexts of fragments that lie side by side in `plain`.
@@ -178,12 +199,12 @@ fn check(fragment: &Fragment, block: &Block, tag: &Tag, seal: &Tag) -> Result<()
         MAX_UNSEALED_FRAGMENT
     };
     require(fragment.size <= largest, "holds an oversized fragment")?;
-    if let Some(offset) = claimed_offset(block) {
+    if is_sealed(block) {
         require(
             equal(&seal[..SEAL_END - SEAL_AT], &block[SEAL_AT..SEAL_END]),
             "fails its seal",
         )?;
-        require(offset == fragment.offset, "is out of order")?;
+        require(recorded_offset(block) == fragment.offset, "is out of order")?;
     }
     Ok(())
 }

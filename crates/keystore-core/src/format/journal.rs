@@ -3,20 +3,29 @@
 //! Each of its blocks starts with type `0000`, so whatever is left of a torn journal counts as
 //! free space, even for a wallet that shares the file with locked ones.
 
+use std::ops::Range;
+
 use sha2::{Digest, Sha256};
 
-use super::{BLOCK, Block, array_at, put, u32_at};
+use super::{BLOCK, Block, array_at, blank, put, u32_at};
 
 const MAGIC: &[u8; 16] = b"akt journal v1\0\0";
 const UNUSED_TYPE: usize = 2;
 const SECTOR: usize = 512;
 const SECTOR_HASHES: usize = 16 * (BLOCK / SECTOR);
 const CHANGE: usize = 4 + SECTOR_HASHES + BLOCK;
+const EXTENT: usize = 12;
 const CHECKSUM: usize = 32;
-const TRAILER: usize = MAGIC.len() + 4 + 4 + CHECKSUM;
+const TRAILER: usize = MAGIC.len() + 3 * 4 + CHECKSUM;
 
-/// Bounds what a trailer can make a reader allocate, at about 1 GiB.
-pub(crate) const MAX_CHANGES: usize = 250_000;
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Journal {
+    /// By rising target.
+    pub changes: Vec<Change>,
+    /// The blocks that the commit frees, by rising file and number. Keys cannot always tell them
+    /// afterwards, and they must be wiped.
+    pub freed: Vec<(u32, Range<u32>)>,
+}
 
 /// The new image of a live block of the wallet file.
 #[derive(Clone, Debug, PartialEq)]
@@ -44,68 +53,126 @@ impl Change {
     }
 }
 
-fn blocks_for(changes: usize) -> usize {
-    (changes * CHANGE + TRAILER).div_ceil(BLOCK - UNUSED_TYPE)
+fn blocks_for(changes: u32, extents: u32) -> u64 {
+    let bytes = u64::from(changes) * CHANGE as u64 + u64::from(extents) * EXTENT as u64;
+    (bytes + TRAILER as u64).div_ceil((BLOCK - UNUSED_TYPE) as u64)
 }
 
-/// The journal's blocks, valid only when stored from block `start` on.
-pub(crate) fn encode(start: u32, changes: &[Change]) -> Vec<u8> {
-    let mut payload = Vec::with_capacity(changes.len() * CHANGE);
-    for change in changes {
-        payload.extend(change.target.to_be_bytes());
-        payload.extend(change.old);
-        payload.extend_from_slice(&*change.image);
+impl Journal {
+    /// Its blocks, valid only when stored from block `start` on.
+    pub fn encode(&self, start: u32) -> Vec<u8> {
+        let (changes, extents) = (self.changes.len() as u32, self.freed.len() as u32);
+        let mut payload = Vec::with_capacity(self.changes.len() * CHANGE);
+        for change in &self.changes {
+            payload.extend(change.target.to_be_bytes());
+            payload.extend(change.old);
+            payload.extend_from_slice(&*change.image);
+        }
+        for (file, range) in &self.freed {
+            payload.extend(
+                [*file, range.start, range.end]
+                    .map(u32::to_be_bytes)
+                    .as_flattened(),
+            );
+        }
+        let mut bytes = vec![0; blocks_for(changes, extents) as usize * BLOCK];
+        for (block, part) in bytes
+            .chunks_mut(BLOCK)
+            .zip(payload.chunks(BLOCK - UNUSED_TYPE))
+        {
+            put(block, UNUSED_TYPE, &[part]);
+        }
+        let (trailer, fields) = (
+            bytes.len() - TRAILER,
+            [start, changes, extents].map(u32::to_be_bytes),
+        );
+        let end = put(&mut bytes, trailer, &[MAGIC, fields.as_flattened()]);
+        let checksum = Sha256::digest(&bytes[..end]);
+        put(&mut bytes, end, &[&checksum]);
+        bytes
     }
-    let mut bytes = vec![0; blocks_for(changes.len()) * BLOCK];
-    for (block, part) in bytes
-        .chunks_mut(BLOCK)
-        .zip(payload.chunks(BLOCK - UNUSED_TYPE))
-    {
-        put(block, UNUSED_TYPE, &[part]);
+
+    /// The complete journal that ends with block `last`, if there is one, and its first block.
+    /// Blocks are read as they are needed, so a false trailer costs neither time nor memory.
+    pub fn decode(
+        last: u32,
+        mut read: impl FnMut(u32) -> Option<Box<Block>>,
+    ) -> Option<(u32, Self)> {
+        let end = read(last)?;
+        let fields = end[BLOCK - TRAILER..].strip_prefix(MAGIC)?;
+        let [start, changes, extents] = [0, 4, 8].map(|at| u32_at(fields, at));
+        if u64::from(start) + blocks_for(changes, extents) != u64::from(last) + 1 {
+            return None;
+        }
+        let mut stream = Stream {
+            read,
+            numbers: start..=last,
+            block: blank(),
+            at: BLOCK,
+            hash: Sha256::new(),
+        };
+        let mut journal = Self::default();
+        for _ in 0..changes {
+            let bytes = stream.take::<CHANGE>()?;
+            let target = u32_at(&bytes, 0);
+            let rises = journal
+                .changes
+                .last()
+                .is_none_or(|before| before.target < target);
+            let change = Change {
+                target,
+                old: array_at(&bytes, 4),
+                image: Box::new(array_at(&bytes, 4 + SECTOR_HASHES)),
+            };
+            journal
+                .changes
+                .push((rises && target < start).then_some(change)?);
+        }
+        for _ in 0..extents {
+            let bytes = stream.take::<EXTENT>()?;
+            let (file, range) = (u32_at(&bytes, 0), u32_at(&bytes, 4)..u32_at(&bytes, 8));
+            let rises = journal
+                .freed
+                .last()
+                .is_none_or(|(before, it)| (*before, it.end) <= (file, range.start));
+            journal
+                .freed
+                .push((rises && !range.is_empty()).then_some((file, range))?);
+        }
+        while !stream.numbers.is_empty() {
+            stream.advance()?;
+        }
+        (stream.hash.finalize()[..] == end[BLOCK - CHECKSUM..]).then_some((start, journal))
     }
-    let (trailer, count) = (bytes.len() - TRAILER, changes.len() as u32);
-    let end = put(
-        &mut bytes,
-        trailer,
-        &[MAGIC, &start.to_be_bytes(), &count.to_be_bytes()],
-    );
-    let checksum = Sha256::digest(&bytes[..end]);
-    put(&mut bytes, end, &[&checksum]);
-    bytes
 }
 
-/// The first block of the journal that `last`, block number `number`, claims to close.
-pub(crate) fn start(last: &Block, number: u32) -> Option<u32> {
-    let fields = last[BLOCK - TRAILER..].strip_prefix(MAGIC)?;
-    let (start, count) = (u32_at(fields, 0), u32_at(fields, 4) as usize);
-    let ends_here = count <= MAX_CHANGES
-        && u64::from(start) + blocks_for(count) as u64 == u64::from(number) + 1;
-    ends_here.then_some(start)
+/// The bytes that a journal's blocks carry, hashed on the way.
+struct Stream<R> {
+    read: R,
+    numbers: std::ops::RangeInclusive<u32>,
+    block: Box<Block>,
+    at: usize,
+    hash: Sha256,
 }
 
-/// The changes of a complete journal that is stored from block `first` on.
-pub(crate) fn decode(first: u32, blocks: &[Block]) -> Option<Vec<Change>> {
-    let last = blocks.last()?;
-    let number = first.checked_add(u32::try_from(blocks.len() - 1).ok()?)?;
-    let (body, checksum) = blocks.as_flattened().split_last_chunk::<CHECKSUM>()?;
-    if start(last, number)? != first || Sha256::digest(body)[..] != *checksum {
-        return None;
+impl<R: FnMut(u32) -> Option<Box<Block>>> Stream<R> {
+    fn advance(&mut self) -> Option<()> {
+        (self.block, self.at) = ((self.read)(self.numbers.next()?)?, UNUSED_TYPE);
+        self.hash
+            .update(&self.block[..BLOCK - if self.numbers.is_empty() { CHECKSUM } else { 0 }]);
+        Some(())
     }
-    let count = u32_at(last, BLOCK - CHECKSUM - 4) as usize;
-    let payload = blocks
-        .iter()
-        .map(|block| &block[UNUSED_TYPE..])
-        .collect::<Vec<_>>()
-        .concat();
-    let changes = payload
-        .chunks_exact(CHANGE)
-        .take(count)
-        .map(|bytes| Change {
-            target: u32_at(bytes, 0),
-            old: array_at(bytes, 4),
-            image: Box::new(array_at(bytes, 4 + SECTOR_HASHES)),
-        });
-    changes
-        .map(|change| (change.target < first).then_some(change))
-        .collect()
+
+    fn take<const N: usize>(&mut self) -> Option<[u8; N]> {
+        let (mut bytes, mut filled) = ([0; N], 0);
+        while filled < N {
+            if self.at == BLOCK {
+                self.advance()?;
+            }
+            let count = (N - filled).min(BLOCK - self.at);
+            filled = put(&mut bytes, filled, &[&self.block[self.at..self.at + count]]);
+            self.at += count;
+        }
+        Some(bytes)
+    }
 }

@@ -9,7 +9,7 @@ use crate::crypto::{CipherKey, InnerSets, Keys, Mac, Random};
 use crate::format::data::{self, Fragment};
 use crate::format::envelope::{self, BlockType};
 use crate::format::header::{GPG_RECORD, Header, Record};
-use crate::format::journal::{self, Change};
+use crate::format::journal::{Change, Journal};
 use crate::format::master::{Master, Place};
 use crate::format::page::{Name, Page};
 use crate::format::{BLOCK, BODY, Block, BlockId, attributes, blank, put, u16_at};
@@ -135,19 +135,23 @@ pub fn journal(input: &[u8]) {
     let end = bytes.len() - 32;
     let checksum = Sha256::digest(&bytes[..end]);
     put(&mut bytes, end, &[&checksum]);
-    if let Some(changes) = journal::decode(JOURNAL_START, bytes.as_chunks().0) {
+    let decode = |bytes: &[u8]| {
+        let blocks: &[Block] = bytes.as_chunks().0;
+        let read = |number: u32| {
+            blocks
+                .get(number.checked_sub(JOURNAL_START)? as usize)
+                .map(|block| Box::new(*block))
+        };
+        Journal::decode(JOURNAL_START + blocks.len() as u32 - 1, read)
+    };
+    if let Some((start, journal)) = decode(&bytes).filter(|(start, _)| *start == JOURNAL_START) {
         assert!(
-            changes
+            journal
+                .changes
                 .iter()
                 .all(|change| change.applies_to(&change.image))
         );
-        assert_eq!(
-            journal::decode(
-                JOURNAL_START,
-                journal::encode(JOURNAL_START, &changes).as_chunks().0
-            ),
-            Some(changes)
-        );
+        assert_eq!(decode(&journal.encode(start)), Some((start, journal)));
     }
 }
 
@@ -183,13 +187,15 @@ pub(super) fn seeds() -> Vec<(&'static str, Vec<u8>)> {
         updated: 3,
         size: 4,
     };
+    let changes = vec![Change::new(2, &blank(), block_of(b"new"))];
+    let journal = Journal {
+        changes,
+        freed: vec![(0, 3..5), (1, 1..2)],
+    };
     let mut seeds = vec![
         ("header", header.expect("it fits").to_vec()),
         ("data_block", data.to_vec()),
-        (
-            "journal",
-            journal::encode(JOURNAL_START, &[Change::new(2, &blank(), block_of(b"new"))]),
-        ),
+        ("journal", journal.encode(JOURNAL_START)),
         (
             "attributes",
             attributes::encode(name.into(), Attributes::new(0o644, UNIX_EPOCH)).to_vec(),

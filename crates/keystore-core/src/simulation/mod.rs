@@ -251,48 +251,59 @@ fn leaving_out_any_of_the_three_syncs_is_caught() {
 }
 
 #[test]
-fn removed_blocks_are_wiped_even_across_a_power_cut() {
-    let (scenarios, mut dice) = (scenarios::all(), dice());
-    let run = Run::of(&scenarios[3]);
-    let data_blocks = |contents: &Contents| {
-        contents[WALLET]
-            .chunks(BLOCK)
+fn freed_blocks_are_wiped_even_across_a_power_cut() {
+    let data_blocks = |contents: &Contents| -> Vec<Vec<u8>> {
+        let blocks = contents.values().flat_map(|file| file.chunks_exact(BLOCK));
+        blocks
             .filter(|block| block[0] == 3)
-            .count()
+            .map(|block| block[BLOCK - 512..].to_vec())
+            .collect()
     };
-    for point in (0..=run.records.len()).cycle().take(300) {
-        let memory = Memory::new(power_cut(
-            &run.scenario.start,
-            &run.records[..point],
-            &mut dice,
-        ));
-        let removed = !open(&memory, false, false).unwrap().contains("medium");
-        let contents = memory.contents();
-        assert_eq!(
-            data_blocks(&contents),
-            data_blocks(&run.scenario.start) - if removed { 3 } else { 0 }
+    let (scenarios, mut dice, mut committed) = (scenarios::all(), dice(), 0);
+    for scenario in scenarios
+        .iter()
+        .filter(|it| it.name.starts_with("remove,") || it.name.starts_with("rekey"))
+    {
+        let run = Run::of(scenario);
+        let (mut freed, kept) = (
+            data_blocks(&scenario.start),
+            data_blocks(&replay(&scenario.start, &run.records)),
         );
-        assert!(
-            contents[WALLET]
-                .chunks(BLOCK)
-                .all(|block| block[0] != 0 || block == [0; BLOCK])
-        );
+        freed.retain(|block| !kept.contains(block));
+        assert!(freed.len() >= 3);
+        for point in (0..=run.records.len()).cycle().take(150) {
+            let memory = Memory::new(power_cut(&scenario.start, &run.records[..point], &mut dice));
+            drop(open(&memory, false, false).unwrap());
+            if view(&memory).unwrap() == run.new {
+                let contents = memory.contents();
+                let mut ends = contents.values().flat_map(|file| file.chunks(512));
+                assert!(
+                    !ends.any(|end| freed.iter().any(|it| it == end)),
+                    "{} at {point}",
+                    scenario.name
+                );
+                committed += 1;
+            }
+        }
     }
+    assert!(committed > 500);
+}
+
+fn replay(start: &Contents, records: &[Record]) -> Contents {
+    let mut contents = start.clone();
+    for record in records {
+        if let Record::Done(name, event) = record {
+            event.apply(contents.get_mut(name).unwrap());
+        }
+    }
+    contents
 }
 
 #[test]
 fn a_journal_is_not_replayed_over_another_programs_change() {
     let scenarios = scenarios::all();
     let (run, other) = (Run::of(&scenarios[3]), Run::of(&scenarios[5]));
-    let replay = |records: &[Record]| {
-        let mut contents = run.scenario.start.clone();
-        for record in records {
-            if let Record::Done(name, event) = record {
-                event.apply(contents.get_mut(name).unwrap());
-            }
-        }
-        contents
-    };
+    let replay = |records| replay(&run.scenario.start, records);
     let journal_written = run
         .records
         .iter()

@@ -110,6 +110,13 @@ impl Lock {
         }
     }
 
+    pub(super) fn memory_kib(&self) -> u64 {
+        match *self {
+            Self::Argon2id { memory_kib, .. } => memory_kib.into(),
+            Self::Pbkdf2 { .. } | Self::Gpg { .. } => 0,
+        }
+    }
+
     pub(super) fn check_work(&self, limit: u32) -> Result<()> {
         let factor = self.work_factor();
         if factor > limit.into() {

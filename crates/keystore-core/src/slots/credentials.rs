@@ -73,6 +73,8 @@ pub struct WalletKeys {
     fingerprint: Tag,
     /// Not from a credential in this process.
     pub(crate) restored: bool,
+    /// The caller never named the outer keys: they came from, or went into, GPG records.
+    pub(crate) outer_only_in_records: bool,
 }
 
 fn fingerprint(sets: &LockedSets) -> Tag {
@@ -91,7 +93,16 @@ impl WalletKeys {
             slot,
             fingerprint: fingerprint(sets),
             restored: false,
+            outer_only_in_records: false,
         }
+    }
+
+    /// Takes over what changed when the slot was written again.
+    pub(crate) fn follow(&mut self, new: Self) {
+        *self = Self {
+            outer_only_in_records: self.outer_only_in_records,
+            ..new
+        };
     }
 
     /// Whether the slot is still the one that gave these keys.
@@ -132,6 +143,7 @@ impl WalletKeys {
                     slot: slot.into(),
                     fingerprint: array_at(bytes, 2),
                     restored: true,
+                    outer_only_in_records: false,
                 })
             }
             _ => Err(Error::invalid("these bytes are not a wallet's keys")),

@@ -6,6 +6,7 @@ use super::{GpgRecord, GpgSecret, WalletKey, WalletKeys, check_password};
 use crate::crypto::{CipherKey, InnerSets, Mac, equal};
 use crate::error::{Error, Result};
 use crate::format::master::{Lock, LockedSets, Master};
+use crate::limits::MAX_ARGON2_KIB;
 use crate::pipeline::{self, lock};
 
 pub(super) fn holds(sets: &LockedSets, inner: &InnerSets) -> bool {
@@ -46,6 +47,13 @@ pub(crate) fn with_password(
         }
     }
     let (opened, failure, found) = (OnceLock::new(), Mutex::new(skipped), OnceLock::new());
+    // The limit on memory holds for all slots together.
+    let largest = candidates
+        .iter()
+        .map(|(_, lock)| lock.memory_kib())
+        .max()
+        .unwrap_or(0);
+    let threads = threads.min((MAX_ARGON2_KIB / largest.max(1)) as usize);
     let (threads, mut candidates) = (threads.min(candidates.len()), candidates.into_iter());
     pipeline::run(
         threads,

@@ -4,7 +4,7 @@ use std::mem;
 
 use super::{Disk, Space};
 use crate::error::{Error, Result};
-use crate::format::journal::{self, Change, MAX_CHANGES};
+use crate::format::journal::{Change, Journal};
 use crate::format::{BLOCK, Block, BlockId, WALLET_FILE};
 
 /// A live block of the wallet file, and what it is to become.
@@ -12,21 +12,22 @@ pub(crate) type Image = (u32, Box<Block>);
 
 /// Replaces live blocks atomically. All fresh blocks that the images refer to are written.
 /// After an error that leaves the disk unpoisoned, nothing is committed and it may be tried again.
-pub(crate) fn commit(disk: &Disk, space: &mut Space, images: Vec<Image>) -> Result<()> {
-    if images.len() > MAX_CHANGES {
-        return Err(Error::invalid(format!(
-            "one transaction can change {MAX_CHANGES} directory blocks at most"
-        )));
-    }
+pub(crate) fn commit(disk: &Disk, space: &mut Space, mut images: Vec<Image>) -> Result<()> {
+    images.sort_by_key(|(target, _)| *target);
     let mut changes = Vec::new();
     for (target, image) in images {
         changes.push(Change::new(target, &*disk.read_block(target)?, image));
     }
+    let journal = Journal {
+        changes,
+        freed: space.freed(),
+    };
     // The journal must end the file, and must never be durable before the blocks that it names.
     cut_free_tails(disk, space)?;
     disk.sync()?;
+    disk.check_linked()?;
     let start = disk.whole_blocks(WALLET_FILE)?;
-    if let Err(error) = write_journal(disk, start, &changes) {
+    if let Err(error) = write_journal(disk, start, &journal) {
         // The journal may be whole all the same, so it must be gone for good before its
         // fresh blocks are touched again.
         if disk
@@ -39,7 +40,7 @@ pub(crate) fn commit(disk: &Disk, space: &mut Space, images: Vec<Image>) -> Resu
         return Err(error);
     }
     space.settle();
-    apply(disk, &changes)
+    apply(disk, &journal.changes)
         .and_then(|()| tidy(disk, space))
         .map_err(|cause| {
             disk.poison();
@@ -50,8 +51,8 @@ pub(crate) fn commit(disk: &Disk, space: &mut Space, images: Vec<Image>) -> Resu
 }
 
 /// The change is committed once this returns.
-fn write_journal(disk: &Disk, start: u32, changes: &[Change]) -> Result<()> {
-    disk.write(BlockId::in_wallet(start), &journal::encode(start, changes))?;
+fn write_journal(disk: &Disk, start: u32, journal: &Journal) -> Result<()> {
+    disk.write(BlockId::in_wallet(start), &journal.encode(start))?;
     disk.sync()
 }
 
@@ -93,7 +94,7 @@ pub(crate) fn tidy(disk: &Disk, space: &mut Space) -> Result<()> {
     cut_free_tails(disk, space)
 }
 
-fn cut_free_tails(disk: &Disk, space: &Space) -> Result<()> {
+pub(crate) fn cut_free_tails(disk: &Disk, space: &Space) -> Result<()> {
     space
         .files
         .iter()
@@ -116,38 +117,41 @@ impl Disk {
     /// Finishes a complete journal: in place for a writer, in memory for a reader.
     /// The journal stays until [`tidy`], and replaying it again does no harm.
     pub(super) fn recover(&mut self, writable: bool) -> Result<()> {
-        let Some((start, changes)) = self.complete_journal()? else {
+        let Some((start, journal)) = self.complete_journal()? else {
             return Ok(());
         };
         if !writable {
-            self.overlay = changes
+            self.overlay = journal
+                .changes
                 .into_iter()
                 .map(|change| (change.target, change.image))
                 .collect();
             return Ok(());
         }
         // Its writer may have died before its sync, or seen that sync fail.
-        write_journal(self, start, &changes)?;
-        apply(self, &changes)
+        write_journal(self, start, &journal)?;
+        apply(self, &journal.changes)?;
+        self.unwiped = journal.freed;
+        Ok(())
     }
 
-    fn complete_journal(&self) -> Result<Option<(u32, Vec<Change>)>> {
+    fn complete_journal(&self) -> Result<Option<(u32, Journal)>> {
         let Some(last) = self.whole_blocks(WALLET_FILE)?.checked_sub(1) else {
             return Ok(None);
         };
-        let Some(start) = journal::start(&*self.read_block(last)?, last) else {
-            return Ok(None);
-        };
-        let mut blocks = vec![[0; BLOCK]; (last - start) as usize + 1];
-        self.read(BlockId::in_wallet(start), &mut blocks)?;
-        let Some(changes) = journal::decode(start, &blocks) else {
-            return Ok(None);
-        };
-        for change in &changes {
+        // A journal that cannot be read is not thereby incomplete.
+        let mut failure = Ok(());
+        let found = Journal::decode(last, |number| {
+            self.read_block(number)
+                .map_err(|error| failure = Err(error))
+                .ok()
+        });
+        failure?;
+        for change in found.iter().flat_map(|(_, journal)| &journal.changes) {
             if !change.applies_to(&*self.read_block(change.target)?) {
                 return Ok(None);
             }
         }
-        Ok(Some((start, changes)))
+        Ok(found)
     }
 }

@@ -1,9 +1,10 @@
 //! A wallet's open files, addressed by block.
 
 use std::io;
+use std::ops::Range;
 use std::path::{Path, PathBuf};
-use std::slice;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::{panic, slice};
 
 use hashbrown::HashMap;
 
@@ -17,6 +18,8 @@ struct OpenFile {
     path: PathBuf,
     storage: Box<dyn Storage>,
     unsynced: AtomicBool,
+    /// Some file systems count no links at all.
+    was_linked: bool,
 }
 
 pub(crate) struct Disk {
@@ -24,6 +27,8 @@ pub(crate) struct Disk {
     files: Vec<OpenFile>,
     /// The images of a complete journal that a reader may not write in place.
     pub(super) overlay: HashMap<u32, Box<Block>>,
+    /// What the commit that opening finished had freed.
+    pub unwiped: Vec<(u32, Range<u32>)>,
     poisoned: AtomicBool,
 }
 
@@ -53,6 +58,7 @@ impl Disk {
         let mut disk = Self {
             files: Vec::new(),
             overlay: HashMap::new(),
+            unwiped: Vec::new(),
             poisoned: AtomicBool::new(false),
         };
         disk.push(
@@ -68,6 +74,7 @@ impl Disk {
         self.files.push(OpenFile {
             id,
             path,
+            was_linked: storage.is_linked(),
             storage,
             unsynced: AtomicBool::new(false),
         });
@@ -217,9 +224,10 @@ impl Disk {
     ) -> Result<()> {
         self.check()?;
         let file = self.file(id)?;
-        file.unsynced.store(true, Ordering::Relaxed);
         let result =
             step(&*file.storage).map_err(|error| Error::writing(&file.path, size as u64, error));
+        // Afterwards, since a sync on another thread may have missed this change.
+        file.unsynced.store(true, Ordering::SeqCst);
         if matches!(result, Err(Error::Io { .. })) {
             self.poison();
         }
@@ -233,7 +241,7 @@ impl Disk {
         for file in self
             .files
             .iter()
-            .filter(|file| file.unsynced.swap(false, Ordering::Relaxed))
+            .filter(|file| file.unsynced.swap(false, Ordering::SeqCst))
         {
             file.storage.sync().map_err(|error| {
                 self.poison();
@@ -241,6 +249,28 @@ impl Disk {
             })?;
         }
         Ok(())
+    }
+
+    /// A program that takes no lock, such as git, may have put another file in the place of ours.
+    pub(super) fn check_linked(&self) -> Result<()> {
+        let gone = self
+            .files
+            .iter()
+            .find(|file| file.was_linked && !file.storage.is_linked());
+        gone.map_or(Ok(()), |file| {
+            Err(Error::Replaced {
+                path: file.path.clone(),
+            })
+        })
+    }
+
+    /// Runs a change that calls the caller's code. If that panics and the caller goes on,
+    /// the half-made change must not reach the disk.
+    pub fn poison_on_panic<T>(&self, change: impl FnOnce() -> T) -> T {
+        panic::catch_unwind(panic::AssertUnwindSafe(change)).unwrap_or_else(|payload| {
+            self.poison();
+            panic::resume_unwind(payload)
+        })
     }
 
     pub fn poison(&self) {

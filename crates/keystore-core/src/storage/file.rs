@@ -32,6 +32,10 @@ impl Storage for File {
     fn sync(&self) -> io::Result<()> {
         self.sync_data()
     }
+
+    fn is_linked(&self) -> bool {
+        self.metadata().is_ok_and(|metadata| metadata.nlink() > 0)
+    }
 }
 
 /// A wallet in the file system.

@@ -8,12 +8,13 @@ mod file;
 pub(crate) mod memory;
 mod publish;
 mod space;
+mod writeback;
 
 use std::io;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-pub(crate) use commit::{Image, commit, tidy};
+pub(crate) use commit::{Image, commit, cut_free_tails, tidy};
 pub(crate) use disk::{Disk, read_header};
 pub(crate) use file::Files;
 pub(crate) use space::Space;
@@ -28,6 +29,11 @@ pub(crate) trait Storage: Send + Sync {
     fn length(&self) -> io::Result<u64>;
     fn set_length(&self, length: u64) -> io::Result<()>;
     fn sync(&self) -> io::Result<()>;
+
+    /// Whether some path still leads to the file.
+    fn is_linked(&self) -> bool {
+        true
+    }
 }
 
 /// How the wallet file is opened.

@@ -1,6 +1,7 @@
 //! Which blocks are in use. The format has no free list, so this is rebuilt at every opening.
 
 use std::mem;
+use std::ops::Range;
 
 use hashbrown::HashSet;
 
@@ -25,7 +26,7 @@ pub(super) struct FileSpace {
     pub freed: BitSet,
     /// Free, but perhaps not blank.
     pub soiled: BitSet,
-    /// Taken because they may belong to a locked wallet.
+    /// Taken because they may belong to a locked wallet, or to another copy of this one.
     foreign: BitSet,
     /// No block below this is free.
     cursor: u32,
@@ -100,7 +101,7 @@ impl Space {
         first.is_some()
     }
 
-    /// Leaves a block to a locked wallet, unless it is known to be free.
+    /// Leaves a block to others, unless it is known to be free.
     pub fn mark_foreign(&mut self, block: BlockId) {
         if let Some(file) = self
             .file_mut(block.file)
@@ -141,11 +142,39 @@ impl Space {
         }
     }
 
-    /// The first block from `start` on that nothing has claimed, in the files as they were opened.
-    pub fn next_unclaimed(&self, start: BlockId) -> Option<BlockId> {
-        let file = self.file(start.file)?;
-        Some(file.id_of(file.taken.next_absent(start.number)))
-            .filter(|block| block.number < file.length)
+    /// Does so for the blocks that a recovered commit had freed.
+    pub fn inherit_freed(&mut self, freed: &[(u32, Range<u32>)]) {
+        for (id, range) in freed {
+            let end = self.file(*id).map_or(0, |file| file.length.min(range.end));
+            (range.start..end).for_each(|number| self.mark_soiled(BlockId { file: *id, number }));
+        }
+    }
+
+    pub(super) fn freed(&self) -> Vec<(u32, Range<u32>)> {
+        let mut freed: Vec<_> = self
+            .files
+            .iter()
+            .flat_map(|file| file.freed.ranges().map(|range| (file.id, range)))
+            .collect();
+        freed.sort_by_key(|(id, _)| *id);
+        freed
+    }
+
+    /// The first block among these numbers that is not taken.
+    pub fn next_free(&self, id: u32, numbers: Range<u32>) -> Option<BlockId> {
+        let file = self.file(id)?;
+        Some(file.id_of(file.taken.next_absent(numbers.start)))
+            .filter(|block| block.number < numbers.end)
+    }
+
+    /// Before a new survey, and outside any transaction.
+    pub fn forget_foreign(&mut self) {
+        for file in &mut self.files {
+            for number in mem::take(&mut file.foreign).iter() {
+                file.taken.remove(number);
+            }
+            file.cursor = 0;
+        }
     }
 
     /// The file for the next data blocks: the emptiest data file, if there are any.

@@ -12,7 +12,7 @@ mod write;
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 
-pub(crate) use ownership::survey;
+pub(crate) use ownership::Orphans;
 use queue::Queue;
 pub(crate) use reader::Reader;
 

@@ -8,8 +8,8 @@ use super::batch::BATCH;
 use crate::directory::{Directory, Handle};
 use crate::error::{Error, Result};
 use crate::format::BLOCK;
-use crate::format::data::Fragment;
-use crate::format::envelope::{self, BlockType};
+use crate::format::data::{self, Fragment};
+
 use crate::metadata::Kind;
 use crate::storage::Space;
 
@@ -53,7 +53,6 @@ impl Values {
         Ok(new)
     }
 
-    /// Only the encryption of a block's descriptor depends on its number.
     fn move_down(&self, handle: Handle, fragment: &mut Fragment, space: &mut Space) -> Result<()> {
         let (context, from) = (self.context(), fragment.block);
         let Some(to) = space.allocate_below(from)? else {
@@ -61,18 +60,13 @@ impl Values {
         };
         let (mut block, keys) = ([0; BLOCK], &context.keys);
         context.disk.read(from, slice::from_mut(&mut block))?;
-        envelope::open(
-            &mut block,
-            &keys.data,
-            from.number,
-            BlockType::Data,
-            keys.wallet_id,
-        )
-        .map_err(|flaw| Error::damaged(&self.directory[handle].name, format!("{from} {flaw}")))?;
-        envelope::encrypt(&mut block, &keys.data, to.number);
+        data::open_descriptor(keys, from, &mut block).map_err(|flaw| {
+            Error::damaged(&self.directory[handle].name, format!("{from} {flaw}"))
+        })?;
+        fragment.block = to;
+        data::readdress(keys, fragment, &mut block);
         context.disk.write(to, &block)?;
         space.release(from);
-        fragment.block = to;
         self.report_progress(fragment.size);
         Ok(())
     }

@@ -9,7 +9,6 @@ use crate::directory::Handle;
 use crate::error::Result;
 use crate::format::BLOCK;
 use crate::format::data::{self, Fragment, MAX_UNSEALED_FRAGMENT};
-use crate::format::envelope::{self, BlockType};
 
 /// The fragments that verify, in order, with zeros for the gaps between them.
 pub(crate) struct Remains<'a> {
@@ -30,7 +29,7 @@ impl Values {
         // A gap cannot be larger than the files, whatever a block claims.
         let limit = self.context().disk.total_length()?.max(1 << 20);
         fragments.retain_mut(|fragment| {
-            let sealed_offset = self.claimed_offset(fragment);
+            let sealed_offset = self.sealed_offset(fragment);
             fragment.offset = sealed_offset.unwrap_or(fragment.offset);
             let possible =
                 (1..=MAX_UNSEALED_FRAGMENT).contains(&fragment.size) && fragment.offset < limit;
@@ -52,21 +51,14 @@ impl Values {
         })
     }
 
-    fn claimed_offset(&self, fragment: &Fragment) -> Option<u64> {
-        let (mut block, keys) = ([0; BLOCK], &self.context().keys);
-        self.context()
+    fn sealed_offset(&self, fragment: &Fragment) -> Option<u64> {
+        let (context, mut block) = (self.context(), [0; BLOCK]);
+        context
             .disk
             .read(fragment.block, slice::from_mut(&mut block))
             .ok()?;
-        envelope::decrypt(
-            &mut block,
-            &keys.data,
-            fragment.block.number,
-            BlockType::Data,
-            keys.wallet_id,
-        )
-        .ok()?;
-        data::claimed_offset(&block)
+        data::open_descriptor(&context.keys, fragment.block, &mut block).ok()?;
+        data::is_sealed(&block).then(|| data::recorded_offset(&block))
     }
 
     fn read_one(&self, fragment: &Fragment, batch: &mut Batch) -> Result<()> {

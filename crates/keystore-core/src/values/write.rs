@@ -15,7 +15,7 @@ use crate::format::master::Place;
 use crate::limits::FRAGMENT;
 use crate::metadata::{Kind, Metadata, now};
 use crate::pipeline;
-use crate::storage::Space;
+use crate::storage::{Space, cut_free_tails};
 
 /// Reads until the buffer is full or the input ends.
 fn read_fully(input: &mut (impl Read + ?Sized), buffer: &mut [u8]) -> Result<usize> {
@@ -87,9 +87,12 @@ impl Values {
             .unwrap_or((old.map_or(time, |old| self.directory[old].created), time));
         let id = self.directory.new_id()?;
         let new = self.directory.add(id, name, metadata.kind, times, space)?;
-        if let Err(error) = fill(self, new, space) {
+        let disk = Arc::clone(&self.context().disk);
+        if let Err(error) = disk.poison_on_panic(|| fill(self, new, space)) {
             // If this fails too, the disk is poisoned; the first error is the one to report.
-            let _ = self.remove(new, space);
+            let _ = self
+                .remove(new, space)
+                .and_then(|()| cut_free_tails(&disk, space));
             return Err(error);
         }
         old.map_or(Ok(()), |old| self.remove(old, space))?;
@@ -256,15 +259,22 @@ impl Values {
             }
             Ok(length > 0)
         };
-        pipeline::run(
-            context.threads,
-            produce,
-            |batch| batch.write(&context),
-            |_| Ok(()),
-        )
-        .inspect_err(|_| {
+        let write = |written: &mut (dyn FnMut(usize) + Send)| {
+            pipeline::run(
+                context.threads,
+                produce,
+                |batch| batch.write(&context),
+                |batch| {
+                    written(batch.fragments.len());
+                    Ok(())
+                },
+            )
+        };
+        context.disk.with_writeback(write).inspect_err(|_| {
             // If this fails too, the disk is poisoned; the first error is the one to report.
-            let _ = self.cut(handle, start, space);
+            let _ = self
+                .cut(handle, start, space)
+                .and_then(|()| cut_free_tails(&context.disk, space));
         })
     }
 
@@ -280,12 +290,23 @@ impl Values {
         } else {
             handle
         };
-        let result = change(self, handle, space);
+        let disk = Arc::clone(&self.context().disk);
+        let result = disk.poison_on_panic(|| change(self, handle, space));
         let attributes = self.directory[handle]
             .attributes()
             .map(|it| it.at(std::time::SystemTime::now()));
         let recorded = self.directory.update(handle, now(), attributes, space);
         result.and(recorded)
+    }
+
+    /// Seals the values whose order only their present block numbers vouch for.
+    pub fn seal_fragile(&mut self, space: &mut Space) -> Result<()> {
+        for handle in self.directory.sorted() {
+            if self.directory.order_is_fragile(handle)? {
+                self.regularise(handle, space)?;
+            }
+        }
+        Ok(())
     }
 
     /// Writes a value of the Ada tool again, in fragments that sealed blocks can hold.

@@ -2,6 +2,7 @@
 
 use super::{Level, Wallet};
 use crate::error::Result;
+use crate::values::Orphans;
 
 impl Wallet {
     /// Moves blocks into the holes before them and cuts the files. Returns the bytes gained.
@@ -17,6 +18,8 @@ impl Wallet {
                 let mut table = wallet.slot_table();
                 let Level { values, space, .. } = &mut wallet.level;
                 if !move_data {
+                    values.survey(space, Orphans::Free)?;
+                    values.seal_fragile(space)?;
                     // Packed in another order, it may need more pages than it has.
                     space.allocate_in_tail(values.directory.pages().count() as u32);
                 }

@@ -95,9 +95,11 @@ pub(crate) fn make(options: &OpenOptions, new: &NewWallet<'_>) -> Result<Made> {
         .header_block()?
         .into_iter()
         .chain([table.master_block(options.zero_fill)?, page]);
+    let mut keys = table.first_keys()?;
+    keys.outer_only_in_records = options.wallet_key.is_none();
     Ok(Made {
         wallet_file: blocks.flat_map(|block| *block).collect(),
         data_files,
-        keys: table.first_keys()?,
+        keys,
     })
 }

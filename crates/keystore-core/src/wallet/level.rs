@@ -11,7 +11,7 @@ use crate::format::master::{self, Master, Place};
 use crate::format::{BODY, Block, BlockId, Flaw};
 use crate::slots::{WalletKey, WalletKeys};
 use crate::storage::{self, Disk, Image, Space};
-use crate::values::{self, Values};
+use crate::values::{Orphans, Values};
 
 pub(super) struct Level {
     pub master: Master,
@@ -115,12 +115,11 @@ impl Level {
     /// Learns which blocks are free, and wipes what an interrupted or `aborted` writer left in them.
     pub fn prepare_for_writing(&mut self, aborted: Option<&Space>) -> Result<()> {
         let context = self.values.context();
-        if let Some(aborted) = aborted {
-            self.space.inherit_soiled(aborted);
+        match aborted {
+            Some(aborted) => self.space.inherit_soiled(aborted),
+            None => self.space.inherit_freed(&context.disk.unwiped),
         }
-        if self.values.shares_files {
-            values::survey(context, &mut self.space)?;
-        }
+        self.values.survey(&mut self.space, Orphans::Keep)?;
         if aborted.is_none() && self.space.has_free_tail(&context.disk)? {
             self.space.mark_free_soiled();
         }
@@ -135,6 +134,8 @@ impl Level {
     pub fn commit(&mut self, more: Vec<Image>) -> Result<()> {
         self.disk().check()?;
         self.values.remove_litter(&mut self.space)?;
+        // On a full disk, what this transaction has dropped again makes room for the rest.
+        storage::cut_free_tails(self.disk(), &self.space)?;
         let mut images = self.values.prepare_commit(&self.space)?;
         images.extend(more);
         storage::commit(&self.values.context().disk, &mut self.space, images)?;

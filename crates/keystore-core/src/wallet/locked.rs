@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use super::level::{Level, open_master};
 use super::{FileInfo, OpenOptions, Wallet};
+use crate::crypto::equal;
 use crate::error::{Error, Result};
 use crate::format::master::{Master, Place};
 use crate::format::{Block, WALLET_FILE};
@@ -111,10 +112,12 @@ impl LockedWallet {
 
     /// Opens the slot of a GPG record with that record's plaintext.
     pub fn derive_gpg_keys(&self, record: &GpgRecord, secret: &GpgSecret) -> Result<WalletKeys> {
-        match self.master(&secret.outer()) {
+        let mut keys = match self.master(&secret.outer()) {
             Err(Error::WalletKeyNeeded) => Err(Error::WrongPassword),
             master => slots::with_gpg(&master?, record, secret),
-        }
+        }?;
+        keys.outer_only_in_records = !equal(self.outer().expose(), keys.outer.expose());
+        Ok(keys)
     }
 
     /// Whether `keys` opened the wallet when it was read. Unlike [`open`](Self::open), this takes

@@ -3,13 +3,14 @@
 use std::mem;
 
 use super::children::{check_depth, new_table, new_values, write_child};
+use super::slot_changes::check_outer_survives;
 use super::{Level, OpenOptions, Wallet};
 use crate::error::{Error, Result};
 use crate::format::BlockId;
 use crate::metadata::Kind;
 use crate::slots::{NewSlot, SlotTable, WalletKey, WalletKeys};
 use crate::storage::Space;
-use crate::values::Values;
+use crate::values::{Orphans, Values};
 
 /// What a wallet is to have after [`Wallet::rekey`]: only the slots that are listed here.
 #[derive(Debug, Default)]
@@ -126,13 +127,20 @@ impl Wallet {
         let mut table = SlotTable::generate(old.master.place, old.header, outer, old.kdf_limit)?;
         plan.fill(&mut table)?;
         table.header_block()?;
-        let keys = table
+        let only_in_records =
+            plan.wallet_key.is_none() && (self.keys.outer_only_in_records || only_gpg);
+        check_outer_survives(&table, only_in_records)?;
+        let mut keys = table
             .keys(self.keys.slot)
             .map_or_else(|| table.first_keys(), Ok)?;
 
+        keys.outer_only_in_records = only_in_records;
+
         self.transact(|wallet| {
             let (Level { values, space, .. }, origin) = (&mut wallet.level, &wallet.origin);
+            values.survey(space, Orphans::Free)?;
             values.remove_litter(space)?;
+            values.remove_strays(space)?;
             space.mark_free_soiled();
             let mut copier = Copier {
                 options: &origin.options,

@@ -4,10 +4,12 @@ use std::collections::BTreeSet;
 use std::io::Read;
 
 use super::{Damage, Level, Transaction, Wallet};
-use crate::directory::Handle;
+use crate::directory::{Fault, Handle};
 use crate::error::Result;
 use crate::metadata::Kind;
+use crate::values::Reader;
 
+const AS_STORED: &[u8] = b".as-stored";
 const PARTS: &[u8] = b"lost+found/";
 
 /// What [`Wallet::salvage_into`] did.
@@ -52,7 +54,8 @@ impl Wallet {
     /// this wallet. Open it with [`tolerate_damage`](crate::OpenOptions::tolerate_damage).
     ///
     /// With `keep_partial`, the fragments that are left of other values are stored under
-    /// `lost+found/`, with zeros for the gaps between them.
+    /// `lost+found/`, with zeros for the gaps between them. A value that the Ada tool stored out of
+    /// order always goes there twice: reordered, and as that tool reads it, in `NAME.as-stored`.
     pub fn salvage_into(&self, target: &mut Wallet, keep_partial: bool) -> Result<Salvage> {
         let directory = self.directory();
         let mut outcome = Salvage {
@@ -86,12 +89,27 @@ impl Wallet {
                 .into_iter()
                 .map(|id| (id, None, format!("entry-{id}").into_bytes())),
         );
-        for (id, handle, name) in broken.into_iter().filter(|_| keep_partial) {
-            let mut remains = self.level.values.remains(id, handle)?;
-            if !remains.is_empty() {
-                outcome
-                    .partial
-                    .push(self.store_part(&name, &mut remains, &mut transaction)?);
+        for (id, handle, name) in broken {
+            let shuffled =
+                handle.filter(|handle| directory[*handle].fault == Some(Fault::Shuffled));
+            if keep_partial || shuffled.is_some() {
+                let mut remains = self.level.values.remains(id, handle)?;
+                if !remains.is_empty() {
+                    outcome
+                        .partial
+                        .push(self.store_part(&name, &mut remains, &mut transaction)?);
+                }
+            }
+            if let Some(handle) = shuffled {
+                let mut in_chain_order = Reader::new(&self.level.values, handle);
+                match self.store_part(
+                    &[&name, AS_STORED].concat(),
+                    &mut in_chain_order,
+                    &mut transaction,
+                ) {
+                    Ok(part) => outcome.partial.push(part),
+                    Err(error) => drop(Damage::of(&name, error)?),
+                }
             }
         }
         transaction.commit()?;

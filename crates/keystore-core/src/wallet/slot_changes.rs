@@ -71,6 +71,21 @@ impl<'a> SlotChanges<'a> {
     }
 }
 
+/// Outer keys that came from a GPG record may exist nowhere else.
+pub(super) fn check_outer_survives(table: &SlotTable, only_in_records: bool) -> Result<()> {
+    let has_record = table
+        .master
+        .slots
+        .iter()
+        .any(|slot| slot.gpg_tag().is_some());
+    if only_in_records && !has_record && !table.outer.is_default() {
+        return Err(Error::invalid(
+            "without a GPG slot, no password could open this wallet unless its wallet key is named or changed",
+        ));
+    }
+    Ok(())
+}
+
 impl Wallet {
     pub(super) fn check_may_change_keys(&self, wallet_key: Option<&WalletKey>) -> Result<()> {
         self.check_writable()?;
@@ -108,7 +123,7 @@ impl Wallet {
 
         self.keys.outer = table.outer.clone();
         if let Some(keys) = table.keys(self.keys.slot).filter(|_| !self.keys.restored) {
-            self.keys = keys;
+            self.keys.follow(keys);
         }
         if let Some(header) = table.header {
             self.origin.info = FileInfo::new(header, self.origin.info.size);
@@ -123,6 +138,7 @@ impl Wallet {
     pub fn change_slots(&mut self, changes: SlotChanges<'_>) -> Result<()> {
         self.check_may_change_keys(changes.wallet_key.as_ref())?;
         let mut table = self.slot_table();
+        let only_in_records = self.keys.outer_only_in_records && changes.wallet_key.is_none();
         table.outer = changes.wallet_key.unwrap_or(table.outer);
         for step in changes.steps {
             match step {
@@ -142,6 +158,7 @@ impl Wallet {
         {
             return Err(Error::LastSlot);
         }
+        check_outer_survives(&table, only_in_records && !changes.allow_lockout)?;
         if !equal(table.outer.expose(), self.keys.outer.expose()) {
             let bound_to_old_keys =
                 |slot: &Slot| slot.gpg_tag().is_some() || matches!(slot, Slot::Unknown(_));
@@ -159,12 +176,16 @@ impl Wallet {
                 )));
             }
         }
-        self.transact(|wallet| wallet.commit_table(table))
+        self.transact(|wallet| wallet.commit_table(table))?;
+        self.keys.outer_only_in_records = only_in_records;
+        Ok(())
     }
 
     /// Runs a change that commits by itself, and undoes what it did if it fails.
     pub(super) fn transact(&mut self, change: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
         let context = std::sync::Arc::clone(self.level.values.context());
-        change(self).inspect_err(|_| self.level.roll_back(context))
+        let disk = std::sync::Arc::clone(&context.disk);
+        disk.poison_on_panic(|| change(self))
+            .inspect_err(|_| self.level.roll_back(context))
     }
 }

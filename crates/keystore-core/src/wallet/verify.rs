@@ -8,7 +8,7 @@ use crate::error::{Error, Result};
 use crate::format::BLOCK;
 use crate::metadata::Kind;
 use crate::slots::WalletKey;
-use crate::values;
+use crate::values::Orphans;
 
 /// An entry that cannot be read, and why.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -121,9 +121,7 @@ impl Wallet {
             }
         }
         let mut space = self.level.space.clone();
-        if values.shares_files {
-            values::survey(values.context(), &mut space)?;
-        }
+        values.survey(&mut space, Orphans::Free)?;
         let mut problems = self.problems.clone();
         let orphans = self
             .slots()

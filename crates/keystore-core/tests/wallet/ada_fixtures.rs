@@ -217,3 +217,30 @@ fn writing_into_a_value_of_the_ada_tool_seals_it() {
     assert_eq!(*wallet.get("spans-blocks").unwrap(), expected);
     assert_eq!(wallet.unsealed_blocks().unwrap(), unsealed - replaced);
 }
+
+/// The Ada tool was given `noise(7, 40_001)` as `shuffled`, and reads back something else.
+/// It wrote `rewritten` the same way, but then stored `noise(8, 40_001)` over it.
+#[test]
+fn a_value_that_the_ada_tool_shuffled_is_refused_and_salvaged() {
+    let dir = fixtures("ada-shuffled");
+    let mut wallet = Wallet::open(dir.path().join("shuffled.akt"), "pw").unwrap();
+    assert!(
+        wallet
+            .get("shuffled")
+            .unwrap_err()
+            .to_string()
+            .contains("out of order")
+    );
+    let (_dir, _, mut target) = new_wallet();
+    let outcome = wallet.salvage_into(&mut target, false).unwrap();
+    assert!(*target.get(&outcome.partial()[0]).unwrap() == noise(7, 40_001));
+
+    assert_eq!(outcome.partial()[1], b"lost+found/shuffled.as-stored");
+    assert!(*wallet.get("rewritten").unwrap() == noise(8, 40_001));
+
+    wallet.remove("shuffled").unwrap();
+    wallet.compact().unwrap();
+    drop(wallet);
+    let wallet = Wallet::open(dir.path().join("shuffled.akt"), "pw").unwrap();
+    assert!(*wallet.get("rewritten").unwrap() == noise(8, 40_001));
+}

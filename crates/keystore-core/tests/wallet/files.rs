@@ -169,3 +169,36 @@ fn other_files_are_refused_with_the_cause() {
         Err(Error::NotAWallet { .. })
     ));
 }
+
+#[test]
+fn a_commit_to_a_replaced_file_fails() {
+    let (dir, path, mut wallet) = new_wallet();
+    fs::copy(&path, dir.path().join("copy")).unwrap();
+    fs::rename(dir.path().join("copy"), &path).unwrap();
+    assert!(matches!(wallet.set("a", "b"), Err(Error::Replaced { .. })));
+}
+
+#[test]
+fn an_older_copy_of_a_split_wallet_leaves_the_newer_ones_blocks() {
+    let dir = scratch();
+    let (path, backup) = (dir.path().join("w.akt"), dir.path().join("w.bak"));
+    let mut wallet = OpenOptions::new()
+        .create(&path, NewWallet::new(slot("pw")).data_files(1))
+        .unwrap();
+    fs::copy(&path, &backup).unwrap();
+    wallet.set("newer", noise(1, 9000)).unwrap();
+    drop(wallet);
+    Wallet::open(&backup, "pw")
+        .unwrap()
+        .set("older", "copy")
+        .unwrap();
+    let mut wallet = Wallet::open(&path, "pw").unwrap();
+    assert!(*wallet.get("newer").unwrap() == noise(1, 9000));
+    assert_eq!(
+        (
+            wallet.verify().unwrap().free_bytes(),
+            wallet.compact().unwrap()
+        ),
+        (BLOCK, BLOCK)
+    );
+}

@@ -32,6 +32,7 @@ enum Step {
     Abort(Vec<Change>),
     Reopen(usize),
     Compact,
+    Verify,
     Rekey,
 }
 
@@ -67,12 +68,13 @@ fn changes() -> impl Strategy<Value = Vec<Change>> {
 
 fn step() -> impl Strategy<Value = Step> {
     prop_oneof![
-        10 => changes().prop_map(Step::Commit),
-        2 => changes().prop_map(Step::Abort),
-        3 => (0..3usize).prop_map(Step::Reopen),
-        1 => Just(Step::Compact),
-        1 => Just(Step::Rekey),
-    ]
+            10 => changes().prop_map(Step::Commit),
+            2 => changes().prop_map(Step::Abort),
+            3 => (0..3usize).prop_map(Step::Reopen),
+            1 => Just(Step::Compact),
+            1 => Just(Step::Rekey),
+    1 => Just(Step::Verify),
+        ]
 }
 
 fn attributes(mode: u32) -> Attributes {
@@ -227,6 +229,7 @@ proptest! {
                     wallet.compact().unwrap();
                     assert!(levels > 1 || wallet.verify().unwrap().free_bytes() == 0);
                 }
+                Step::Verify => assert!(wallet.verify().unwrap().is_sound()),
                 Step::Rekey => wallet.rekey(Rekey::new().slot(1, slot("pw"))).unwrap(),
             }
             assert_matches(&wallet, &models[level]);

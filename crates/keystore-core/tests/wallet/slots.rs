@@ -260,3 +260,30 @@ fn a_child_is_no_value_and_the_last_one_frees_all() {
     remove(Wallet::open(&path, "pw").unwrap(), &long);
     assert_eq!(size(&path), 3 * BLOCK);
 }
+
+#[test]
+fn the_last_gpg_record_does_not_take_the_outer_keys_with_it() {
+    let (dir, recipient) = (scratch(), Padded(275));
+    let path = dir.path().join("w.akt");
+    drop(
+        OpenOptions::new()
+            .create(&path, NewWallet::new(NewSlot::recipient(&recipient)))
+            .unwrap(),
+    );
+    let locked = OpenOptions::new().open(&path).unwrap();
+    let mut wallet = locked.open(&gpg_keys(&locked, 0).unwrap()).unwrap();
+    let swap = || SlotChanges::new().add(slot("pw")).remove(1);
+    assert!(matches!(
+        wallet.change_slots(swap()),
+        Err(Error::Invalid { .. })
+    ));
+    assert!(matches!(
+        wallet.rekey(Rekey::new().slot(1, slot("pw"))),
+        Err(Error::Invalid { .. })
+    ));
+    wallet
+        .change_slots(swap().wallet_key(WalletKey::default()))
+        .unwrap();
+    drop(wallet);
+    assert!(Wallet::open(&path, "pw").is_ok());
+}

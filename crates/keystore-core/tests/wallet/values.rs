@@ -1,9 +1,10 @@
 //! Storing and fetching.
 
 use std::io::{self, Read, Seek, SeekFrom};
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::{Duration, UNIX_EPOCH};
 
-use keystore_core::{Attributes, Error, Kind, Metadata, OpenOptions, Transaction, Wallet};
+use keystore_core::{Attributes, Error, Kind, Metadata, OpenOptions, Rekey, Transaction, Wallet};
 
 use crate::support::*;
 
@@ -231,4 +232,41 @@ fn zero_fill_decides_what_unused_bytes_hold() {
             zero_fill
         );
     }
+}
+
+#[test]
+fn after_a_panic_in_the_callers_code_nothing_more_is_written() {
+    struct Panics;
+    impl Read for Panics {
+        fn read(&mut self, _: &mut [u8]) -> io::Result<usize> {
+            panic!("in a reader")
+        }
+    }
+    let (_dir, path, mut wallet) = new_wallet();
+    wallet.set("bank", "old").unwrap();
+    let mut transaction = wallet.into_transaction().unwrap();
+    assert!(
+        catch_unwind(AssertUnwindSafe(|| transaction.put(
+            "bank",
+            Kind::Binary,
+            Panics
+        )))
+        .is_err()
+    );
+    assert!(matches!(transaction.commit(), Err(Error::Poisoned)));
+
+    let mut wallet = Wallet::open(&path, "pw").unwrap();
+    wallet.on_progress(|_| panic!("in a callback"));
+    assert!(
+        catch_unwind(AssertUnwindSafe(
+            || wallet.rekey(Rekey::new().slot(1, slot("new")))
+        ))
+        .is_err()
+    );
+    assert!(matches!(wallet.set("a", "b"), Err(Error::Poisoned)));
+    drop(wallet);
+    assert_eq!(
+        *Wallet::open(&path, "pw").unwrap().get("bank").unwrap(),
+        b"old"
+    );
 }

@@ -28,7 +28,10 @@ pub(super) fn tag<const N: usize>(
     let hash = |start: State, messages: [&[u8]; N]| {
         let (length, mut states) = (messages[0].len(), [start; N]);
         if length >= 64 {
-            compress(&mut states, messages.map(|message| message.as_chunks().0));
+            compress(
+                &mut states,
+                array::from_fn(|lane| messages[lane].as_chunks().0),
+            );
         }
         let (rest, mut ends) = (length % 64, [[0; 128]; N]);
         let padded = (rest + 9).next_multiple_of(64);
@@ -39,21 +42,24 @@ pub(super) fn tag<const N: usize>(
         }
         compress(
             &mut states,
-            ends.each_ref().map(|end| end[..padded].as_chunks().0),
+            array::from_fn(|lane| ends[lane][..padded].as_chunks().0),
         );
         ends.fill([0; 128]);
         zeroize::optimization_barrier(&ends);
-        states.map(|state| state.map(u32::to_be_bytes))
+        let mut digests = [[0; 32]; N];
+        for (bytes, word) in digests
+            .as_flattened_mut()
+            .chunks_exact_mut(4)
+            .zip(states.as_flattened())
+        {
+            bytes.copy_from_slice(&word.to_be_bytes());
+        }
+        digests
     };
     let inner = hash(
         mac.states[0],
         array::from_fn(|lane| messages[lane.min(messages.len() - 1)]),
     );
-    let outer = hash(
-        mac.states[1],
-        inner.each_ref().map(|digest| digest.as_flattened()),
-    );
-    for (tag, digest) in tags.iter_mut().zip(&outer) {
-        tag.copy_from_slice(digest.as_flattened());
-    }
+    let outer = hash(mac.states[1], array::from_fn(|lane| &inner[lane][..]));
+    tags.copy_from_slice(&outer[..tags.len()]);
 }

@@ -100,6 +100,7 @@ pub(super) fn sixteen(states: &mut [State; 16], streams: [Blocks<'_>; 16]) {
     let add = |a, b| _mm512_add_epi32(a, b);
     let mut hash: [__m512i; 8] =
         array::from_fn(|word| from_words(array::from_fn(|lane| states[lane][word])));
+    #[allow(clippy::needless_range_loop, reason = "it indexes all sixteen streams")]
     for at in 0..streams[0].len() {
         let (mut w, mut v) = ([_mm512_broadcast_i32x4(load(&BYTE_SWAP)); 16], hash);
         unroll!(lane in [0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15] {
