@@ -1,6 +1,8 @@
 //! Development tasks: `cargo xtask help` lists them.
 
+mod bench;
 mod dist;
+mod fuzz;
 
 use std::path::Path;
 use std::process::{Command, Stdio};
@@ -12,12 +14,16 @@ use clap::Parser;
 #[derive(Parser)]
 #[command(bin_name = "cargo xtask")]
 enum Task {
+    Bench(bench::Args),
     Dist(dist::Args),
+    Fuzz(fuzz::Args),
 }
 
 fn main() -> Result<()> {
     match Task::parse() {
+        Task::Bench(args) => bench::run(args),
         Task::Dist(args) => dist::run(args),
+        Task::Fuzz(args) => fuzz::run(args),
     }
 }
 

@@ -1,0 +1,190 @@
+//! Large files and trees, beside age, cp and tar.
+
+use std::io::{self, Read};
+use std::process::Stdio;
+
+use anyhow::{Context, Result, ensure};
+
+use super::lab::{Lab, PASSWORD};
+use super::race::{Side, Target, print_row, race, verdict};
+use crate::output_of;
+
+/// `program` may carry global options.
+fn store<'a>(lab: &'a Lab, program: &'a str, wallet: &'a str, what: &'a str) -> Side<'a> {
+    Side::new(program, move || {
+        lab.run(&format!("{program} store {wallet} {PASSWORD} {what}"))
+    })
+    .after(move || lab.create(program, wallet))
+}
+
+pub fn large(lab: &Lab) -> Result<()> {
+    lab.need_big()?;
+    lab.remove("age.key")?;
+    lab.command("age-keygen -o age.key")
+        .output()
+        .context("cannot run age-keygen")?;
+    let age = Side::new("age", || lab.run("age -e -i age.key -o big.age big"))
+        .after(|| lab.remove("big.age"));
+    let ours = ["akt", "akt -t 1", "akt -t 2"];
+    let ada = lab
+        .has_ada()
+        .then(|| store(lab, "ada", "ada.akt", "big").once());
+    let times = race(
+        lab.rounds,
+        ours.map(|akt| store(lab, akt, "big.akt", "big"))
+            .into_iter()
+            .chain([age])
+            .chain(ada),
+    )?;
+    print_row(
+        "store 1 GiB, in tmpfs",
+        &times[0],
+        times.get(3),
+        Target::AtMost(1.0),
+    );
+    print_row("the same", &times[0], times.get(4), Target::None);
+    print_row(
+        "the same, one thread against two",
+        &times[1],
+        times.get(2),
+        Target::AtLeast(1.7),
+    );
+
+    let extract = |program: &'static str, wallet| {
+        Side::new(program, move || {
+            lab.run(&format!("{program} extract {wallet} {PASSWORD} -- big"))
+        })
+    };
+    let age = Side::new("age", || lab.run("age -d -i age.key big.age"));
+    let ada = lab.has_ada().then(|| extract("ada", "ada.akt").once());
+    let times = race(
+        lab.rounds,
+        ours.map(|akt| extract(akt, "big.akt"))
+            .into_iter()
+            .chain([age])
+            .chain(ada),
+    )?;
+    print_row(
+        "extract 1 GiB to /dev/null",
+        &times[0],
+        times.get(3),
+        Target::AtMost(0.8),
+    );
+    print_row("the same", &times[0], times.get(4), Target::None);
+    print_row(
+        "the same, one thread against two",
+        &times[1],
+        times.get(2),
+        Target::AtLeast(1.7),
+    );
+    lab.remove("big.akt big.age ada.akt")
+}
+
+pub fn disk(lab: &Lab) -> Result<()> {
+    lab.need_big()?;
+    let clear = || {
+        lab.remove("disk/big disk/big.akt")
+            .and_then(|()| lab.run("sync"))
+    };
+    let akt = store(lab, "akt", "disk/big.akt", "big")
+        .after(|| clear().and_then(|()| lab.create("akt", "disk/big.akt")));
+    let copy = Side::new("cp and sync", || {
+        lab.run("cp big disk/big")
+            .and_then(|()| lab.run("sync disk/big"))
+    })
+    .after(clear);
+    let times = race(lab.rounds, [akt, copy])?;
+    print_row(
+        "store 1 GiB, on disk",
+        &times[0],
+        times.get(1),
+        Target::AtMost(1.3),
+    );
+    clear()
+}
+
+pub fn tree(lab: &Lab) -> Result<()> {
+    lab.need_tree()?;
+    let tar = Side::new("tar", || lab.run("tar cf tree.tar tree")).after(|| lab.remove("tree.tar"));
+    let ada = lab
+        .has_ada()
+        .then(|| store(lab, "ada", "ada.akt", "tree").once());
+    let times = race(
+        3 * lab.rounds,
+        [store(lab, "akt", "tree.akt", "tree"), tar]
+            .into_iter()
+            .chain(ada),
+    )?;
+    print_row(
+        "store 10,000 files",
+        &times[0],
+        times.get(1),
+        Target::AtMost(2.0),
+    );
+    print_row("the same", &times[0], times.get(2), Target::None);
+
+    let unpack = |label, line: String| {
+        Side::new(label, move || lab.run(&line)).after(|| lab.empty_directory("out"))
+    };
+    let akt = unpack(
+        "akt",
+        format!("akt extract tree.akt {PASSWORD} -o out tree"),
+    );
+    let ada = lab
+        .has_ada()
+        .then(|| unpack("ada", format!("ada extract ada.akt {PASSWORD} -o out tree")).once());
+    let times = race(
+        3 * lab.rounds,
+        [akt, unpack("tar", "tar xf tree.tar -C out".into())]
+            .into_iter()
+            .chain(ada),
+    )?;
+    print_row(
+        "extract 10,000 files",
+        &times[0],
+        times.get(1),
+        Target::AtMost(2.0),
+    );
+    print_row("the same", &times[0], times.get(2), Target::None);
+    lab.remove("out tree.akt tree.tar ada.akt")
+}
+
+pub fn memory(lab: &Lab) -> Result<()> {
+    let measured = |verb| {
+        lab.command(&format!(
+            "time -f %M -o peak akt {verb} disk/huge.akt {PASSWORD} -- huge"
+        ))
+    };
+    let peak = || -> Result<f64> {
+        Ok(output_of(&mut lab.command("cat peak"))?
+            .trim()
+            .parse::<f64>()?
+            / 1024.0)
+    };
+    for gibibytes in [1, 10] {
+        lab.create("akt", "disk/huge.akt")?;
+        let mut store = measured("store")
+            .stdin(Stdio::piped())
+            .spawn()
+            .context("cannot run GNU time")?;
+        io::copy(
+            &mut io::repeat(7).take(gibibytes << 30),
+            &mut store.stdin.take().context("no pipe")?,
+        )?;
+        ensure!(store.wait()?.success(), "store failed");
+        let storing = peak()?;
+        ensure!(
+            measured("extract")
+                .stdout(Stdio::null())
+                .status()?
+                .success(),
+            "extract failed"
+        );
+        let extracting = peak()?;
+        let met = verdict(storing.max(extracting) <= 64.0);
+        println!(
+            "| peak memory, {gibibytes} GiB | store {storing:.1} MiB, extract {extracting:.1} MiB | | | ≤ 64 MiB: {met} |"
+        );
+    }
+    lab.remove("disk/huge.akt")
+}

@@ -1,0 +1,53 @@
+//! `cargo xtask bench`: whole commands, side by side with their peers.
+
+mod files;
+mod lab;
+mod mount;
+mod race;
+mod secrets;
+
+use anyhow::Result;
+use clap::ValueEnum;
+
+/// Time akt beside age, tar, pass, OpenSSL and gocryptfs, and print a Markdown table
+///
+/// The Ada tool joins when AKT_REFERENCE names its binary. All groups together need 5 GiB in
+/// /dev/shm and 11 GiB on the disk that holds target/.
+#[derive(clap::Args)]
+pub struct Args {
+    /// The groups to run [default: all]
+    groups: Vec<Group>,
+    /// Timed rounds of the long jobs; short jobs get several times as many
+    #[arg(long, default_value_t = 5, value_parser = clap::value_parser!(u8).range(1..))]
+    rounds: u8,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Group {
+    Large,
+    Disk,
+    Tree,
+    Entries,
+    Unlocking,
+    Memory,
+    Mount,
+}
+
+pub fn run(args: Args) -> Result<()> {
+    let lab = lab::Lab::new(args.rounds.into())?;
+    race::print_head();
+    let groups = if args.groups.is_empty() {
+        Group::value_variants()
+    } else {
+        &args.groups
+    };
+    groups.iter().try_for_each(|group| match group {
+        Group::Large => files::large(&lab),
+        Group::Disk => files::disk(&lab),
+        Group::Tree => files::tree(&lab),
+        Group::Entries => secrets::entries(&lab),
+        Group::Unlocking => secrets::unlocking(&lab),
+        Group::Memory => files::memory(&lab),
+        Group::Mount => mount::mount(&lab),
+    })
+}

@@ -1,0 +1,66 @@
+//! Sound inputs for each target to start from.
+
+use std::fs;
+use std::path::Path;
+
+use anyhow::Result;
+
+const CSV: &str = "Group,Title,Username,Password,URL,Notes,TOTP\r\nweb,Shop,me,\"a\"\"b\",https://shop.example,\"two\nlines\",GEZDGNBV\r\n";
+const DOTENV: &str = "# note\nexport A='x#y'\nB=\"two\\nlines\" # note\nC=1\n";
+
+const TEXTS: &[(&str, &str)] = &[
+    ("agent_request", "GETINFO version"),
+    ("agent_request", "KILLAGENT"),
+    ("assuan_reply", "D a%25b%0A"),
+    ("assuan_reply", "ERR 83886179 Operation cancelled"),
+    (
+        "config",
+        "\u{feff}# note\r\nkeys = /keys\r\nfill-zero=yes\n",
+    ),
+    ("csv", CSV),
+    ("dotenv", DOTENV),
+    (
+        "git_credential",
+        "protocol=https\nhost=git.example\npath=a/b.git\nusername=me\npassword=pw\n\n",
+    ),
+    (
+        "gpg_listing",
+        "pub:u:255:22:0123456789ABCDEF:1:::u:::scESC:\nfpr:::::::::0123456789ABCDEF:\nuid:u::::1::X::A \\x3a <a@b.example>:\nsub:u:255:18:FEDCBA9876543210:1::::::e:\n",
+    ),
+    ("import", CSV),
+    ("import", DOTENV),
+    (
+        "import",
+        r#"{"encrypted":false,"folders":[{"id":"f","name":"web"}],"items":[{"folderId":"f","type":1,"name":"Shop","notes":"n","fields":[{"name":"a","value":"b"}],"login":{"uris":[{"uri":"u"}],"username":"me","password":"pw","totp":"GEZDGNBV"}}]}"#,
+    ),
+    (
+        "login",
+        "pw\nusername: me\nurl: https://shop.example\nfree text\n",
+    ),
+    (
+        "otp",
+        "otpauth://totp/A:%20me?secret=GEZDGNBVGY3TQOJQ&issuer=A&algorithm=sha512&digits=8&period=60",
+    ),
+    ("otp", "otpauth://hotp/me?secret=GEZDGNBV&counter=4"),
+    ("otp", "\n\x12\n\x0512345\x12\x02me\x1a\x01A \x010\x02"),
+    ("password_content", "\u{feff}cafe\u{301}\r\n"),
+    ("socket_address", "127.0.0.1:4000"),
+    ("socket_address", "[::1]:4000"),
+];
+
+/// A packet for one recipient, then one of encrypted data.
+const GPG_MESSAGE: &[u8] = b"\x84\x0c\x03ABCDEFGH\x12\x00\x00\xd2\x03\x01ab";
+
+pub fn write(corpus: &Path) -> Result<()> {
+    let texts = TEXTS
+        .iter()
+        .map(|(target, text)| (*target, text.as_bytes().to_vec()));
+    let all = texts
+        .chain([("gpg_message", GPG_MESSAGE.to_vec())])
+        .chain(keystore_core::fuzzing::seeds());
+    for (index, (target, bytes)) in all.enumerate() {
+        fs::create_dir_all(corpus.join(target))?;
+        fs::write(corpus.join(target).join(format!("seed-{index}")), bytes)?;
+    }
+    Ok(())
+}
