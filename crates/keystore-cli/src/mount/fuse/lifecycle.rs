@@ -12,7 +12,7 @@ use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 use signal_hook::iterator::Signals;
 
 use super::requests::Server;
-use super::store::Store;
+use super::store::{MAX_REQUEST, Store};
 use super::tree::Tree;
 use super::volume::Volume;
 use super::{Options, daemon};
@@ -87,6 +87,10 @@ pub(crate) fn serve(wallet: Wallet, directory: &Path, options: Options) -> Resul
     })?;
     thread::Builder::new().spawn(move || on_end.send(Event::Unmounted(session.run())).is_ok())?;
 
+    if options.cache {
+        // Only root may. For others it stays at the kernel's default.
+        let _ = widen_read_ahead(directory);
+    }
     let served = parent
         .map_or(Ok(()), daemon::Parent::release)
         .and_then(|()| keep_house(&server, &kernel, &events));
@@ -110,6 +114,14 @@ fn configuration(wallet: &Wallet, options: Options) -> Result<Config> {
         .mount_options
         .extend(options.read_only.then_some(MountOption::RO));
     Ok(config)
+}
+
+/// The kernel fills its cache 128 KiB at a time, and FUSE has no request for more.
+fn widen_read_ahead(directory: &Path) -> io::Result<()> {
+    let device = rustix::fs::stat(directory)?.st_dev;
+    let (major, minor) = (rustix::fs::major(device), rustix::fs::minor(device));
+    let setting = format!("/sys/class/bdi/{major}:{minor}/read_ahead_kb");
+    std::fs::write(setting, (MAX_REQUEST / 1024).to_string())
 }
 
 fn keep_house(server: &Server, kernel: &Notifier, events: &Receiver<Event>) -> io::Result<()> {
