@@ -64,7 +64,8 @@ impl Desktop {
 
     fn wait_for(&self, text: &str) {
         wait_until(text, || {
-            self.shell("xclip -selection clipboard -out")
+            // X never answers a request that the clipboard's owner left behind when it went.
+            self.shell("timeout 2 xclip -selection clipboard -out")
                 .outcome()
                 .text()
                 == text

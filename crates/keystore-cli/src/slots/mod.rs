@@ -12,10 +12,10 @@ pub(crate) use outer_key::OuterKeyArg;
 pub(crate) use rekey::Planner;
 
 use crate::context::Context;
-use crate::report;
 use crate::unlock::{
     KdfArgs, LocateArg, NewPasswordArgs, Opener, Protection, Session, is_password_slot,
 };
+use crate::{question, report};
 
 // The options that describe a slot to be written.
 #[derive(clap::Args)]
@@ -160,7 +160,22 @@ fn recipients_of(opener: &Opener<'_>, slots: &[&SlotInfo]) -> Result<Vec<(u8, Pr
         tell_person(format_args!("encrypting slot {number} again to {key}"));
         recipients.push((number, Protection::Recipient(key)));
     }
+    confirm_recipients(&recipients)?;
     Ok(recipients)
+}
+
+/// The header names the recipients, and whoever can write the file can put their own key there.
+fn confirm_recipients(slots: &[(u8, Protection)]) -> Result<()> {
+    let has_recipient = slots
+        .iter()
+        .any(|(_, it)| matches!(it, Protection::Recipient(_)));
+    ensure!(
+        !has_recipient
+            || !question::has_person()
+            || question::confirm("Should all of these be able to open the wallet?")?,
+        "nothing was changed; 'akt password-remove --slot NUMBER' removes a recipient"
+    );
+    Ok(())
 }
 
 pub(crate) fn find(slots: &[SlotInfo], number: u8) -> Result<&SlotInfo> {

@@ -4,7 +4,7 @@ use anyhow::{Result, bail, ensure};
 use keystore_core::{Kdf, Kind, Rekey, SlotInfo, Wallet, WalletKey};
 use keystore_password::Password;
 
-use super::{OuterKeyArg, require_unchanged};
+use super::{OuterKeyArg, confirm_recipients, require_unchanged};
 use crate::escape::escape;
 use crate::progress::Progress;
 use crate::report;
@@ -206,6 +206,7 @@ impl Plan {
                 report::note(format_args!("encrypting slot {number} to {key}"));
             }
         }
+        confirm_recipients(&self.kept)?;
         let mut wallet = self.session.write()?;
         require_unchanged(&wallet, &self.found)?;
         let total = wallet.list().iter().map(|entry| entry.size()).sum();

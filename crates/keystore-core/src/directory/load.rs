@@ -196,7 +196,8 @@ impl Loader<'_> {
         self.directory.last_id = self.directory.last_id.max(run.id);
         let (mut bytes, mut present, mut smallest, mut largest) = (0, true, usize::MAX, 0);
         for record in run.records() {
-            present &= self.space.claim(record.block);
+            // A missing data file is reported as such.
+            present &= self.space.claim(record.block) || !self.space.has_file(record.block.file);
             bytes += u64::from(record.size);
             (smallest, largest) = (
                 smallest.min(record.size.into()),

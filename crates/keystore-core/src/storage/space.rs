@@ -89,6 +89,10 @@ impl Space {
         self.files.iter_mut().find(|file| file.id == id)
     }
 
+    pub fn has_file(&self, id: u32) -> bool {
+        self.file(id).is_some()
+    }
+
     /// Notes that the committed state refers to a block. False if no file has that block.
     pub fn claim(&mut self, block: BlockId) -> bool {
         let file = self

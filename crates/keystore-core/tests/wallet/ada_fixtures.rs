@@ -27,8 +27,10 @@ pub fn open(dir: &Path, file: &str, facts: &Value) -> Wallet {
     let keys = match password {
         Some(password) => locked.derive_keys(password),
         None => {
-            let secret = GpgSecret::from_bytes(&read(&facts["records"][1]["decrypts_to"])).unwrap();
-            locked.derive_gpg_keys(&locked.info().gpg_records()[1], &secret)
+            let last = facts["records"].as_array().unwrap().len() - 1;
+            let secret =
+                GpgSecret::from_bytes(&read(&facts["records"][last]["decrypts_to"])).unwrap();
+            locked.derive_gpg_keys(&locked.info().gpg_records()[last], &secret)
         }
     };
     locked.open(&keys.unwrap()).unwrap()

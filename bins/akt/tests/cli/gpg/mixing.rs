@@ -122,3 +122,31 @@ fn a_removed_recipient_is_gone_and_rekey_names_those_who_stay() {
     keyring.delete("--delete-secret-keys", OPS);
     open(&keyring, WALLET, &[]).fails("no secret key");
 }
+
+#[test]
+fn on_a_terminal_recipients_are_confirmed_before_they_get_keys() {
+    let Some(keyring) = Keyring::with(&[OPS]) else {
+        return;
+    };
+    keyring.create_for(&[OPS]).ok();
+    let before = keyring.read(WALLET);
+    for run in [add_password(&keyring), keyring.akt(&["rekey", WALLET])] {
+        let (status, _) = run
+            .on_terminal()
+            .expect(OPS)
+            .expect("[y/N]")
+            .send("\n")
+            .finish();
+        assert_eq!(
+            (status.code(), keyring.read(WALLET)),
+            (Some(1), before.clone())
+        );
+    }
+    keyring
+        .akt(&["rekey", WALLET])
+        .on_terminal()
+        .expect("[y/N]")
+        .send("y\n")
+        .ok();
+    assert_ne!(keyring.read(WALLET), before);
+}
