@@ -41,6 +41,10 @@ const TEXTS: &[(&str, &str)] = &[
         "otp",
         "otpauth://totp/A:%20me?secret=GEZDGNBVGY3TQOJQ&issuer=A&algorithm=sha512&digits=8&period=60",
     ),
+    (
+        "mount_table",
+        "36 25 0:40 / /home/me/a\\040b rw,nosuid - fuse.akt /home/me/w.akt rw,user_id=1000\n",
+    ),
     ("otp", "otpauth://hotp/me?secret=GEZDGNBV&counter=4"),
     ("otp", "\n\x12\n\x0512345\x12\x02me\x1a\x01A \x010\x02"),
     ("password_content", "\u{feff}cafe\u{301}\r\n"),

@@ -1,10 +1,9 @@
 //! From a password to the lock of a slot.
 
 use argon2::{Algorithm, Argon2, Params, Version};
-use sha2::Sha256;
 use zeroize::Zeroizing;
 
-use super::CipherKey;
+use super::{CipherKey, lanes};
 use crate::error::{Error, Result};
 
 pub(crate) fn pbkdf2(
@@ -13,10 +12,10 @@ pub(crate) fn pbkdf2(
     (key_salt, key_rounds): (&[u8], u32),
 ) -> CipherKey {
     let mut first = Zeroizing::new([0; 32]);
-    pbkdf2::pbkdf2_hmac::<Sha256>(password, iv_salt, iv_rounds, &mut *first);
+    lanes::pbkdf2(password, iv_salt, iv_rounds, &mut first);
     let mut lock = CipherKey::default();
     lock.iv.copy_from_slice(&first[..16]);
-    pbkdf2::pbkdf2_hmac::<Sha256>(&*first, key_salt, key_rounds, &mut *lock.key);
+    lanes::pbkdf2(&*first, key_salt, key_rounds, &mut lock.key);
     lock
 }
 

@@ -4,30 +4,10 @@
 //! Where the processor allows, kernels run several side by side. The RustCrypto code is the
 //! fallback, and the reference that the tests hold the kernels to.
 
-#[cfg(all(target_arch = "x86_64", not(feature = "portable")))]
-use super::x86 as kernels;
-use super::{CipherKey, Mac, Tag};
+use super::{CipherKey, Mac, Tag, kernels};
 
 /// Messages that are worth handing over together.
 pub(crate) const LANES: usize = 16;
-
-/// Each kernel says how much of the work it did.
-#[cfg(not(all(target_arch = "x86_64", not(feature = "portable"))))]
-mod kernels {
-    use super::{CipherKey, Mac, Tag};
-
-    pub fn macs(_: &Mac, _: &[&[u8]], _: &mut [Tag]) -> usize {
-        0
-    }
-
-    pub fn encrypt(_: &mut [(&CipherKey, &mut [u8])]) -> bool {
-        false
-    }
-
-    pub fn decrypt(_: &CipherKey, _: &[u8], _: &mut [u8]) -> bool {
-        false
-    }
-}
 
 type Group<T> = smallvec::SmallVec<[T; LANES]>;
 
@@ -66,6 +46,13 @@ pub(crate) fn decrypt(key: &CipherKey, encrypted: &[u8], plain: &mut [u8]) {
     }
 }
 
+/// The first 32 bytes of PBKDF2-HMAC-SHA256. It is one stream, but a kernel saves the copying.
+pub(super) fn pbkdf2(password: &[u8], salt: &[u8], rounds: u32, output: &mut Tag) {
+    if !kernels::pbkdf2(password, salt, rounds, output) {
+        pbkdf2::pbkdf2_hmac::<sha2::Sha256>(password, salt, rounds, output);
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -88,6 +75,20 @@ mod tests {
                 let expected: Vec<Tag> = messages.clone().map(|message| mac.of(message)).collect();
                 assert_eq!(macs(&mac, messages)[..count], expected, "length {length}");
             }
+        }
+    }
+
+    #[test]
+    fn pbkdf2_equals_the_reference_at_every_password_length() {
+        let mut random = Random::new().unwrap();
+        let (password, salt) = (random.bytes::<1024>(), random.bytes::<32>());
+        for length in 0..=1024 {
+            let (rounds, mut found) = (length as u32 % 50, [0; 32]);
+            pbkdf2(&password[..length], &salt, rounds, &mut found);
+            assert_eq!(
+                found,
+                pbkdf2::pbkdf2_hmac_array::<sha2::Sha256, 32>(&password[..length], &salt, rounds)
+            );
         }
     }
 

@@ -1,29 +1,32 @@
 //! HMAC-SHA-256.
 
 use hmac::{Hmac, KeyInit, Mac as _};
-use sha2::Sha256;
+use sha2::{Digest, Sha256};
 use subtle::ConstantTimeEq;
 use zeroize::Zeroizing;
+
+use super::kernels;
 
 pub(crate) type Tag = [u8; 32];
 
 /// A key whose two padded blocks are hashed once, not for every message.
 pub(crate) struct Mac {
     keyed: Hmac<Sha256>,
-    /// The same as bare SHA-256 states, inner then outer, for the kernels.
-    #[cfg(all(target_arch = "x86_64", not(feature = "portable")))]
-    pub(super) states: Zeroizing<[[u32; 8]; 2]>,
+    /// The same, in the form that the kernels take.
+    #[allow(dead_code, reason = "not every target has kernels")]
+    pub(super) states: kernels::KeyedStates,
 }
 
 impl Mac {
-    /// From a key of at most 64 bytes.
     pub fn new(key: &[u8]) -> Self {
         let mut padded = Zeroizing::new([0; 64]);
-        padded[..key.len()].copy_from_slice(key);
+        match padded.get_mut(..key.len()) {
+            Some(start) => start.copy_from_slice(key),
+            None => padded[..32].copy_from_slice(&Sha256::digest(key)),
+        }
         Self {
             keyed: Hmac::new((&*padded).into()),
-            #[cfg(all(target_arch = "x86_64", not(feature = "portable")))]
-            states: super::x86::keyed_states(&padded),
+            states: kernels::keyed_states(&padded),
         }
     }
 

@@ -3,12 +3,15 @@
 mod buffer;
 mod cipher;
 mod kdf;
+#[cfg_attr(
+    all(target_arch = "x86_64", not(feature = "portable")),
+    path = "x86/mod.rs"
+)]
+mod kernels;
 mod keys;
 pub(crate) mod lanes;
 mod mac;
 mod random;
-#[cfg(all(target_arch = "x86_64", not(feature = "portable")))]
-mod x86;
 
 pub(crate) use buffer::Buffer;
 pub(crate) use cipher::{BlockKeys, Cipher};

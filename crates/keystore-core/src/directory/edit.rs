@@ -343,7 +343,7 @@ impl Directory {
             this.drop_attributes(handle, space)
         })?;
         let node = self.node_mut(handle);
-        (node.id, node.name) = (0, Box::default());
+        (node.id, node.name) = Default::default();
         self.vacant.push(handle);
         Ok(())
     }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use hashbrown::{HashMap, HashSet};
+use hashbrown::{HashMap, HashSet, HashTable};
 
 use super::chain::flawed;
 use super::node::{AttributeRecord, Fault, Node, RunSummary};
@@ -174,20 +174,24 @@ impl Loader<'_> {
             return Ok(());
         }
         let handle = self.directory.add_node(Node::new(name, home));
-        let twice = || {
-            Error::corrupted(format!(
-                "entry '{}' is in the directory twice",
-                Shown(name.name)
-            ))
-        };
         if *self.by_id.entry(name.id).or_insert(handle) != handle {
             self.directory.node_mut(handle).id = 0;
-            return self.tolerate(twice());
+            return self.tolerate(twice(name.name));
         }
-        if self.directory[handle].is_detached() {
-            self.directory.litter.push(handle);
-        } else if !self.directory.publish(handle) {
-            return self.tolerate(twice());
+        Ok(())
+    }
+
+    /// All at once, so that the table never has to grow.
+    fn index_names(&mut self) -> Result<()> {
+        self.directory.by_name = HashTable::with_capacity(self.directory.nodes.len() + 1);
+        for handle in (0..self.directory.nodes.len() as u32).map(Handle) {
+            let node = &self.directory[handle];
+            match (node.id, node.is_detached()) {
+                (0, _) => {}
+                (_, true) => self.directory.litter.push(handle),
+                _ if self.directory.publish(handle) => {}
+                _ => self.tolerate(twice(&self.directory[handle].name))?,
+            }
         }
         Ok(())
     }
@@ -228,6 +232,7 @@ impl Loader<'_> {
     }
 
     fn finish(mut self) -> Result<Directory> {
+        self.index_names()?;
         for node in &mut self.directory.nodes {
             let whole = if node.kind == Kind::Wallet {
                 node.fragments() == 1
@@ -277,6 +282,10 @@ impl Loader<'_> {
             }
         }
     }
+}
+
+fn twice(name: &[u8]) -> Error {
+    Error::corrupted(format!("entry '{}' is in the directory twice", Shown(name)))
 }
 
 fn describes(name: Name<'_>) -> Option<(Subject, Attributes)> {

@@ -155,7 +155,7 @@ impl Directory {
             hasher,
             ..
         } = self;
-        let name = |handle: &Handle| &*nodes[handle.0 as usize].name;
+        let name = |handle: &Handle| nodes[handle.0 as usize].name.as_slice();
         let hash = |handle: &Handle| hasher.hash_one(name(handle));
         let entry = by_name.entry(hash(&handle), |other| name(other) == name(&handle), hash);
         *entry.or_insert(handle).get() == handle

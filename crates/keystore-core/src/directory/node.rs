@@ -12,7 +12,8 @@ pub(crate) struct Node {
     /// The page that holds the name.
     pub(super) home: u32,
     pub kind: Kind,
-    pub name: Box<[u8]>,
+    /// Most names fit inline, which saves an allocation for each at every opening.
+    pub name: SmallVec<[u8; 24]>,
     pub created: u64,
     pub updated: u64,
     /// For a child wallet, its id and its master block.
@@ -67,7 +68,7 @@ impl Node {
             id: name.id,
             home,
             kind: kind.unwrap_or(Kind::Binary),
-            name: name.name.into(),
+            name: SmallVec::from_slice(name.name),
             created: name.created,
             updated: name.updated,
             size_field: name.size,

@@ -42,8 +42,7 @@ impl Batch {
         self.fragments.iter().map(|fragment| fragment.size).sum()
     }
 
-    /// Seals the fragments and writes their blocks. After a failure it can be tried again.
-    pub fn write(&mut self, context: &Context) -> Result<()> {
+    pub fn seal(&mut self, context: &Context) -> Result<()> {
         let random = match &mut self.random {
             Some(random) => random,
             empty => empty.insert(Random::new()?),
@@ -56,6 +55,13 @@ impl Batch {
             blocks,
             (random, context.zero_fill),
         );
+        Ok(())
+    }
+
+    /// Writes the sealed blocks. The kernel lets one writer into a file at a time, so this belongs
+    /// in a pipeline's last stage, where no other thread waits for it.
+    pub fn write(&mut self, context: &Context) -> Result<()> {
+        let blocks = as_blocks(&mut self.blocks, self.fragments.len());
         extents(&self.fragments)
             .try_for_each(|(start, range)| context.disk.write(start, blocks[range].as_flattened()))
     }

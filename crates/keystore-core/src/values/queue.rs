@@ -90,7 +90,12 @@ impl Queue {
             Ok(!batch.fragments.is_empty())
         };
         let threads = context.threads.min(by_block.len() / (2 * BATCH));
-        pipeline::run(threads, produce, |batch| batch.write(context), |_| Ok(()))?;
+        pipeline::run(
+            threads,
+            produce,
+            |batch| batch.seal(context),
+            |batch| batch.write(context),
+        )?;
         self.arrivals.clear();
         self.by_block.clear();
         self.used = 0;

@@ -263,10 +263,11 @@ impl Values {
             pipeline::run(
                 context.threads,
                 produce,
-                |batch| batch.write(&context),
+                |batch| batch.seal(&context),
                 |batch| {
-                    written(batch.fragments.len());
-                    Ok(())
+                    batch
+                        .write(&context)
+                        .map(|()| written(batch.fragments.len()))
                 },
             )
         };

@@ -12,7 +12,9 @@ use proptest::test_runner::{Config, RngSeed};
 
 use crate::support::*;
 
-type Model = BTreeMap<Vec<u8>, (Vec<u8>, Option<u32>)>;
+/// A value, and its mode if it has one.
+type Stored = (Vec<u8>, Option<u32>);
+type Model = BTreeMap<Vec<u8>, Stored>;
 
 #[derive(Clone, Debug)]
 enum Change {
@@ -82,13 +84,12 @@ fn attributes(mode: u32) -> Attributes {
 }
 
 fn apply(transaction: &mut Transaction<'_>, model: &mut Model, change: &Change, seed: u64) {
-    let mut on =
-        |key: &u8, result: Result<(), Error>, effect: &dyn Fn(&mut (Vec<u8>, Option<u32>))| {
-            match model.get_mut(&name(*key)) {
-                Some(entry) => result.map(|()| effect(entry)).unwrap(),
-                None => assert!(matches!(result, Err(Error::NotFound { .. }))),
-            }
-        };
+    let mut on = |key: &u8, result: Result<(), Error>, effect: &dyn Fn(&mut Stored)| match model
+        .get_mut(&name(*key))
+    {
+        Some(entry) => result.map(|()| effect(entry)).unwrap(),
+        None => assert!(matches!(result, Err(Error::NotFound { .. }))),
+    };
     match change {
         Change::Write(key, at, length) => {
             let bytes = noise(seed, *length);

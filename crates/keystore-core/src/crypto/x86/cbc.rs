@@ -1,17 +1,21 @@
-//! AES-256-CBC with AES-NI, eight blocks in flight.
+//! AES-256-CBC with eight vectors in flight: of one block with AES-NI, of two with VAES.
 
 use std::arch::x86_64::*;
 
 use super::{load, store};
 use crate::crypto::CipherKey;
 
-pub(super) const STREAMS: usize = 8;
+const VECTORS: usize = 8;
 
-type RoundKeys = [__m128i; 15];
+/// Blocks of each stream that are encrypted side by side in a buffer. In place, streams that lie
+/// 4096 bytes apart would evict each other from one set of the cache.
+const SLICE: usize = 28;
+
+pub(super) type RoundKeys = [__m128i; 15];
 
 /// FIPS 197, section 5.2. On four equal columns, the last round of AES is `SubWord` and an XOR.
 #[target_feature(enable = "aes,ssse3")]
-fn expand(key: &[u8; 32], keys: &mut RoundKeys) {
+pub(super) fn expand(key: &[u8; 32], keys: &mut RoundKeys) {
     let halves = key.as_chunks().0;
     (keys[0], keys[1]) = (load(&halves[0]), load(&halves[1]));
     for round in 2..15 {
@@ -28,88 +32,185 @@ fn expand(key: &[u8; 32], keys: &mut RoundKeys) {
     }
 }
 
-#[target_feature(enable = "sse2")]
-fn wipe(keys: &mut [__m128i]) {
-    keys.fill(_mm_setzero_si128());
+/// Section 5.3.5: the keys of the equivalent inverse cipher, which uses them from the last.
+#[target_feature(enable = "aes")]
+pub(super) fn invert(keys: &mut RoundKeys) {
+    for key in &mut keys[1..14] {
+        *key = _mm_aesimc_si128(*key);
+    }
+}
+
+pub(super) fn wipe<T: Copy>(keys: &mut [T], zero: T) {
+    keys.fill(zero);
     zeroize::optimization_barrier(keys);
 }
 
-/// Up to eight messages in step. A stream that has ended runs on, and its output is dropped.
-#[target_feature(enable = "aes,ssse3")]
-pub(super) fn encrypt(messages: &mut [(&CipherKey, &mut [u8])]) {
-    let mut keys = [[_mm_setzero_si128(); 15]; STREAMS];
-    let mut chains = [_mm_setzero_si128(); STREAMS];
-    let mut streams: [&mut [[u8; 16]]; STREAMS] = Default::default();
-    for (lane, (key, message)) in messages.iter_mut().enumerate() {
-        expand(&key.key, &mut keys[lane]);
-        (chains[lane], streams[lane]) = (load(&key.iv), message.as_chunks_mut().0);
-    }
-    for at in 0..streams.iter().map(|stream| stream.len()).max().unwrap_or(0) {
-        for lane in 0..STREAMS {
-            let plain = load(streams[lane].get(at).unwrap_or(&[0; 16]));
-            chains[lane] = _mm_xor_si128(chains[lane], _mm_xor_si128(plain, keys[lane][0]));
+/// Both directions, over the `WIDTH`, `join` and `split` of the module that calls it.
+macro_rules! kernels {
+    ($features:literal, $xor:ident, $enc:ident, $enclast:ident, $dec:ident, $declast:ident) => {
+        pub const STREAMS: usize = VECTORS * WIDTH;
+
+        /// Up to `STREAMS` messages in step. One that has ended runs on, and its output is dropped.
+        #[target_feature(enable = $features)]
+        pub fn encrypt(messages: &mut [(&CipherKey, &mut [u8])]) {
+            let zero = _mm_setzero_si128();
+            let (mut own_keys, mut ivs) = ([[zero; 15]; STREAMS], [zero; STREAMS]);
+            let mut streams: [&mut [[u8; 16]]; STREAMS] = Default::default();
+            for (lane, (key, message)) in messages.iter_mut().enumerate() {
+                expand(&key.key, &mut own_keys[lane]);
+                (ivs[lane], streams[lane]) = (load(&key.iv), message.as_chunks_mut().0);
+            }
+            let (mut keys, mut chains) =
+                ([[join(|_| zero); VECTORS]; 15], [join(|_| zero); VECTORS]);
+            for vector in 0..VECTORS {
+                chains[vector] = join(|part| ivs[WIDTH * vector + part]);
+                for round in 0..15 {
+                    keys[round][vector] = join(|part| own_keys[WIDTH * vector + part][round]);
+                }
+            }
+            let mut slices = [[[0; 16]; SLICE]; STREAMS];
+            while streams.iter().any(|stream| !stream.is_empty()) {
+                let mut steps = 0;
+                for (slice, stream) in slices.iter_mut().zip(&streams) {
+                    let count = stream.len().min(SLICE);
+                    slice[..count].copy_from_slice(&stream[..count]);
+                    steps = steps.max(count);
+                }
+                for at in 0..steps.min(SLICE) {
+                    for vector in 0..VECTORS {
+                        let plain = join(|part| load(&slices[WIDTH * vector + part][at]));
+                        chains[vector] = $xor(chains[vector], $xor(plain, keys[0][vector]));
+                    }
+                    for keys in &keys[1..14] {
+                        for vector in 0..VECTORS {
+                            chains[vector] = $enc(chains[vector], keys[vector]);
+                        }
+                    }
+                    for vector in 0..VECTORS {
+                        chains[vector] = $enclast(chains[vector], keys[14][vector]);
+                        let blocks = split(chains[vector]);
+                        for part in 0..WIDTH {
+                            slices[WIDTH * vector + part][at] = store(blocks[part]);
+                        }
+                    }
+                }
+                for (slice, stream) in slices.iter().zip(&mut streams) {
+                    let count = stream.len().min(SLICE);
+                    stream[..count].copy_from_slice(&slice[..count]);
+                    *stream = &mut std::mem::take(stream)[count..];
+                }
+            }
+            wipe(slices.as_flattened_mut(), [0; 16]);
+            wipe(own_keys.as_flattened_mut(), zero);
+            wipe(keys.as_flattened_mut(), join(|_| zero));
         }
-        for round in 1..14 {
-            for (chain, keys) in chains.iter_mut().zip(&keys) {
-                *chain = _mm_aesenc_si128(*chain, keys[round]);
+
+        #[target_feature(enable = $features)]
+        pub fn decrypt(key: &CipherKey, encrypted: &[u8], plain: &mut [u8]) {
+            let mut keys = [_mm_setzero_si128(); 15];
+            expand(&key.key, &mut keys);
+            invert(&mut keys);
+            let (groups, rest) = encrypted.as_chunks().0.as_chunks();
+            let (plain_groups, plain_rest) = plain.as_chunks_mut().0.as_chunks_mut();
+            let mut before = &*key.iv;
+            for (group, plain) in groups.iter().zip(plain_groups) {
+                decrypt_group(&keys, before, group, plain);
+                before = &group[STREAMS - 1];
+            }
+            let (mut group, mut spare) = ([[0; 16]; STREAMS], [[0; 16]; STREAMS]);
+            group[..rest.len()].copy_from_slice(rest);
+            decrypt_group(&keys, before, &group, &mut spare);
+            plain_rest.copy_from_slice(&spare[..rest.len()]);
+            wipe(&mut spare, [0; 16]);
+            wipe(&mut keys, _mm_setzero_si128());
+        }
+
+        #[inline]
+        #[target_feature(enable = $features)]
+        fn decrypt_group(
+            keys: &RoundKeys,
+            before: &[u8; 16],
+            group: &[[u8; 16]; STREAMS],
+            plain: &mut [[u8; 16]; STREAMS],
+        ) {
+            let mut states = [join(|_| keys[14]); VECTORS];
+            for vector in 0..VECTORS {
+                states[vector] = $xor(
+                    states[vector],
+                    join(|part| load(&group[WIDTH * vector + part])),
+                );
+            }
+            for key in keys[1..14].iter().rev() {
+                for state in &mut states {
+                    *state = $dec(*state, join(|_| *key));
+                }
+            }
+            for vector in 0..VECTORS {
+                let chain = join(|part| {
+                    load(
+                        (WIDTH * vector + part)
+                            .checked_sub(1)
+                            .map_or(before, |at| &group[at]),
+                    )
+                });
+                let blocks = split($xor($declast(states[vector], join(|_| keys[0])), chain));
+                for part in 0..WIDTH {
+                    plain[WIDTH * vector + part] = store(blocks[part]);
+                }
             }
         }
-        for lane in 0..STREAMS {
-            chains[lane] = _mm_aesenclast_si128(chains[lane], keys[lane][14]);
-            if let Some(block) = streams[lane].get_mut(at) {
-                *block = store(chains[lane]);
-            }
-        }
-    }
-    wipe(keys.as_flattened_mut());
+    };
 }
 
-#[target_feature(enable = "aes,ssse3")]
-pub(super) fn decrypt(key: &CipherKey, encrypted: &[u8], plain: &mut [u8]) {
-    let mut keys = [_mm_setzero_si128(); 15];
-    expand(&key.key, &mut keys);
-    keys[1..14]
-        .iter_mut()
-        .for_each(|key| *key = _mm_aesimc_si128(*key));
-    let (groups, rest) = encrypted.as_chunks().0.as_chunks::<STREAMS>();
-    let (plain_groups, plain_rest) = plain.as_chunks_mut().0.as_chunks_mut();
-    let mut chain = load(&key.iv);
-    for (group, plain) in groups.iter().zip(plain_groups) {
-        decrypt_blocks(&keys, &mut chain, group, plain);
+pub(super) mod narrow {
+    use super::*;
+
+    const WIDTH: usize = 1;
+
+    fn join(block: impl Fn(usize) -> __m128i) -> __m128i {
+        block(0)
     }
-    for (block, plain) in rest
-        .as_chunks::<1>()
-        .0
-        .iter()
-        .zip(plain_rest.as_chunks_mut().0)
-    {
-        decrypt_blocks(&keys, &mut chain, block, plain);
+
+    fn split(vector: __m128i) -> [__m128i; WIDTH] {
+        [vector]
     }
-    wipe(&mut keys);
+
+    kernels!(
+        "aes,ssse3",
+        _mm_xor_si128,
+        _mm_aesenc_si128,
+        _mm_aesenclast_si128,
+        _mm_aesdec_si128,
+        _mm_aesdeclast_si128
+    );
 }
 
-#[inline]
-#[target_feature(enable = "aes,ssse3")]
-fn decrypt_blocks<const N: usize>(
-    keys: &RoundKeys,
-    chain: &mut __m128i,
-    encrypted: &[[u8; 16]; N],
-    plain: &mut [[u8; 16]; N],
-) {
-    let mut states = [keys[14]; N];
-    for (state, block) in states.iter_mut().zip(encrypted) {
-        *state = _mm_xor_si128(*state, load(block));
+pub(super) mod wide {
+    use super::*;
+
+    const WIDTH: usize = 2;
+
+    #[inline]
+    #[target_feature(enable = "aes,avx2,vaes")]
+    fn join(block: impl Fn(usize) -> __m128i) -> __m256i {
+        _mm256_set_m128i(block(1), block(0))
     }
-    for key in keys[1..14].iter().rev() {
-        for state in &mut states {
-            *state = _mm_aesdec_si128(*state, *key);
-        }
+
+    #[inline]
+    #[target_feature(enable = "avx2")]
+    fn split(vector: __m256i) -> [__m128i; WIDTH] {
+        [
+            _mm256_castsi256_si128(vector),
+            _mm256_extracti128_si256::<1>(vector),
+        ]
     }
-    for lane in 0..N {
-        plain[lane] = store(_mm_xor_si128(
-            _mm_aesdeclast_si128(states[lane], keys[0]),
-            *chain,
-        ));
-        *chain = load(&encrypted[lane]);
-    }
+
+    kernels!(
+        "aes,avx2,vaes",
+        _mm256_xor_si256,
+        _mm256_aesenc_epi128,
+        _mm256_aesenclast_epi128,
+        _mm256_aesdec_epi128,
+        _mm256_aesdeclast_epi128
+    );
 }

@@ -9,7 +9,9 @@ use super::sha256::{Blocks, INITIAL, State};
 use crate::crypto::{Mac, Tag};
 
 /// The states after the inner and the outer key block.
-pub(in crate::crypto) fn keyed_states(key: &[u8; 64]) -> Zeroizing<[State; 2]> {
+pub(in crate::crypto) type KeyedStates = Zeroizing<[State; 2]>;
+
+pub(in crate::crypto) fn keyed_states(key: &[u8; 64]) -> KeyedStates {
     let mut states = Zeroizing::new([INITIAL; 2]);
     for (state, pad) in states.iter_mut().zip([0x36, 0x5c]) {
         let block = Zeroizing::new([key.map(|byte| byte ^ pad)]);

@@ -43,42 +43,101 @@ macro_rules! unroll {
     ($counter:ident in [$($value:literal)*] $body:block) => { $({ let $counter: usize = $value; $body })* };
 }
 
+/// Four words, the first one highest.
+#[inline]
+#[target_feature(enable = "sse2")]
+fn vector([a, b, c, d]: [u32; 4]) -> __m128i {
+    _mm_set_epi32(a as i32, b as i32, c as i32, d as i32)
+}
+
+/// A state in the order that the SHA extensions want: ABEF, then CDGH.
+type Packed = [__m128i; 2];
+
+#[inline]
+#[target_feature(enable = "sse2")]
+fn pack([a, b, c, d, e, f, g, h]: State) -> Packed {
+    [vector([a, b, e, f]), vector([c, d, g, h])]
+}
+
+fn unpack([abef, cdgh]: Packed) -> State {
+    let words =
+        |vector| [96, 64, 32, 0].map(|shift| (u128::from_le_bytes(store(vector)) >> shift) as u32);
+    let ([a, b, e, f], [c, d, g, h]) = (words(abef), words(cdgh));
+    [a, b, c, d, e, f, g, h]
+}
+
+/// Compresses one block of each lane, given as `words`, into `states`. A macro, since a function
+/// with target features cannot be forced inline.
+macro_rules! compress {
+    ($states:ident, $words:ident, [$($lane:literal)*]) => {{
+        let before = $states;
+        unroll!(step in [0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15] {
+            let k = &ROUND_CONSTANTS[4 * step..];
+            unroll!(lane in [$($lane)*] {
+                let (w, [abef, cdgh]) = (&mut $words[lane], &mut $states[lane]);
+                if step >= 4 {
+                    let older = _mm_sha256msg1_epu32(w[step % 4], w[(step + 1) % 4]);
+                    let newer = _mm_alignr_epi8::<4>(w[(step + 3) % 4], w[(step + 2) % 4]);
+                    w[step % 4] = _mm_sha256msg2_epu32(_mm_add_epi32(older, newer), w[(step + 3) % 4]);
+                }
+                let sums = _mm_add_epi32(w[step % 4], vector([k[3], k[2], k[1], k[0]]));
+                *cdgh = _mm_sha256rnds2_epu32(*cdgh, *abef, sums);
+                *abef = _mm_sha256rnds2_epu32(*abef, *cdgh, _mm_shuffle_epi32::<0x0e>(sums));
+            });
+        });
+        for (half, before) in $states.as_flattened_mut().iter_mut().zip(before.as_flattened()) {
+            *half = _mm_add_epi32(*half, *before);
+        }
+    }};
+}
+
 /// Two streams with the SHA extensions.
 #[target_feature(enable = "sha,sse4.1")]
 pub(super) fn two(states: &mut [State; 2], [first, second]: [Blocks<'_>; 2]) {
-    let vector = |[a, b, c, d]: [u32; 4]| _mm_set_epi32(a as i32, b as i32, c as i32, d as i32);
-    let mut abef = states.map(|[a, b, _, _, e, f, _, _]| vector([a, b, e, f]));
-    let mut cdgh = states.map(|[_, _, c, d, _, _, g, h]| vector([c, d, g, h]));
+    let mut packed = [pack(states[0]), pack(states[1])];
     for (first, second) in first.iter().zip(second) {
-        let (blocks, before) = ([first.as_chunks().0, second.as_chunks().0], (abef, cdgh));
-        let mut words = [[_mm_setzero_si128(); 4]; 2];
-        unroll!(step in [0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15] {
-            let constants = vector([3, 2, 1, 0].map(|round| ROUND_CONSTANTS[4 * step + round]));
-            unroll!(lane in [0 1] {
-                let w = &mut words[lane];
-                w[step % 4] = if step < 4 {
-                    _mm_shuffle_epi8(load(&blocks[lane][step]), load(&BYTE_SWAP))
-                } else {
-                    let older = _mm_sha256msg1_epu32(w[step % 4], w[(step + 1) % 4]);
-                    let newer = _mm_alignr_epi8::<4>(w[(step + 3) % 4], w[(step + 2) % 4]);
-                    _mm_sha256msg2_epu32(_mm_add_epi32(older, newer), w[(step + 3) % 4])
-                };
-                let sums = _mm_add_epi32(w[step % 4], constants);
-                cdgh[lane] = _mm_sha256rnds2_epu32(cdgh[lane], abef[lane], sums);
-                abef[lane] = _mm_sha256rnds2_epu32(abef[lane], cdgh[lane], _mm_shuffle_epi32::<0x0e>(sums));
-            });
-        });
-        for lane in 0..2 {
-            abef[lane] = _mm_add_epi32(abef[lane], before.0[lane]);
-            cdgh[lane] = _mm_add_epi32(cdgh[lane], before.1[lane]);
+        let mut words = [[load(&BYTE_SWAP); 4]; 2];
+        for (word, bytes) in words
+            .as_flattened_mut()
+            .iter_mut()
+            .zip(first.as_chunks().0.iter().chain(second.as_chunks().0))
+        {
+            *word = _mm_shuffle_epi8(load(bytes), *word);
         }
+        compress!(packed, words, [0 1]);
     }
-    let words =
-        |vector| [96, 64, 32, 0].map(|shift| (u128::from_le_bytes(store(vector)) >> shift) as u32);
-    for (lane, state) in states.iter_mut().enumerate() {
-        let ([a, b, e, f], [c, d, g, h]) = (words(abef[lane]), words(cdgh[lane]));
-        *state = [a, b, c, d, e, f, g, h];
+    *states = [unpack(packed[0]), unpack(packed[1])];
+}
+
+/// The XOR of a tag and of the `count` tags that follow when each is the HMAC of the one before:
+/// the loop of PBKDF2, which here never leaves the registers.
+#[target_feature(enable = "sha,sse4.1")]
+pub(super) fn chained_tags(keyed: &[State; 2], first: State, count: u32) -> State {
+    let (keyed, mut tag) = ([pack(keyed[0]), pack(keyed[1])], pack(first));
+    // A tag is followed by the end mark, and by its length in bits with the key block.
+    let (mut sum, padding) = (
+        tag,
+        [vector([0, 0, 0, 1 << 31]), vector([8 * (64 + 32), 0, 0, 0])],
+    );
+    for _ in 0..count {
+        for start in keyed {
+            let [abcd, efgh] = [
+                _mm_unpackhi_epi64(tag[0], tag[1]),
+                _mm_unpacklo_epi64(tag[0], tag[1]),
+            ];
+            let mut words = [[
+                _mm_shuffle_epi32::<0xb1>(abcd),
+                _mm_shuffle_epi32::<0xb1>(efgh),
+                padding[0],
+                padding[1],
+            ]];
+            let mut state = [start];
+            compress!(state, words, [0]);
+            [tag] = state;
+        }
+        sum = [_mm_xor_si128(sum[0], tag[0]), _mm_xor_si128(sum[1], tag[1])];
     }
+    unpack(sum)
 }
 
 /// Sixteen streams with AVX-512, one in each word of the vectors.
@@ -98,11 +157,17 @@ pub(super) fn sixteen(states: &mut [State; 16], streams: [Blocks<'_>; 16]) {
         };
     }
     let add = |a, b| _mm512_add_epi32(a, b);
-    let mut hash: [__m512i; 8] =
-        array::from_fn(|word| from_words(array::from_fn(|lane| states[lane][word])));
+    let mut hash = [_mm512_setzero_si512(); 16];
+    for (row, state) in hash.iter_mut().zip(&*states) {
+        *row = from_words(array::from_fn(|word| state[word % 8]));
+    }
+    transpose(&mut hash);
     #[allow(clippy::needless_range_loop, reason = "it indexes all sixteen streams")]
     for at in 0..streams[0].len() {
-        let (mut w, mut v) = ([_mm512_broadcast_i32x4(load(&BYTE_SWAP)); 16], hash);
+        let (mut w, mut v) = (
+            [_mm512_broadcast_i32x4(load(&BYTE_SWAP)); 16],
+            hash.as_chunks::<8>().0[0],
+        );
         unroll!(lane in [0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15] {
             w[lane] = _mm512_shuffle_epi8(load_wide(&streams[lane][at]), w[lane]);
         });
@@ -124,8 +189,10 @@ pub(super) fn sixteen(states: &mut [State; 16], streams: [Blocks<'_>; 16]) {
             hash[word] = add(hash[word], v[word]);
         });
     }
-    let words = hash.map(to_words);
-    *states = array::from_fn(|lane| array::from_fn(|word| words[word][lane]));
+    transpose(&mut hash);
+    for (state, row) in states.iter_mut().zip(hash) {
+        state.copy_from_slice(&to_words(row)[..8]);
+    }
 }
 
 /// Four perfect shuffles of a 16 × 16 matrix swap its rows and its columns.
