@@ -25,7 +25,7 @@ use crate::storage::Space;
 /// Frees the block of a fragment that is gone.
 pub(crate) type Release<'a> = &'a mut dyn FnMut(&mut Space, BlockId) -> Result<()>;
 
-fn expect_fit(fits: bool) -> Result<()> {
+pub(super) fn expect_fit(fits: bool) -> Result<()> {
     if fits {
         Ok(())
     } else {
@@ -36,7 +36,10 @@ fn expect_fit(fits: bool) -> Result<()> {
 }
 
 impl Directory {
-    fn all_or_poison<T>(&mut self, change: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+    pub(super) fn all_or_poison<T>(
+        &mut self,
+        change: impl FnOnce(&mut Self) -> Result<T>,
+    ) -> Result<T> {
         change(self).inspect_err(|_| self.context().disk.poison())
     }
 
@@ -318,7 +321,12 @@ impl Directory {
     }
 
     /// Drops the stray runs with this id, which a new place for its name could otherwise adopt.
-    fn drop_strays(&mut self, id: u32, space: &mut Space, release: Release<'_>) -> Result<()> {
+    pub(super) fn drop_strays(
+        &mut self,
+        id: u32,
+        space: &mut Space,
+        release: Release<'_>,
+    ) -> Result<()> {
         let strays: Vec<_> = self.strays.extract_if(.., |stray| stray.id == id).collect();
         strays
             .iter()
@@ -361,93 +369,5 @@ impl Directory {
                 .iter()
                 .try_for_each(|stray| this.cut_run(stray.page, stray.id, 0, space, release))
         })
-    }
-
-    /// Gives an entry that has no fault a name that is free, and returns its handle from now on.
-    pub fn rename(
-        &mut self,
-        handle: Handle,
-        name: &[u8],
-        space: &mut Space,
-        release: Release<'_>,
-    ) -> Result<Handle> {
-        let node = &self.nodes[handle.0 as usize];
-        let renamed = if self.chain.edit(node.home, |page| {
-            page.replace_name(&Name {
-                name,
-                ..node.as_name()
-            })
-        })? {
-            self.withdraw(handle);
-            self.node_mut(handle).name = name.into();
-            handle
-        } else {
-            self.relocate(handle, name, space, release)?
-        };
-        self.publish(renamed);
-        Ok(renamed)
-    }
-
-    /// The name no longer fits where it is, and may not follow its first run, so all records move.
-    /// The data blocks name the entry's id, which therefore stays: the new name and runs go to
-    /// pages past all that hold the old ones, to keep the two apart meanwhile.
-    fn relocate(
-        &mut self,
-        handle: Handle,
-        name: &[u8],
-        space: &mut Space,
-        release: Release<'_>,
-    ) -> Result<Handle> {
-        let Node {
-            id,
-            kind,
-            created,
-            updated,
-            ..
-        } = self[handle];
-        let attributes = self[handle].attributes();
-        let child = (kind == Kind::Wallet)
-            .then(|| self.child(handle))
-            .transpose()?;
-        let fields = Name {
-            id,
-            kind: kind.code(),
-            name,
-            created,
-            updated,
-            size: 0,
-        };
-        self.all_or_poison(|this| {
-            this.drop_strays(id, space, release)?;
-            let (old, last) = (&this[handle], this.chain.last);
-            let shared = old.home == last || old.runs.last().is_some_and(|run| run.page == last);
-            let fits = !shared && this.chain.has_room(last, fields.room() + SMALLEST_RUN);
-            let home = if fits { last } else { this.chain.grow(space)? };
-            expect_fit(this.chain.edit(home, |page| page.push_name(&fields))?)?;
-            let moved = this.add_node(Node::new(fields, home));
-            match &child {
-                Some((place, outer)) => this.link_child(moved, *place, outer, space)?,
-                None => this.copy_records(handle, moved, space)?,
-            }
-            this.remove(handle, space, &mut |_, _| Ok(()))?;
-            this.update(moved, updated, attributes, space)?;
-            Ok(moved)
-        })
-    }
-
-    fn copy_records(&mut self, from: Handle, to: Handle, space: &mut Space) -> Result<()> {
-        let mut fragments = Vec::new();
-        while self[to].stored() < self[from].stored() {
-            self.fragments(from, self[to].stored()..u64::MAX, 64, &mut fragments)?;
-            fragments
-                .iter()
-                .try_for_each(|fragment| self.append(to, fragment, space))?;
-            fragments.clear();
-            // On a full disk the pages stay in memory, and the commit reports it.
-            if let Err(error @ Error::Io { .. }) = self.spill(space) {
-                return Err(error);
-            }
-        }
-        Ok(())
     }
 }

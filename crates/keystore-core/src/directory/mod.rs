@@ -5,6 +5,7 @@ mod edit;
 mod fragments;
 mod load;
 mod node;
+mod rename;
 mod shuffled;
 mod stranded;
 

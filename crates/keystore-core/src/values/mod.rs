@@ -1,6 +1,7 @@
 //! The contents of one wallet's entries, as fragments in data blocks.
 
 mod batch;
+mod modify;
 mod ownership;
 mod queue;
 mod read;

@@ -1,4 +1,4 @@
-//! Changing values. A fragment is never changed where it is: it gets a new block and a new key.
+//! Adding and removing values. A fragment is never changed where it is: it gets a new block and a new key.
 
 use std::io::{self, Read};
 use std::mem;
@@ -7,7 +7,7 @@ use std::sync::Arc;
 use super::batch::{BATCH, BATCH_BYTES, Batch};
 use super::ownership::is_ours;
 use super::{Reader, Values};
-use crate::crypto::{Buffer, CipherKey, KeySet};
+use crate::crypto::{CipherKey, KeySet};
 use crate::directory::{Directory, Handle, Release};
 use crate::error::{Error, Result};
 use crate::format::data::Fragment;
@@ -18,7 +18,7 @@ use crate::pipeline;
 use crate::storage::{Space, cut_free_tails};
 
 /// Reads until the buffer is full or the input ends.
-fn read_fully(input: &mut (impl Read + ?Sized), buffer: &mut [u8]) -> Result<usize> {
+pub(super) fn read_fully(input: &mut (impl Read + ?Sized), buffer: &mut [u8]) -> Result<usize> {
     let mut filled = 0;
     while filled < buffer.len() {
         match input.read(&mut buffer[filled..]) {
@@ -67,13 +67,13 @@ impl Values {
         self.releasing(|directory, release| directory.remove_strays(space, release))
     }
 
-    fn cut(&mut self, handle: Handle, offset: u64, space: &mut Space) -> Result<()> {
+    pub(super) fn cut(&mut self, handle: Handle, offset: u64, space: &mut Space) -> Result<()> {
         self.releasing(|directory, release| directory.cut(handle, offset, space, release))
     }
 
     /// Adds an entry, which `fill` gives its contents. It takes the place of one with the same
     /// name only once it is whole, so a failure changes nothing.
-    fn insert(
+    pub(super) fn insert(
         &mut self,
         name: &[u8],
         metadata: Metadata,
@@ -170,7 +170,7 @@ impl Values {
     }
 
     /// Queues one fragment, in the place of `old` or else at the end of the value.
-    fn enqueue(
+    pub(super) fn enqueue(
         &mut self,
         handle: Handle,
         old: Option<&Fragment>,
@@ -197,7 +197,7 @@ impl Values {
     }
 
     /// Adds the input as new fragments. After a failure, the value may have some of them.
-    fn append(
+    pub(super) fn append(
         &mut self,
         handle: Handle,
         input: &mut (dyn Read + Send),
@@ -276,158 +276,6 @@ impl Values {
             let _ = self
                 .cut(handle, start, space)
                 .and_then(|()| cut_free_tails(&context.disk, space));
-        })
-    }
-
-    /// Runs a change of fragments, then records the new size, even after a failure.
-    fn modify(
-        &mut self,
-        handle: Handle,
-        space: &mut Space,
-        change: impl FnOnce(&mut Self, Handle, &mut Space) -> Result<()>,
-    ) -> Result<()> {
-        let handle = if self.directory[handle].irregular {
-            self.regularise(handle, space)?
-        } else {
-            handle
-        };
-        let disk = Arc::clone(&self.context().disk);
-        let result = disk.poison_on_panic(|| change(self, handle, space));
-        let attributes = self.directory[handle]
-            .attributes()
-            .map(|it| it.at(std::time::SystemTime::now()));
-        let recorded = self.directory.update(handle, now(), attributes, space);
-        result.and(recorded)
-    }
-
-    /// Seals the values whose order only their present block numbers vouch for.
-    pub fn seal_fragile(&mut self, space: &mut Space) -> Result<()> {
-        for handle in self.directory.sorted() {
-            if self.directory.order_is_fragile(handle)? {
-                self.regularise(handle, space)?;
-            }
-        }
-        Ok(())
-    }
-
-    /// Writes a value of the Ada tool again, in fragments that sealed blocks can hold.
-    fn regularise(&mut self, old: Handle, space: &mut Space) -> Result<Handle> {
-        let node = &self.directory[old];
-        let (name, metadata, mut buffer) = (node.name.clone(), node.metadata(), Buffer::default());
-        buffer.grow_to(node.stored().min(8 * BATCH_BYTES as u64) as usize);
-        self.insert(&name, metadata, space, |this, new, space| {
-            while this.directory[new].stored() < this.directory[old].stored() {
-                let length = this.read_at(old, this.directory[new].stored(), &mut buffer)?;
-                this.append(new, &mut &buffer[..length], space)?;
-            }
-            Ok(())
-        })
-    }
-
-    /// Rewrites a fragment at another size, or with `bytes` laid over it from position `at` on.
-    fn rewrite(
-        &mut self,
-        handle: Handle,
-        old: &Fragment,
-        size: usize,
-        (at, bytes): (usize, &[u8]),
-        space: &mut Space,
-    ) -> Result<()> {
-        if bytes.len() == size {
-            return self.enqueue(handle, Some(old), bytes, old.block.file, space);
-        }
-        let mut plain = Buffer::default();
-        plain.grow_to(size);
-        self.read_at(handle, old.offset, &mut plain[..size.min(old.size)])?;
-        plain[at..at + bytes.len()].copy_from_slice(bytes);
-        self.enqueue(handle, Some(old), &plain[..size], old.block.file, space)
-    }
-
-    /// Appends, filling the last fragment first so that many small writes make few blocks.
-    fn extend(
-        &mut self,
-        handle: Handle,
-        input: &mut (dyn Read + Send),
-        space: &mut Space,
-    ) -> Result<()> {
-        let last = self.directory[handle].stored().checked_sub(1);
-        let last = last.map_or(Ok(None), |offset| {
-            self.directory.fragment_at(handle, offset)
-        })?;
-        if let Some(last) = last.filter(|last| last.size < FRAGMENT) {
-            let mut more = Buffer::default();
-            more.grow_to(FRAGMENT - last.size);
-            let length = read_fully(input, &mut more)?;
-            self.rewrite(
-                handle,
-                &last,
-                last.size + length,
-                (last.size, &more[..length]),
-                space,
-            )?;
-        }
-        self.append(handle, input, space)
-    }
-
-    pub fn write_at(
-        &mut self,
-        handle: Handle,
-        mut offset: u64,
-        mut bytes: &[u8],
-        space: &mut Space,
-    ) -> Result<()> {
-        self.modify(handle, space, |this, handle, space| {
-            let mut covered = Vec::new();
-            while !bytes.is_empty() && offset < this.directory[handle].stored() {
-                covered.clear();
-                this.directory.fragments(
-                    handle,
-                    offset..offset + bytes.len() as u64,
-                    BATCH,
-                    &mut covered,
-                )?;
-                for old in &covered {
-                    let at = (offset - old.offset) as usize;
-                    let (part, rest) = bytes.split_at(bytes.len().min(old.size - at));
-                    this.rewrite(handle, old, old.size, (at, part), space)?;
-                    (offset, bytes) = (offset + part.len() as u64, rest);
-                }
-            }
-            if bytes.is_empty() {
-                return Ok(());
-            }
-            let gap = offset - this.directory[handle].stored();
-            this.extend(handle, &mut io::repeat(0).take(gap).chain(bytes), space)
-        })
-    }
-
-    pub fn truncate(&mut self, handle: Handle, length: u64, space: &mut Space) -> Result<()> {
-        if length == 0 && self.directory[handle].irregular {
-            let node = &self.directory[handle];
-            let (name, metadata) = (node.name.clone(), node.metadata());
-            let emptied = self.put(&name, metadata, &mut io::empty(), space)?;
-            return self.modify(emptied, space, |_, _, _| Ok(()));
-        }
-        self.modify(handle, space, |this, handle, space| {
-            let Some(last) = this.directory.fragment_at(handle, length)? else {
-                let gap = length - this.directory[handle].stored();
-                return if gap == 0 {
-                    Ok(())
-                } else {
-                    this.extend(handle, &mut io::repeat(0).take(gap), space)
-                };
-            };
-            if last.offset == length {
-                return this.cut(handle, length, space);
-            }
-            this.cut(handle, last.end(), space)?;
-            this.rewrite(
-                handle,
-                &last,
-                (length - last.offset) as usize,
-                (0, &[]),
-                space,
-            )
         })
     }
 }
