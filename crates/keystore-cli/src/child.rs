@@ -12,24 +12,20 @@ use rustix::fs::Access;
 
 use crate::unlock::WalletArgs;
 
-/// The variables and the descriptor that the password options name.
+/// The variables that the password options name.
 #[derive(Default)]
 pub(crate) struct Launcher {
     variables: Vec<OsString>,
-    descriptor: Option<RawFd>,
 }
 
 impl Launcher {
     pub(crate) fn new(args: &WalletArgs) -> Self {
         Self {
             variables: args.password_variables().map(OsStr::to_owned).collect(),
-            descriptor: args.password_descriptor(),
         }
     }
 
-    /// Call it once the wallet is unlocked: the descriptor is of no use afterwards.
     pub(crate) fn command(&self, program: impl AsRef<OsStr>) -> Command {
-        self.descriptor.into_iter().for_each(close_on_exec);
         let mut command = Command::new(program);
         for variable in &self.variables {
             command.env_remove(variable);

@@ -5,9 +5,11 @@ use std::io::{self, ErrorKind, Read};
 
 use anyhow::{Context as _, Result, ensure};
 use keystore_core::Wallet;
+use keystore_password::{Password, Terminal};
 use zeroize::Zeroizing;
 
 use crate::tree::WalletFiles;
+use crate::unlock::Session;
 
 /// How much is read before the wallet is locked. A person who types the value, or an akt that
 /// reads it from the same wallet, is then not kept waiting by our lock.
@@ -21,8 +23,20 @@ pub(crate) struct Input {
 }
 
 impl Input {
-    pub(crate) fn begin() -> Result<Self> {
-        Self::read_head().context("cannot read standard input")
+    pub(crate) fn begin(session: &Session) -> Result<Self> {
+        let mut input = Self::read_head().context("cannot read standard input")?;
+        // Without a terminal, a script gives the password as the first line. If the agent made that
+        // needless, the line is still there, and must not become part of the value.
+        if session.password().is_none()
+            && let Some(end) = input.head.iter().position(|byte| *byte == b'\n')
+            && end + 1 < input.head.len()
+            && Terminal::open().is_none()
+            && Password::from_content(&input.head[..=end])
+                .is_ok_and(|line| session.is_opened_by(&line))
+        {
+            input.head.drain(..=end);
+        }
+        Ok(input)
     }
 
     fn read_head() -> io::Result<Self> {

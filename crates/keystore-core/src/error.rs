@@ -111,6 +111,7 @@ pub enum Error {
     Busy { path: PathBuf },
 
     /// Another program removed or replaced a file of the wallet while this handle had it open.
+    /// The change went to the old file, which only a descriptor that is still open can reach.
     #[error(
         "{} was removed or replaced while it was open; the change is not saved",
         shown_path(path)

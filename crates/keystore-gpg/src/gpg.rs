@@ -1,5 +1,6 @@
 //! How gpg is to be run.
 
+use std::ffi::OsString;
 use std::io;
 use std::path::PathBuf;
 use std::process::Stdio;
@@ -19,7 +20,8 @@ pub struct Gpg {
     pub(crate) decrypt: CommandLine,
     pub(crate) list_secret: CommandLine,
     pub(crate) locate: bool,
-    home: Option<PathBuf>,
+    /// Variables to set, or else to remove.
+    environment: Vec<(OsString, Option<OsString>)>,
 }
 
 impl Default for Gpg {
@@ -36,7 +38,7 @@ impl Gpg {
             decrypt: CommandLine::gpg(&["--batch", "--decrypt"]),
             list_secret: CommandLine::gpg(&["--batch", "--list-secret-keys", "--with-colons"]),
             locate: false,
-            home: None,
+            environment: Vec::new(),
         }
     }
 
@@ -72,11 +74,17 @@ impl Gpg {
 
     /// Sets `GNUPGHOME` for the commands.
     #[must_use]
-    pub fn home(self, directory: impl Into<PathBuf>) -> Self {
-        Self {
-            home: Some(directory.into()),
-            ..self
-        }
+    pub fn home(mut self, directory: impl Into<PathBuf>) -> Self {
+        self.environment
+            .push(("GNUPGHOME".into(), Some(directory.into().into())));
+        self
+    }
+
+    /// Keeps a variable from the commands, and so from the gpg-agent that they may start.
+    #[must_use]
+    pub fn without_variable(mut self, name: impl Into<OsString>) -> Self {
+        self.environment.push((name.into(), None));
+        self
     }
 
     pub(crate) fn run(&self, line: &CommandLine, input: &[u8]) -> Result<Outcome> {
@@ -84,6 +92,6 @@ impl Gpg {
     }
 
     pub(crate) fn run_on(&self, line: &CommandLine, stdin: io::Result<Stdio>) -> Result<Outcome> {
-        process::run(line, self.home.as_deref(), stdin)
+        process::run(line, &self.environment, stdin)
     }
 }

@@ -5,7 +5,6 @@ use std::ffi::OsString;
 use std::io::{self, Read, Write};
 use std::os::fd::AsFd;
 use std::os::unix::ffi::OsStringExt;
-use std::path::Path;
 use std::process::{Command, ExitStatus, Stdio};
 use std::thread;
 
@@ -83,13 +82,16 @@ pub(crate) fn filled_pipe(input: &[u8]) -> io::Result<Stdio> {
 
 pub(crate) fn run(
     line: &CommandLine,
-    home: Option<&Path>,
+    environment: &[(OsString, Option<OsString>)],
     stdin: io::Result<Stdio>,
 ) -> Result<Outcome> {
     let mut command = Command::new(&line.program);
     command.args(&line.arguments);
-    if let Some(home) = home {
-        command.env("GNUPGHOME", home);
+    for (name, value) in environment {
+        match value {
+            Some(value) => command.env(name, value),
+            None => command.env_remove(name),
+        };
     }
     if env::var_os("GPG_TTY").is_none_or(|name| name.is_empty())
         && let Some(terminal) = terminal_name()

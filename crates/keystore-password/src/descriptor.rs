@@ -18,6 +18,10 @@ pub(crate) fn inherited(number: RawFd) -> Result<File> {
     if flags < 0 || flags & libc::FD_CLOEXEC != 0 {
         return Err(Error::ClosedDescriptor(number));
     }
+    if number > libc::STDERR_FILENO {
+        // SAFETY: F_SETFD touches no memory. No program that we start is to read the password too.
+        unsafe { libc::fcntl(number, libc::F_SETFD, libc::FD_CLOEXEC) };
+    }
     // SAFETY: it is open, and is borrowed only to be duplicated.
     let copy = unsafe { BorrowedFd::borrow_raw(number) }.try_clone_to_owned();
     copy.map(File::from)

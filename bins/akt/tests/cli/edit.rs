@@ -220,3 +220,22 @@ fn vim_keeps_no_copy_whatever_its_vimrc_says() {
         assert_eq!(fs::read_dir(sandbox.home()).unwrap().count(), 1);
     }
 }
+
+#[test]
+fn ctrl_c_is_the_editors_to_handle() {
+    let sandbox = with_note();
+    for (trap, expected) in [
+        ("-", "old secret"),
+        ("'printf saved > \"$1\"; exit 0'", "saved"),
+    ] {
+        let body = format!("trap {trap} INT; echo ready; while sleep 0.05 || true; do :; done");
+        let run = sandbox
+            .on_wallet("edit", &["note"])
+            .env("EDITOR", sandbox.script("editor", &body));
+        let (status, _) = run.on_terminal().expect("ready").send("\x03").finish();
+        assert_eq!(
+            (status.success(), &*value(&sandbox, "note")),
+            (expected == "saved", expected)
+        );
+    }
+}

@@ -219,3 +219,20 @@ fn a_directory_is_renamed_with_all_that_it_holds() {
     assert_eq!(sandbox.read("x/y/e/f"), b"content");
     assert_eq!(sandbox.mode("x/y/e/f"), 0o751);
 }
+
+#[test]
+fn rename_makes_no_value_that_is_also_a_directory() {
+    let sandbox = Sandbox::with_wallet();
+    for name in ["bank/pin", "mail", "note"] {
+        sandbox.on_wallet("set", &[name, "x"]).ok();
+    }
+    sandbox
+        .on_wallet("rename", &["mail", "bank"])
+        .fails("'bank/'");
+    sandbox
+        .on_wallet("rename", &["mail", "note/mail"])
+        .fails("is not a directory");
+    sandbox.on_wallet("rename", &["mail", "mail/old"]).ok();
+    sandbox.on_wallet("rename", &["bank/pin", "bank"]).ok();
+    assert_eq!(sandbox.names(), ["bank", "mail/old", "note"]);
+}

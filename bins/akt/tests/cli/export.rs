@@ -236,3 +236,18 @@ fn csv_keeps_lines_that_only_look_like_fields() {
     let csv = sandbox.on_wallet("export", &["--format", "csv"]).ok();
     assert!(csv.contains(&format!(",\"{notes}\",")), "{csv}");
 }
+
+#[test]
+fn the_key_file_is_never_the_target() {
+    let sandbox = Sandbox::new();
+    let with_key = |words: &[&str]| {
+        sandbox
+            .akt(words)
+            .args(["-p", "pw", "--wallet-key-file", "key", "--force"])
+    };
+    with_key(&["create", "w.akt", "-c", "1"]).ok();
+    let key = sandbox.read("key");
+    with_key(&["export", "w.akt", "--format", "json", "-o", "./key"]).fails("what unlocks");
+    with_key(&["create", "key", "-c", "1"]).fails("what unlocks");
+    assert_eq!(sandbox.read("key"), key);
+}

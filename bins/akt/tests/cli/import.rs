@@ -311,3 +311,49 @@ fn a_real_pass_store_comes_in_whole_or_not_at_all() {
     assert!(sandbox.on_wallet("get", &["-n", "key"]).bytes() == binary);
     assert_eq!(sandbox.on_wallet("otp", &[]).ok(), "Mail:me\n");
 }
+
+#[test]
+fn a_row_that_is_there_under_a_number_is_recognised() {
+    let sandbox = Sandbox::new();
+    sandbox.write(
+        "first.csv",
+        "title,username,password\nmail,a,p1\nmail,b,p2\n",
+    );
+    sandbox
+        .on_wallet("import", &["first.csv", "--create", "--counter-range", "1"])
+        .ok();
+    import(
+        &sandbox,
+        "title,username,password\nmail,b,p2\n",
+        &["--force"],
+    );
+    import(
+        &sandbox,
+        "title,username,password\nmail,b,p2\nmail,a,p1\n",
+        &[],
+    );
+    assert_eq!(sandbox.names().len(), 2);
+    assert!(get(&sandbox, "mail").starts_with("p1") && get(&sandbox, "mail (2)").starts_with("p2"));
+}
+
+#[test]
+fn gpg_sees_neither_the_passwords_variable_nor_its_descriptor() {
+    let sandbox = Sandbox::with_wallet();
+    sandbox.write("store/site.gpg", "");
+    sandbox.write("secret", crate::support::PASSWORD);
+    let spy = sandbox.script(
+        "spy",
+        r#"echo "seen:$SECRET:$(test -e /dev/fd/3 && echo open)""#,
+    );
+    sandbox
+        .akt(&["config", "gpg-decrypt", spy.to_str().unwrap()])
+        .ok();
+    let import = format!("akt import {} --force --pass store", crate::support::WALLET);
+    for script in [
+        format!("SECRET=$(cat secret) {import} --passenv SECRET"),
+        format!("{import} --passfd 3 3<secret"),
+    ] {
+        sandbox.program("sh", &["-c", &script]).ok();
+        assert_eq!(get(&sandbox, "site").trim_end(), "seen::");
+    }
+}

@@ -299,3 +299,13 @@ fn real_git_merges_through_the_driver() {
     );
     assert_eq!(git("git status --porcelain").ok(), "");
 }
+
+#[test]
+fn a_rekeyed_copy_is_mentioned() {
+    let sandbox = Sandbox::with_wallet();
+    sandbox.write("copy.akt", sandbox.read(WALLET));
+    let warnings = || sandbox.on_wallet("merge", &["copy.akt"]).outcome().stderr;
+    assert!(!warnings().contains("not merged"));
+    on(&sandbox, "copy.akt", "rekey", &[]).ok();
+    assert!(warnings().contains("not merged"));
+}

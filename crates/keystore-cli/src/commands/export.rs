@@ -75,6 +75,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
         protect_stdout(&wallet)?;
         return buffered(output::Stdout, |out| write(&wallet, &args, out)).context("cannot export");
     };
+    args.wallet.refuse_as_target(target.as_ref())?;
     let failed = || format!("cannot write '{}'", escape_path(target));
     if let Ok(existing) = rustix::fs::stat(target) {
         if !FileType::from_raw_mode(existing.st_mode).is_file() {

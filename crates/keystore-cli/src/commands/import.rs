@@ -15,7 +15,7 @@ use crate::context::Context;
 use crate::escape::{escape, escape_path};
 use crate::exchange::placement::{self, Action, Placement};
 use crate::exchange::{self, Batch, pass_store};
-use crate::unlock::{Opener, WalletArgs};
+use crate::unlock::{CreateArgs, Opener, WalletArgs};
 use crate::usage::misuse;
 use crate::{otp, output, report, variables};
 
@@ -50,7 +50,7 @@ pub(crate) struct Args {
     prefix: Option<OsString>,
 
     /// List what would be done, and change nothing
-    #[arg(short = 'n', long)]
+    #[arg(short = 'n', long, conflicts_with = "create")]
     dry_run: bool,
 
     /// Replace entries that have the same name and another value
@@ -60,6 +60,9 @@ pub(crate) struct Args {
     /// The file's encoding, such as windows-1251, if it is not Unicode or Windows-1252
     #[arg(long, value_name = "NAME", value_parser = parse_encoding, conflicts_with = "pass")]
     encoding: Option<&'static Encoding>,
+
+    #[command(flatten)]
+    create: CreateArgs,
 
     #[command(flatten)]
     wallet: WalletArgs,
@@ -79,7 +82,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
     };
     let opener =
         Opener::new(context, &args.wallet)?.stdin_is_data(source == "-" || source == "/dev/stdin");
-    let session = opener.open(path)?;
+    let session = opener.open_or_create(path, &args.create)?;
     let mut batch = if args.pass.is_some() {
         pass_store::read(source, |file| {
             Ok(opener.gpg().decrypt_file(File::open(file)?)?)

@@ -6,7 +6,7 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context as _, Result, ensure};
-use keystore_core::{GpgRecord, Kind, SlotInfo, Wallet};
+use keystore_core::Kind;
 
 use crate::context::Context;
 use crate::escape::{escape, escape_path};
@@ -166,10 +166,10 @@ impl Job {
             base: base.as_ref(),
         }
         .plan()?;
-        if slots(&theirs) != slots(&ours)
+        if theirs.slots() != ours.slots()
             && base
                 .as_ref()
-                .is_none_or(|base| slots(base) != slots(&theirs))
+                .is_none_or(|base| base.slots() != theirs.slots())
         {
             report::warning(
                 "passwords and GPG keys are not merged, and the other copy's differ; if one was removed or the wallet was rekeyed there, do the same here",
@@ -182,15 +182,4 @@ impl Job {
         }
         Ok(plan)
     }
-}
-
-fn slots(wallet: &Wallet) -> Vec<impl PartialEq + use<>> {
-    let describe = |slot: &SlotInfo| {
-        (
-            slot.number(),
-            slot.kind(),
-            slot.gpg_record().map(GpgRecord::tag),
-        )
-    };
-    wallet.slots().iter().map(describe).collect()
 }

@@ -63,6 +63,9 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
         threads: context.threads,
     };
     // The daemon lives long, and needs no password.
+    args.wallet
+        .password_variables()
+        .for_each(fuse::wipe_variable);
     drop((session, args));
     fuse::serve(wallet, &directory, options)
 }

@@ -42,6 +42,8 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
     ensure!(!new.is_empty(), "the new name is empty");
     let moving = moving(&wallet, old, new)?;
 
+    refuse_clash(&wallet, old, new)?;
+
     let mut transaction = wallet.transaction()?;
     for (name, _) in &moving {
         let renamed = [new, &name[old.len()..]].concat();
@@ -56,6 +58,30 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
         tree::add_parents(&mut transaction, new)?;
     }
     Ok(transaction.commit()?)
+}
+
+/// A value that is also a directory cannot be extracted.
+fn refuse_clash(wallet: &Wallet, old: &[u8], new: &[u8]) -> Result<()> {
+    let shown = escape(new);
+    let holds_others = || {
+        tree::subtree(&wallet.list(), new)
+            .iter()
+            .any(|entry| ![old, new].contains(&entry.name()))
+    };
+    ensure!(
+        !(tree::is_value(wallet, old) && holds_others()),
+        "'{shown}' is a directory in the wallet; name '{shown}/' to move into it"
+    );
+    let mut parents = (1..new.len())
+        .filter(|&end| new[end] == b'/')
+        .map(|end| &new[..end]);
+    parents.try_for_each(|parent| {
+        if parent == old {
+            Ok(())
+        } else {
+            tree::check_replaceable(wallet, parent, true)
+        }
+    })
 }
 
 /// As with `mv`, a new name that ends in a slash is a directory to move into.

@@ -11,7 +11,7 @@ use crate::context::Context;
 use crate::escape::escape;
 use crate::input::Input;
 use crate::tree;
-use crate::unlock::{self, CreateArgs, Opener, WalletArgs};
+use crate::unlock::{self, CreateArgs, Opener, Session, WalletArgs};
 use crate::usage::misuse;
 
 const EXAMPLES: &str = "\
@@ -50,18 +50,18 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
     let session = opener.open_or_create(path, &args.create)?;
     let value = match given {
         Some(value) => Zeroizing::new(value.to_vec()),
-        None => receive(name)?,
+        None => receive(&session, name)?,
     };
     let mut wallet = session.write()?;
     tree::check_replaceable(&wallet, name, false)?;
     Ok(wallet.set(name, &value)?)
 }
 
-fn receive(name: &[u8]) -> Result<Zeroizing<Vec<u8>>> {
+fn receive(session: &Session, name: &[u8]) -> Result<Zeroizing<Vec<u8>>> {
     let value = if io::stdin().is_terminal() {
         unlock::ask_hidden(&format!("Value of '{}'", escape(name)))?
     } else {
-        let whole = Input::begin()?.into_whole();
+        let whole = Input::begin(session)?.into_whole();
         let mut value = whole.context("the value is over 1 MiB; use 'akt store WALLET -- NAME'")?;
         if value.pop_if(|last| *last == b'\n').is_some() {
             value.pop_if(|last| *last == b'\r');

@@ -77,7 +77,7 @@ fn store_input(session: &Session, name: &[u8]) -> Result<()> {
     if io::stdin().is_terminal() {
         report::note("type the value, which is shown, and end it with Ctrl-D; 'akt set' hides it");
     }
-    let input = Input::begin()?;
+    let input = Input::begin(session)?;
     let mut transaction = session.write()?.into_transaction()?;
     tree::check_replaceable(&transaction, name, false)?;
     input.check_is_not(&transaction)?;

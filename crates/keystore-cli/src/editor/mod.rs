@@ -12,11 +12,14 @@ use std::time::Duration;
 use anyhow::{Context, Result, bail};
 use rustix::process::{Pid, Signal, kill_process};
 use signal_hook::consts::{SIGCHLD, SIGHUP, SIGINT, SIGQUIT, SIGTERM};
-use signal_hook::iterator::Signals;
+use signal_hook::iterator::SignalsInfo;
+use signal_hook::iterator::exfiltrator::WithRawSiginfo;
 use zeroize::Zeroizing;
 
 use crate::child::{Launcher, find_program};
 use scratch::Scratch;
+
+type Signals = SignalsInfo<WithRawSiginfo>;
 
 const ENDING_SIGNALS: [i32; 4] = [SIGHUP, SIGINT, SIGQUIT, SIGTERM];
 
@@ -134,9 +137,18 @@ fn is_vim(program: &str) -> bool {
         .any(|path| path.file_stem().is_some_and(is_known))
 }
 
+/// Ctrl-C and Ctrl-\ reach the editor too, and may be meant for it: its exit status decides.
+fn is_from_keyboard(signal: &libc::siginfo_t) -> bool {
+    const LINUX_SI_KERNEL: i32 = 0x80;
+    matches!(signal.si_signo, SIGINT | SIGQUIT) && signal.si_code == LINUX_SI_KERNEL
+}
+
 fn wait(mut editor: Child, signals: &mut Signals) -> Result<ExitStatus> {
     loop {
-        if signals.wait().any(|signal| signal != SIGCHLD) {
+        if signals
+            .wait()
+            .any(|signal| signal.si_signo != SIGCHLD && !is_from_keyboard(&signal))
+        {
             stop(editor);
             bail!("interrupted, so nothing was changed");
         }

@@ -157,6 +157,10 @@ impl Member {
             kind,
             bytes("value", self.value, self.value_base64)?,
         );
+        ensure!(
+            kind != Kind::Directory || item.value.is_empty(),
+            "a directory cannot have a value"
+        );
         if let Some(created) = self.created.or(self.updated) {
             item.metadata = item
                 .metadata

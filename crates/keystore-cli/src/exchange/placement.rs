@@ -7,6 +7,7 @@ use keystore_core::{Kind, Wallet, limits};
 
 use super::Item;
 use crate::escape::escape;
+use crate::login::Login;
 use crate::otp::{self, Account};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -30,27 +31,76 @@ pub(crate) fn place<'a>(
     replace: bool,
 ) -> Result<Vec<Placement<'a>>> {
     let wanted: HashSet<_> = items.iter().map(|item| item.name.as_slice()).collect();
+    let mut present = find_present(wallet, items, &wanted, replace);
+    let kept: HashSet<Vec<u8>> = present.values().cloned().collect();
     // Numbers only grow, and no numbered name is one that is wanted, so no name is used twice.
-    let mut last_numbers = HashMap::new();
+    let mut unused_names = HashMap::new();
     let mut placements = Vec::with_capacity(items.len());
-    for item in items {
-        let number = last_numbers.entry(&item.name).or_insert(0u64);
-        placements.push(loop {
-            *number += 1;
-            let mut name = item.name.clone();
-            if *number > 1 {
-                name.extend(format!(" ({number})").bytes());
-                if wanted.contains(name.as_slice()) {
-                    continue;
-                }
-            }
+    for (index, item) in items.iter().enumerate() {
+        if let Some(name) = present.remove(&index) {
+            placements.push(Placement {
+                item,
+                name,
+                action: Action::Keep,
+            });
+            continue;
+        }
+        let names = unused_names
+            .entry(&item.name)
+            .or_insert_with(|| names_for(&item.name, &wanted));
+        for name in names.filter(|name| !kept.contains(name)) {
             check_name(&name)?;
             if let Some(action) = action(wallet, &name, item, replace)? {
-                break Placement { item, name, action };
+                placements.push(Placement { item, name, action });
+                break;
             }
-        });
+        }
     }
     Ok(placements)
+}
+
+/// `name`, then `name (2)` and so on for ever, but for those that an item has as its own.
+fn names_for<'a>(name: &'a [u8], wanted: &'a HashSet<&[u8]>) -> impl Iterator<Item = Vec<u8>> {
+    let numbered = (2u64..).map(move |number| [name, format!(" ({number})").as_bytes()].concat());
+    std::iter::once(name.to_vec()).chain(numbered.filter(|name| !wanted.contains(name.as_slice())))
+}
+
+/// By index, the items that an earlier import has stored already, in whatever order, and where.
+fn find_present(
+    wallet: &Wallet,
+    items: &[Item],
+    wanted: &HashSet<&[u8]>,
+    replace: bool,
+) -> HashMap<usize, Vec<u8>> {
+    let mut by_name: HashMap<&[u8], HashMap<&[u8], Vec<usize>>> = HashMap::new();
+    for (index, item) in items.iter().enumerate().rev() {
+        let supersedes = || replace && !is_another_user(wallet, &item.name, item);
+        if item.kind != Kind::Directory && wallet.contains(&item.name) && !supersedes() {
+            by_name
+                .entry(&item.name)
+                .or_default()
+                .entry(&item.value)
+                .or_default()
+                .push(index);
+        }
+    }
+    let mut present = HashMap::new();
+    for (name, mut by_value) in by_name {
+        let longest = by_value.keys().map(|value| value.len() as u64).max();
+        for name in names_for(name, wanted) {
+            let Ok(entry) = wallet.entry(&name) else {
+                break;
+            };
+            if entry.kind() != Kind::Directory
+                && Some(entry.size()) <= longest
+                && let Ok(value) = wallet.get(&name)
+                && let Some(index) = by_value.get_mut(&value[..]).and_then(Vec::pop)
+            {
+                present.insert(index, name);
+            }
+        }
+    }
+    present
 }
 
 /// The wallet refuses these too, but a dry run does not reach it.
@@ -85,8 +135,19 @@ fn action(wallet: &Wallet, name: &[u8], item: &Item, replace: bool) -> Result<Op
             Some(Action::Keep)
         }
         _ if has_counted_on(wallet, name, item) => Some(Action::Keep),
-        _ => replace.then_some(Action::Replace),
+        _ => (replace && !is_another_user(wallet, name, item)).then_some(Action::Replace),
     })
+}
+
+/// Titles repeat: a login under another user name is no older version of this one.
+fn is_another_user(wallet: &Wallet, name: &[u8], item: &Item) -> bool {
+    let stored = Login::load(wallet, name)
+        .ok()
+        .and_then(|login| login.get("username"));
+    let imported = super::as_text(&item.value).and_then(|text| Login::parse(text).get("username"));
+    stored
+        .zip(imported)
+        .is_some_and(|(stored, imported)| stored != imported)
 }
 
 /// Whether the wallet has this HOTP account, and has used it since. Old codes must not come back.

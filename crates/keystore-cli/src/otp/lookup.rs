@@ -50,6 +50,12 @@ pub(crate) fn matching(wallet: &Wallet, wanted: &[u8]) -> Result<Vec<Vec<u8>>> {
             return Ok(found);
         }
     }
+    let is_base32 = |byte: &u8| matches!(byte, b'A'..=b'Z' | b'2'..=b'7' | b'=' | b' ');
+    if wanted.len() >= 16 && wanted.iter().all(is_base32) {
+        bail!(
+            "no otpauth matching that account; if it is a secret key, add it with 'akt otp WALLET --interactive'"
+        );
+    }
     bail!(
         "no otpauth matching account '{}'; 'akt otp WALLET' lists the accounts",
         escape(wanted)

@@ -1,11 +1,13 @@
 //! The options of every command that works on a wallet.
 
 use std::ffi::{OsStr, OsString};
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 
 use super::sources::{ChildPasswordArgs, PasswordArgs};
+use crate::escape::escape_path;
 use crate::usage::misuse;
 
 const HEADING: &str = "Unlocking";
@@ -92,9 +94,22 @@ impl WalletArgs {
         !self.children.is_empty()
     }
 
-    /// The descriptor of `--passfd`, to keep from the programs that akt starts.
-    pub(crate) fn password_descriptor(&self) -> Option<i32> {
-        self.password.descriptor()
+    /// Writing over the key file or the password file would lock the wallet for good.
+    pub(crate) fn refuse_as_target(&self, target: &Path) -> Result<()> {
+        let identity = |path: &Path| path.metadata().ok().map(|file| (file.dev(), file.ino()));
+        let is_target = |path: &PathBuf| {
+            path == target || identity(path).is_some_and(|it| Some(it) == identity(target))
+        };
+        ensure!(
+            !self
+                .wallet_key_file
+                .iter()
+                .chain(self.password.file())
+                .any(is_target),
+            "'{}' is what unlocks the wallet; choose another file",
+            escape_path(target)
+        );
+        Ok(())
     }
 
     /// The environment variables that hold passwords, to keep from the programs that akt starts.

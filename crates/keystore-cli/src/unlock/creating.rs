@@ -112,6 +112,7 @@ impl Opener<'_> {
         if let Some(key_file) = &self.args.wallet_key_file {
             read_or_generate_wallet_key(key_file)?;
         }
+        self.args.refuse_as_target(path)?;
         let implied = self.args.data_path.as_ref().map(|_| USUAL_DATA_FILES);
         let layout = Layout {
             data_files: layout.data_files.or(implied),

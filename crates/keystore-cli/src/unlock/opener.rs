@@ -46,7 +46,9 @@ impl<'a> Opener<'a> {
             visits_children: false,
             known: RefCell::default(),
             tolerant: false,
-            gpg: gpg::configured(config)?,
+            gpg: args
+                .password_variables()
+                .fold(gpg::configured(config)?, Gpg::without_variable),
         })
     }
 

@@ -100,6 +100,10 @@ impl Session {
         place.try_password(password)
     }
 
+    pub(crate) fn is_opened_by(&self, password: &Password) -> bool {
+        matches!(self.place.try_password(password), Ok(Some(_)))
+    }
+
     pub(super) fn child_place(&self, name: &[u8]) -> Result<Place> {
         let mut children = self.place.children.clone();
         children.push(name.to_vec());

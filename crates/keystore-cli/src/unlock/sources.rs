@@ -151,8 +151,8 @@ impl PasswordArgs {
         self.variable.as_deref()
     }
 
-    pub(super) fn descriptor(&self) -> Option<i32> {
-        self.descriptor
+    pub(super) fn file(&self) -> Option<&PathBuf> {
+        self.file.as_ref()
     }
 }
 

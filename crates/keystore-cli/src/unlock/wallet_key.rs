@@ -10,6 +10,7 @@ use keystore_password::key_file;
 
 use crate::config::Config;
 use crate::escape::escape_path;
+use crate::slots::tell_person;
 
 /// Where the key that `genkey` calls `name` is kept.
 pub(crate) fn named_key_path(config: &Config, name: &OsStr) -> Result<PathBuf> {
@@ -28,7 +29,10 @@ pub(super) fn read_wallet_key(path: &Path) -> Result<WalletKey> {
 
 pub(crate) fn read_or_generate_wallet_key(path: &Path) -> Result<WalletKey> {
     if key_file::generate(path)? {
-        log::info!("generated the key file '{}'", escape_path(path));
+        tell_person(format_args!(
+            "generated the key file '{}'; keep a copy, since the wallet needs it",
+            escape_path(path)
+        ));
     }
     read_wallet_key(path)
 }

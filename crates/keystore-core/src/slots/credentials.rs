@@ -77,7 +77,7 @@ pub struct WalletKeys {
     pub(crate) outer_only_in_records: bool,
 }
 
-fn fingerprint(sets: &LockedSets) -> Tag {
+pub(super) fn fingerprint(sets: &LockedSets) -> Tag {
     Mac::new(&sets.check_key).of(&sets.wrapped)
 }
 

@@ -1,14 +1,17 @@
 //! What can be told about slots without opening them.
 
+use super::credentials::fingerprint;
 use super::{GpgRecord, Kdf};
+use crate::crypto::Tag;
 use crate::format::master::{Lock, Master, Slot};
 
-/// A slot that is in use.
+/// A slot that is in use. One that was written again differs, even with the same password.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct SlotInfo {
     number: u8,
     kind: SlotKind,
     record: Option<GpgRecord>,
+    fingerprint: Option<Tag>,
 }
 
 /// What opens a slot, and at what cost.
@@ -104,6 +107,7 @@ pub(crate) fn describe(master: &Master, records: &[GpgRecord]) -> Vec<SlotInfo> 
             number,
             kind,
             record,
+            fingerprint: slot.locked().map(fingerprint),
         }
     })
     .collect()

@@ -25,7 +25,6 @@ pub(crate) fn commit(disk: &Disk, space: &mut Space, mut images: Vec<Image>) -> 
     // The journal must end the file, and must never be durable before the blocks that it names.
     cut_free_tails(disk, space)?;
     disk.sync()?;
-    disk.check_linked()?;
     let start = disk.whole_blocks(WALLET_FILE)?;
     if let Err(error) = write_journal(disk, start, &journal) {
         // The journal may be whole all the same, so it must be gone for good before its

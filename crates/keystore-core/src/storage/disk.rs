@@ -252,7 +252,7 @@ impl Disk {
     }
 
     /// A program that takes no lock, such as git, may have put another file in the place of ours.
-    pub(super) fn check_linked(&self) -> Result<()> {
+    pub fn check_linked(&self) -> Result<()> {
         let gone = self
             .files
             .iter()

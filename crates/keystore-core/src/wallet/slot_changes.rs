@@ -186,6 +186,7 @@ impl Wallet {
         let context = std::sync::Arc::clone(self.level.values.context());
         let disk = std::sync::Arc::clone(&context.disk);
         disk.poison_on_panic(|| change(self))
-            .inspect_err(|_| self.level.roll_back(context))
+            .inspect_err(|_| self.level.roll_back(context))?;
+        disk.check_linked()
     }
 }

@@ -242,11 +242,11 @@ impl Transaction<'_> {
     /// Makes the changes so far durable, and goes on. After [`Error::DiskFull`] they are still
     /// pending, and saving can be tried again.
     pub fn save(&mut self) -> Result<()> {
-        if self.is_dirty() {
-            self.level_mut().commit(Vec::new())
-        } else {
-            self.level.disk().check()
+        if !self.is_dirty() {
+            return self.level.disk().check();
         }
+        self.level_mut().commit(Vec::new())?;
+        self.level.disk().check_linked()
     }
 
     /// Makes all changes durable.

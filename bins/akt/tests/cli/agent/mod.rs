@@ -240,3 +240,16 @@ fn use_does_not_keep_a_wallet_unlocked_past_the_limit() {
         !succeeds("list") || !succeeds("unlock")
     });
 }
+
+#[test]
+fn a_piped_password_never_becomes_part_of_the_value() {
+    let sandbox = Sandbox::with_wallet();
+    let _agent = Agent::unlocked(&sandbox);
+    for (first_line, expected) in [(PASSWORD, "value\n"), ("other", "other\nvalue\n")] {
+        sandbox
+            .akt(&["store", WALLET, "--", "name"])
+            .stdin(format!("{first_line}\nvalue\n"))
+            .ok();
+        assert_eq!(sandbox.on_wallet("get", &["-n", "name"]).ok(), expected);
+    }
+}

@@ -2,6 +2,7 @@
 
 #![allow(unsafe_code)]
 
+use std::ffi::{CString, OsStr};
 use std::fs::{self, File};
 use std::io::{self, IsTerminal, PipeWriter, Read, Write};
 use std::os::unix::ffi::OsStrExt;
@@ -88,4 +89,19 @@ pub(super) fn hide_arguments(directory: &Path) -> Option<()> {
     // library keeps only raw pointers to them, and each string still ends with a zero.
     unsafe { std::ptr::copy_nonoverlapping(title.as_ptr(), arguments, title.len()) };
     Some(())
+}
+
+/// Wipes the value of an environment variable that held a password. No other thread may be at work.
+pub(crate) fn wipe_variable(name: &OsStr) {
+    let Ok(name) = CString::new(name.as_bytes()) else {
+        return;
+    };
+    // SAFETY: the name ends with a zero. The value is a writable string of the environment, which
+    // no other thread reads meanwhile, and it stays a string.
+    unsafe {
+        let value = libc::getenv(name.as_ptr());
+        if !value.is_null() {
+            value.write_bytes(0, libc::strlen(value));
+        }
+    }
 }

@@ -35,9 +35,9 @@ pub(crate) fn check_mount_point(directory: &Path, wallet: &Path) -> Result<PathB
         rustix::fs::statvfs(directory).err() != Some(rustix::io::Errno::NOTCONN),
         "'{shown}' is left from a mount whose daemon is gone; free it with 'fusermount3 -u'"
     );
-    let directory = directory
-        .canonicalize()
-        .with_context(|| format!("cannot mount on '{shown}'"))?;
+    let directory = directory.canonicalize().with_context(|| {
+        format!("cannot mount on '{shown}', which must be an existing directory")
+    })?;
     ensure!(
         directory.is_dir(),
         "cannot mount on '{shown}': it is not a directory"

@@ -11,6 +11,7 @@ mod store;
 mod tree;
 mod volume;
 
+pub(crate) use daemon::wipe_variable;
 pub(crate) use lifecycle::{check_mount_point, serve};
 
 /// How a wallet is mounted.

@@ -3,6 +3,7 @@
 mod appends;
 mod buffer;
 mod read_ahead;
+mod rescue;
 mod room;
 mod shared;
 mod workers;
@@ -18,6 +19,7 @@ use crate::report;
 use appends::Appends;
 use buffer::Buffer;
 use read_ahead::ReadAhead;
+use rescue::Rescue;
 use room::Disks;
 use shared::{SharedWallet, errno};
 use workers::Workers;
@@ -33,6 +35,7 @@ const MAX_WORKERS: usize = 4;
 pub(super) struct Store {
     wallet: SharedWallet,
     disks: Disks,
+    rescue: Rescue,
     workers: Workers,
     appends: Appends,
     read_ahead: ReadAhead,
@@ -60,10 +63,11 @@ fn write_through(
 
 impl Store {
     pub fn new(wallet: Wallet, options: Options) -> anyhow::Result<Self> {
-        let disks = Disks::of(&wallet)?;
+        let (disks, rescue) = (Disks::of(&wallet)?, Rescue::of(&wallet)?);
         let wallet = SharedWallet::new(wallet, options.read_only)?;
         Ok(Self {
             disks,
+            rescue,
             workers: Workers::new(options.threads.min(MAX_WORKERS)),
             appends: Appends::new(wallet.clone()),
             read_ahead: ReadAhead::new(wallet.clone()),
@@ -233,12 +237,17 @@ impl Store {
             _ => {}
         }
         self.save_failure = saved.err().map(errno);
-        self.save_failure.map_or(Ok(()), Err)
+        self.save_failure.map_or(Ok(()), Err)?;
+        self.rescue.copy_if_due()
     }
 
-    fn commit(&self) -> Result<(), Error> {
+    fn commit(&mut self) -> Result<(), Error> {
         match self.wallet.change(|it| it.save()) {
             Err(Error::ReadOnly) => Ok(()),
+            Err(Error::Replaced { .. }) => {
+                self.rescue.note_replaced();
+                Ok(())
+            }
             result => result,
         }
     }

@@ -62,6 +62,7 @@ impl Store {
 
     /// Call before a change that adds this many bytes, and never in the middle of one: it may save.
     pub fn make_room(&mut self, bytes: u64) -> Answer<()> {
+        self.rescue.check_writable()?;
         if self.wallet.pending_bytes() < MAX_PENDING && self.has_room_for(bytes)? {
             return Ok(());
         }
