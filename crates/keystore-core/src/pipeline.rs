@@ -8,13 +8,16 @@ use std::thread;
 
 use crate::error::{Error, Result};
 
+/// Beyond two for each thread: the others go on with these while one waits for the disk.
+const SPARE_JOBS: usize = 12;
+
 /// A poisoned mutex means that a panic is on its way to the caller already.
 pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 /// Fills jobs with `produce` until it returns false, runs `work` on them in parallel, and hands
-/// them to `consume` in order. At most `2 * threads` jobs exist, and they are reused.
+/// them to `consume` in order. Jobs are made only when none is idle, up to a bound.
 /// The error returned is the first in job order, and no later job is consumed.
 pub(crate) fn run<J: Default + Send>(
     threads: usize,
@@ -32,7 +35,7 @@ pub(crate) fn run<J: Default + Send>(
         consume: Mutex::new(consume),
         state: Mutex::new(State {
             idle: Vec::new(),
-            unmade: 2 * threads.max(1),
+            unmade: 2 * threads.max(1) + SPARE_JOBS,
             finished: BTreeMap::new(),
             consumed: 0,
             stopped: false,

@@ -8,7 +8,7 @@ use hashbrown::HashMap;
 use crate::crypto::{Keys, Random};
 use crate::error::{Error, Result};
 use crate::format::page::{CAPACITY, Page};
-use crate::format::{BLOCK, Block, BlockId, Flaw, WALLET_FILE, envelope};
+use crate::format::{BLOCK, Block, BlockId, Flaw, envelope};
 use crate::pipeline::lock;
 use crate::storage::{Disk, Image, Space};
 
@@ -174,7 +174,7 @@ impl Chain {
 
     /// Adds an empty page at the end.
     pub fn grow(&mut self, space: &mut Space) -> Result<u32> {
-        let number = space.allocate(WALLET_FILE)?.number;
+        let number = space.allocate_page()?.number;
         if self.last != 0 {
             self.edit(self.last, |last| last.set_next(number))?;
         }

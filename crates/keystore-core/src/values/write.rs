@@ -17,6 +17,9 @@ use crate::metadata::{Kind, Metadata, now};
 use crate::pipeline;
 use crate::storage::{Space, cut_free_tails};
 
+/// From here on, the blocks that a reserve for pages may leave free do not matter.
+const LONG_STREAM: u64 = 16 << 20;
+
 /// Reads until the buffer is full or the input ends.
 pub(super) fn read_fully(input: &mut (impl Read + ?Sized), buffer: &mut [u8]) -> Result<usize> {
     let mut filled = 0;
@@ -241,6 +244,9 @@ impl Values {
             let length = read_fully(input, &mut batch.plain[..BATCH_BYTES])?;
             ended = length < BATCH_BYTES;
             self.directory.spill(space)?;
+            if self.directory[handle].stored() - start >= LONG_STREAM {
+                space.reserve_pages(BATCH as u32)?;
+            }
             let file = space.data_file();
             for plain in batch.plain[..length].chunks(FRAGMENT) {
                 let fragment = self.new_fragment(
@@ -271,7 +277,9 @@ impl Values {
                 },
             )
         };
-        context.disk.with_writeback(write).inspect_err(|_| {
+        let written = context.disk.with_writeback(write);
+        space.release_reserve();
+        written.inspect_err(|_| {
             // If this fails too, the disk is poisoned; the first error is the one to report.
             let _ = self
                 .cut(handle, start, space)
