@@ -12,6 +12,7 @@ use crate::{Error, Password, Result, Terminal};
 
 /// Whether standard input is free to carry a password.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum StandardInput {
     /// Nothing else reads it.
     Free,

@@ -89,7 +89,7 @@ fn legacy_line(bytes: &[u8]) -> Result<Option<usize>> {
     let utf8_line = bytes.split(|&byte| byte == b'\n').position(is_mostly_utf8);
     if let Some(index) = utf8_line.filter(|_| !bytes.contains(&0)) {
         bail!(
-            "line {line} is not UTF-8 but line {} is, at least in part; save the file again in one encoding, or name it with --encoding",
+            "line {line} has bytes that are not UTF-8, yet line {} has letters that are; save the file again in one encoding, or name it with --encoding",
             index + 1
         );
     }
@@ -132,8 +132,14 @@ mod tests {
     #[test]
     fn what_cannot_be_decoded_is_refused() {
         for (bytes, cause) in [
-            (&b"\xc3\xa9\n\xe9"[..], "line 2 is not UTF-8 but line 1 is"),
-            (b"\xc3\xa9\xc3\xa9\xe9", "line 1 is not UTF-8 but line 1 is"),
+            (
+                &b"\xc3\xa9\n\xe9"[..],
+                "line 2 has bytes that are not UTF-8, yet line 1",
+            ),
+            (
+                b"\xc3\xa9\xc3\xa9\xe9",
+                "line 1 has bytes that are not UTF-8, yet line 1",
+            ),
             (b"\xef\xbb\xbf\xe9", "not valid UTF-8"),
             (b"\xff\xfea\0b", "not valid UTF-16LE"),
             (b"\xff\xfe\0\0a\0\0\0", "UTF-32"),
