@@ -224,7 +224,7 @@ impl Space {
     }
 
     /// Sets blocks aside for pages, if none are, up to a multiple of `alignment`. The data after them
-    /// is then written in whole, aligned stretches, which takes the kernel a third less time.
+    /// is then written in whole, aligned stretches, which the kernel handles faster.
     pub fn reserve_pages(&mut self, alignment: u32) -> Result<()> {
         if self.reserve.len() <= 1 {
             for _ in 0..alignment {
