@@ -17,6 +17,28 @@ fn store<'a>(lab: &'a Lab, program: &'a str, wallet: &'a str, what: &'a str) -> 
     .after(move || lab.create(program, wallet))
 }
 
+/// `job` makes a side from a program and its wallet.
+fn race_with_age<'a>(
+    lab: &Lab,
+    work: &str,
+    job: impl Fn(&'a str, &'a str) -> Side<'a>,
+    age: Side<'a>,
+    bound: f64,
+) -> Result<()> {
+    let ours = ["akt", "akt -t 1", "akt -t 2"].map(|akt| job(akt, "big.akt"));
+    let ada = lab.has_ada().then(|| job("ada", "ada.akt").once());
+    let times = race(lab.rounds, ours.into_iter().chain([age]).chain(ada))?;
+    print_row(work, &times[0], times.get(3), Target::AtMost(bound));
+    print_row("the same", &times[0], times.get(4), Target::None);
+    print_row(
+        "the same, one thread against two",
+        &times[1],
+        times.get(2),
+        Target::AtLeast(1.7),
+    );
+    Ok(())
+}
+
 pub fn large(lab: &Lab) -> Result<()> {
     lab.need_big()?;
     lab.remove("age.key")?;
@@ -25,58 +47,16 @@ pub fn large(lab: &Lab) -> Result<()> {
         .context("cannot run age-keygen")?;
     let age = Side::new("age", || lab.run("age -e -i age.key -o big.age big"))
         .after(|| lab.remove("big.age"));
-    let ours = ["akt", "akt -t 1", "akt -t 2"];
-    let ada = lab
-        .has_ada()
-        .then(|| store(lab, "ada", "ada.akt", "big").once());
-    let times = race(
-        lab.rounds,
-        ours.map(|akt| store(lab, akt, "big.akt", "big"))
-            .into_iter()
-            .chain([age])
-            .chain(ada),
-    )?;
-    print_row(
-        "store 1 GiB, in tmpfs",
-        &times[0],
-        times.get(3),
-        Target::AtMost(1.0),
-    );
-    print_row("the same", &times[0], times.get(4), Target::None);
-    print_row(
-        "the same, one thread against two",
-        &times[1],
-        times.get(2),
-        Target::AtLeast(1.7),
-    );
+    let storing = |program, wallet| store(lab, program, wallet, "big");
+    race_with_age(lab, "store 1 GiB, in tmpfs", storing, age, 1.0)?;
 
-    let extract = |program: &'static str, wallet| {
+    let extracting = |program, wallet| {
         Side::new(program, move || {
             lab.run(&format!("{program} extract {wallet} {PASSWORD} -- big"))
         })
     };
     let age = Side::new("age", || lab.run("age -d -i age.key big.age"));
-    let ada = lab.has_ada().then(|| extract("ada", "ada.akt").once());
-    let times = race(
-        lab.rounds,
-        ours.map(|akt| extract(akt, "big.akt"))
-            .into_iter()
-            .chain([age])
-            .chain(ada),
-    )?;
-    print_row(
-        "extract 1 GiB to /dev/null",
-        &times[0],
-        times.get(3),
-        Target::AtMost(0.8),
-    );
-    print_row("the same", &times[0], times.get(4), Target::None);
-    print_row(
-        "the same, one thread against two",
-        &times[1],
-        times.get(2),
-        Target::AtLeast(1.7),
-    );
+    race_with_age(lab, "extract 1 GiB to /dev/null", extracting, age, 0.8)?;
     lab.remove("big.akt big.age ada.akt")
 }
 

@@ -75,7 +75,6 @@ macro_rules! one_source {
                     .collect()
             }
 
-            #[allow(dead_code, reason = "only one of the two groups is asked")]
             /// `rival` is a further option that would take the place of these, if it was given.
             pub(crate) fn source(
                 &self,

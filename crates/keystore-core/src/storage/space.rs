@@ -8,7 +8,7 @@ use hashbrown::HashSet;
 use super::Disk;
 use super::bitset::BitSet;
 use crate::error::{Error, Result};
-use crate::format::{BlockId, WALLET_FILE};
+use crate::format::{BLOCK, BlockId, WALLET_FILE};
 
 /// Keeps block numbers, with a journal after them, clear of the end of `u32`.
 const MAX_BLOCKS: u32 = u32::MAX - (1 << 20);
@@ -319,11 +319,13 @@ impl Space {
             .any(|file| file.fresh.len() + file.soiled.len() > 0)
     }
 
-    pub fn taken_blocks(&self) -> u64 {
-        self.files
+    pub fn free_bytes(&self, disk: &Disk) -> Result<u64> {
+        let taken: u64 = self
+            .files
             .iter()
             .map(|file| u64::from(file.taken.len()))
-            .sum()
+            .sum();
+        Ok(disk.total_length()?.saturating_sub(taken * BLOCK as u64))
     }
 
     pub fn foreign_blocks(&self) -> u64 {

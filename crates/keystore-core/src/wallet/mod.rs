@@ -202,8 +202,7 @@ impl Wallet {
 
     /// The room inside those files that nothing uses. New values go there first.
     pub fn free_bytes(&self) -> Result<u64> {
-        let used = self.level.space.taken_blocks() * crate::format::BLOCK as u64;
-        Ok(self.level.disk().total_length()?.saturating_sub(used))
+        self.level.space.free_bytes(self.level.disk())
     }
 
     /// The keys that open this wallet, also after [`change_slots`](Self::change_slots) or

@@ -5,7 +5,6 @@ use std::sync::atomic::Ordering;
 use super::Wallet;
 use crate::directory::Handle;
 use crate::error::{Error, Result};
-use crate::format::BLOCK;
 use crate::metadata::Kind;
 use crate::slots::WalletKey;
 use crate::values::Orphans;
@@ -137,9 +136,7 @@ impl Wallet {
             data_blocks,
             unsealed_blocks: values.unsealed_reads.load(Ordering::Relaxed) - unsealed_before,
             foreign_blocks: space.foreign_blocks(),
-            free_bytes: disk
-                .total_length()?
-                .saturating_sub(space.taken_blocks() * BLOCK as u64),
+            free_bytes: space.free_bytes(disk)?,
             stray_runs: directory.strays().len(),
         })
     }
