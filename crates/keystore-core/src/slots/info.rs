@@ -12,6 +12,7 @@ pub struct SlotInfo {
     kind: SlotKind,
     record: Option<GpgRecord>,
     fingerprint: Option<Tag>,
+    authenticated: bool,
 }
 
 /// What opens a slot, and at what cost.
@@ -49,6 +50,12 @@ impl SlotInfo {
     /// The header record of a GPG slot.
     pub fn gpg_record(&self) -> Option<&GpgRecord> {
         self.record.as_ref()
+    }
+
+    /// Whether this library wrote the slot's GPG record, byte for byte, under the wallet's keys.
+    /// Anyone who can write the file may have put the recipients of any other record there.
+    pub fn is_authenticated(&self) -> bool {
+        self.authenticated
     }
 
     /// The same derivation at the same cost, for a slot that replaces this one.
@@ -108,6 +115,7 @@ pub(crate) fn describe(master: &Master, records: &[GpgRecord]) -> Vec<SlotInfo> 
             kind,
             record,
             fingerprint: slot.locked().map(fingerprint),
+            authenticated: false,
         }
     })
     .collect()
