@@ -47,11 +47,14 @@ impl CommandLine {
         .followed_by(arguments)
     }
 
-    /// Whether the program is GnuPG itself, and so takes its options and reports its status.
+    /// Whether the program is GnuPG or Sequoia's stand-in for it, and so takes gpg's options and
+    /// reports its status.
     pub(crate) fn is_gpg(&self) -> bool {
-        Path::new(&self.program)
-            .file_name()
-            .is_some_and(|name| ["gpg", "gpg1", "gpg2"].iter().any(|known| name == *known))
+        Path::new(&self.program).file_name().is_some_and(|name| {
+            ["gpg", "gpg1", "gpg2", "gpg-sq"]
+                .iter()
+                .any(|known| name == *known)
+        })
     }
 
     /// Puts options before the configured ones. Other programs than gpg get none.
@@ -61,6 +64,12 @@ impl CommandLine {
                 .splice(..0, options.iter().map(|option| (*option).to_owned()));
         }
         self
+    }
+
+    /// Lets gpg ask on the terminal, whatever the line and `gpg.conf` say.
+    pub(crate) fn without_batch_mode(mut self) -> Self {
+        self.arguments.retain(|word| word != "--batch");
+        self.with_gpg_options(&["--no-batch"])
     }
 
     pub(crate) fn followed_by(mut self, arguments: &[&str]) -> Self {

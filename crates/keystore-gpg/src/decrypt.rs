@@ -1,13 +1,16 @@
 //! Opening a wallet with one of the user's secret keys.
 
+use std::io;
+use std::process::Stdio;
+
 use keystore_core::{GpgRecord, GpgSecret, LockedWallet, WalletKeys};
 
 use crate::listing::{self, Key};
-use crate::process::Outcome;
+use crate::process::{self, Outcome};
 use crate::{Error, Gpg, KeyId, Result};
 
 /// They keep the secret out of files, and a signed record from making gpg fetch a key.
-pub(crate) const SAFE_OPTIONS: [&str; 6] = [
+const SAFE_OPTIONS: [&str; 6] = [
     "--status-fd",
     "2",
     "--skip-verify",
@@ -17,9 +20,11 @@ pub(crate) const SAFE_OPTIONS: [&str; 6] = [
 ];
 
 const BAD_PASSPHRASE: u32 = 11;
+const NO_SECRET_KEY: u32 = 17;
 const NO_PINENTRY: u32 = 85;
 const PINENTRY_ERROR: u32 = 86;
 const CANCELLED: u32 = 99;
+const NO_PASSPHRASE: u32 = 177;
 const FULLY_CANCELLED: u32 = 198;
 
 /// Marks a code that wraps an `errno`, as a pinentry without a terminal gives.
@@ -30,13 +35,22 @@ impl Gpg {
     ///
     /// gpg may ask for a passphrase. Expired and revoked keys work too.
     pub fn unlock(&self, wallet: &LockedWallet) -> Result<WalletKeys> {
+        self.unlock_and_identify(wallet).map(|(keys, _)| keys)
+    }
+
+    /// Like [`unlock`](Self::unlock), and also gives the subkey that decrypted, if the command
+    /// reports it as gpg does. Unlike the names in a record, that cannot be forged in the file.
+    pub fn unlock_and_identify(
+        &self,
+        wallet: &LockedWallet,
+    ) -> Result<(WalletKeys, Option<KeyId>)> {
         let records = wallet.info().gpg_records();
         let mut failure = None;
         for record in self.likeliest_first(records) {
             match self.decrypt_record(record) {
                 Ok(None) => {}
-                Ok(Some(secret)) => match wallet.derive_gpg_keys(record, &secret) {
-                    Ok(keys) => return Ok(keys),
+                Ok(Some((secret, reader))) => match wallet.derive_gpg_keys(record, &secret) {
+                    Ok(keys) => return Ok((keys, reader)),
                     Err(
                         keystore_core::Error::WrongPassword | keystore_core::Error::WalletKeyNeeded,
                     ) => failure = failure.or(Some(Error::UselessRecord)),
@@ -56,27 +70,31 @@ impl Gpg {
             && let Ok(outcome) = self.run(&self.list_secret, &[])
         {
             let keys = listing::parse(&outcome.output);
-            let is_ours = |id| keys.iter().any(|key: &Key| key.part(id).is_some());
-            ordered.sort_by_key(|record| !KeyId::of(record).is_some_and(is_ours));
+            // Our own record comes before one that we merely read along.
+            ordered.sort_by_cached_key(|record| {
+                let ids = KeyId::all_of(record);
+                let reads = |key: &Key| ids.iter().any(|id| key.part(*id).is_some());
+                let owns = |key: &Key| reads(key) && ids.iter().all(|id| key.admits(*id));
+                (!keys.iter().any(owns), !keys.iter().any(reads))
+            });
         }
         ordered
     }
 
     /// `None` if the record is for someone else.
-    fn decrypt_record(&self, record: &GpgRecord) -> Result<Option<GpgSecret>> {
-        let line = self.decrypt.clone().with_gpg_options(&SAFE_OPTIONS);
-        let outcome = self.run(&line, record.message())?;
+    fn decrypt_record(&self, record: &GpgRecord) -> Result<Option<(GpgSecret, Option<KeyId>)>> {
+        let outcome = self.run_decrypt(|| process::filled_pipe(record.message()))?;
         // gpg writes out a corrupt message before it fails, so the output alone proves nothing.
         if !outcome.succeeded() {
             return why_not(&outcome).map_or(Ok(None), Err);
         }
-        if line.is_gpg() && !outcome.reported("DECRYPTION_OKAY") {
+        if self.decrypt.is_gpg() && !outcome.reported("DECRYPTION_OKAY") {
             return Err(
                 outcome.failure_because("the wallet's GPG record is not an encrypted message")
             );
         }
         GpgSecret::from_bytes(&outcome.output)
-            .map(Some)
+            .map(|secret| Some((secret, decrypting_key(&outcome))))
             .map_err(|_| {
                 let size = outcome.output.len();
                 outcome.failure_because(format!(
@@ -84,21 +102,51 @@ impl Gpg {
                 ))
             })
     }
+
+    /// `message` gives the input from its start, each time that it is called.
+    pub(crate) fn run_decrypt(&self, message: impl Fn() -> io::Result<Stdio>) -> Result<Outcome> {
+        let line = self.decrypt.clone().with_gpg_options(&SAFE_OPTIONS);
+        let outcome = self.run_on(&line, message())?;
+        // Batch mode comes first, since a `passphrase-file` in gpg.conf works only there.
+        if line.is_gpg() && could_not_ask(&outcome) {
+            return self.run_on(&line.without_batch_mode(), message());
+        }
+        Ok(outcome)
+    }
+}
+
+/// With `pinentry-mode loopback` gpg asks for the passphrase itself, and quits at once if it cannot.
+fn could_not_ask(outcome: &Outcome) -> bool {
+    !outcome.succeeded()
+        && outcome.reported("NEED_PASSPHRASE")
+        && !outcome.reported("BEGIN_DECRYPTION")
+        && outcome.error_codes().next().is_none()
+}
+
+/// The status also names a primary key, but for an additional decryption subkey that may be any
+/// key which carries it.
+fn decrypting_key(outcome: &Outcome) -> Option<KeyId> {
+    match &outcome.statuses("DECRYPTION_KEY").collect::<Vec<_>>()[..] {
+        [words] => KeyId::from_fingerprint(words.first()?),
+        _ => None,
+    }
 }
 
 /// gpg's own text says "No secret key" for each of these.
 pub(crate) fn why_not(outcome: &Outcome) -> Option<Error> {
+    // GnuPG 2.4 reports a missing key as an error too.
     let code = outcome
         .error_codes()
-        .find(|(place, _)| *place == "pkdecrypt_failed");
+        .find(|&(place, code)| place == "pkdecrypt_failed" && code != NO_SECRET_KEY);
     match code.map(|(_, code)| code) {
         Some(CANCELLED) if pinentry_had_no_terminal(outcome) => Some(Error::NoPinentry),
-        Some(CANCELLED | FULLY_CANCELLED) => Some(Error::Cancelled),
+        Some(CANCELLED | FULLY_CANCELLED | NO_PASSPHRASE) => Some(Error::Cancelled),
         Some(BAD_PASSPHRASE) => Some(Error::BadPassphrase),
         Some(NO_PINENTRY | PINENTRY_ERROR) => Some(Error::NoPinentry),
         Some(code) if code & SYSTEM_ERROR != 0 && outcome.reported("PINENTRY_LAUNCHED") => {
             Some(Error::NoPinentry)
         }
+        None if could_not_ask(outcome) => Some(Error::NoTerminal),
         None if outcome.reported("NO_SECKEY") && !outcome.reported("DECRYPTION_KEY") => None,
         _ => Some(outcome.failure()),
     }
@@ -111,7 +159,14 @@ fn pinentry_had_no_terminal(outcome: &Outcome) -> bool {
 }
 
 fn name_readers(records: &[GpgRecord]) -> String {
-    let name = |record| KeyId::of(record).map_or("a hidden key".into(), |id| id.to_string());
+    let name = |record| match &KeyId::all_of(record)[..] {
+        [] => "a hidden key".into(),
+        ids => ids
+            .iter()
+            .map(KeyId::to_string)
+            .collect::<Vec<_>>()
+            .join(", "),
+    };
     match records {
         [] => "no GPG key".into(),
         _ => records.iter().map(name).collect::<Vec<String>>().join(", "),

@@ -6,6 +6,7 @@ use keystore_core::{GpgSecret, Recipient};
 
 use crate::error::shown;
 use crate::listing::{Key, Part};
+use crate::resolve::hex_name;
 use crate::{Error, Gpg, KeyId, Result, message};
 
 /// Each undoes a `gpg.conf` line that spoils the record without a failure.
@@ -38,9 +39,14 @@ pub struct PublicKey {
     gpg: Box<Gpg>,
     /// What the encrypt command gets as the recipient.
     argument: String,
-    /// The keys that a message may be for. If they are unknown, any single one passes.
-    readers: Option<Vec<KeyId>>,
-    description: String,
+    identity: Identity,
+}
+
+#[derive(Clone, Debug)]
+enum Identity {
+    Listed(Key),
+    /// Only the encrypt command knows the key. Without an id, a message for any single one passes.
+    Unlisted(Option<KeyId>),
 }
 
 impl PublicKey {
@@ -49,30 +55,57 @@ impl PublicKey {
             Some(part) => format!("{}!", part.fingerprint),
             None => key.primary.fingerprint.clone(),
         };
-        let readers = Some(key.parts().map(|part| part.id).collect());
         Self {
             gpg: Box::new(gpg.clone()),
             argument,
-            readers,
-            description: key.to_string(),
+            identity: Identity::Listed(key),
         }
     }
 
     pub(crate) fn unlisted(gpg: &Gpg, name: &str, id: Option<KeyId>) -> Self {
-        let readers = id.map(|id| vec![id]);
         Self {
             gpg: Box::new(gpg.clone()),
             argument: name.to_owned(),
-            readers,
-            description: shown(name),
+            identity: Identity::Unlisted(id),
         }
     }
 
-    /// Whether `id` is known to be this key or one of its subkeys.
+    /// Whether `id` is known to be this key or one of its own subkeys. An additional decryption
+    /// subkey is someone else's.
     pub fn has(&self, id: KeyId) -> bool {
-        self.readers
-            .as_ref()
-            .is_some_and(|readers| readers.contains(&id))
+        match &self.identity {
+            Identity::Listed(key) => key.part(id).is_some(),
+            Identity::Unlisted(known) => *known == Some(id),
+        }
+    }
+
+    /// Whether gpg also encrypts to `id`, an additional decryption subkey of this key.
+    pub fn shares_with(&self, id: KeyId) -> bool {
+        let is_added = |part: &Part| part.id == id && part.is_added_by_gpg();
+        matches!(&self.identity, Identity::Listed(key) if key.additional_parts().any(is_added))
+    }
+
+    /// This key as the successor of a record's reader, if `id` is one of its own. The subkey stays
+    /// the same while it can encrypt, unless this key was named by another with a final `!`.
+    pub fn in_place_of(&self, id: KeyId) -> Option<Self> {
+        let Identity::Listed(key) = &self.identity else {
+            let is_named = hex_name(&self.argument).is_some_and(|hex| hex == id.to_string());
+            return is_named.then(|| Self::unlisted(&self.gpg, &self.argument, Some(id)));
+        };
+        let part = key.part(id)?;
+        Some(if part.can_encrypt_now() && !self.argument.ends_with('!') {
+            Self::listed(&self.gpg, key.clone(), Some(part.clone()))
+        } else {
+            self.clone()
+        })
+    }
+
+    /// What names this key and no other: its fingerprint, if gpg knows it.
+    pub fn name(&self) -> String {
+        match &self.identity {
+            Identity::Listed(key) => key.primary.fingerprint.clone(),
+            Identity::Unlisted(_) => shown(&self.argument),
+        }
     }
 
     fn message_for(&self, secret: &[u8]) -> Result<Vec<u8>> {
@@ -99,28 +132,33 @@ impl PublicKey {
         if !outcome.succeeded() {
             return Err(outcome.failure());
         }
-        match self.fault_in(&outcome.output) {
-            Some(fault) => Err(Error::BadMessage {
+        self.checked(&outcome.output)
+            .map_err(|fault| Error::BadMessage {
                 key: self.to_string(),
                 fault,
-            }),
-            None => Ok(outcome.output.to_vec()),
-        }
+            })
     }
 
-    fn fault_in(&self, message: &[u8]) -> Option<String> {
-        let Some(ids) = message::readers(message).filter(|_| message::has_old_style_head(message))
-        else {
-            return Some("it is not a binary message encrypted to a public key".into());
-        };
+    /// The message as it is to be stored, or its fault.
+    fn checked(&self, message: &[u8]) -> Result<Vec<u8>, String> {
+        let stored = message::with_owner_first(message, |id| self.has(id));
+        let (ids, stored) = message::readers(message)
+            .zip(stored)
+            .ok_or("it is not a binary message encrypted to a public key")?;
         if ids.iter().any(|id| id.is_hidden()) {
-            return Some("it hides a reader's key id".into());
+            return Err("it hides a reader's key id".into());
         }
-        let stranger = match &self.readers {
-            Some(readers) => ids.iter().find(|id| !readers.contains(id)),
-            None => ids.get(1),
+        let stranger = match &self.identity {
+            Identity::Unlisted(None) => ids.get(1),
+            Identity::Listed(key) if ids.iter().any(|id| self.has(*id)) => {
+                ids.iter().find(|id| !key.admits(**id))
+            }
+            _ => ids.iter().find(|id| !self.has(**id)),
         };
-        stranger.map(|id| format!("it is encrypted to another key, {id}"))
+        match stranger {
+            Some(id) => Err(format!("it is encrypted to another key, {id}")),
+            None => Ok(stored),
+        }
     }
 }
 
@@ -144,6 +182,9 @@ impl Eq for PublicKey {}
 
 impl fmt::Display for PublicKey {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.write_str(&self.description)
+        match &self.identity {
+            Identity::Listed(key) => key.fmt(formatter),
+            Identity::Unlisted(_) => formatter.write_str(&self.name()),
+        }
     }
 }

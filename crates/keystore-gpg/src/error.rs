@@ -64,6 +64,9 @@ pub enum Error {
     /// A record hides its reader, so no new one can be made for the same key.
     #[error("a GPG record does not show whose key it is for")]
     HiddenRecipient,
+    /// A record is for several unrelated keys, and does not tell which is its owner's.
+    #[error("a GPG record is for several keys: {0}")]
+    SeveralRecipients(String),
     /// The user has the secret key of none of the wallet's recipients.
     #[error(
         "gpg has no secret key for this wallet, which is encrypted to {0}; import one, or ask a recipient to add yours"
@@ -80,6 +83,12 @@ pub enum Error {
         "gpg could not ask for the key's passphrase; install a pinentry and set GPG_TTY=$(tty)"
     )]
     NoPinentry,
+    /// gpg is set to ask for the passphrase itself, and had no terminal.
+    #[error(
+        "gpg could not ask for the key's passphrase: with 'pinentry-mode loopback' it needs a \
+         terminal, and no 'no-tty' in gpg.conf"
+    )]
+    NoTerminal,
     /// A record decrypted, but not to a secret that opens a slot.
     #[error(
         "invalid password to unlock the keystore file: the GPG record opens no slot; its \

@@ -12,8 +12,8 @@ use crate::process::{self, Outcome};
 /// The commands that encrypt, decrypt and list keys.
 ///
 /// A command line is split into words as a shell would, but no shell runs and nothing is expanded.
-/// When its program is named `gpg`, `gpg1` or `gpg2`, options go before its own that keep
-/// `gpg.conf` from spoiling the result.
+/// When its program is named `gpg`, `gpg1`, `gpg2` or `gpg-sq`, options go before its own that
+/// keep `gpg.conf` from spoiling the result.
 #[derive(Clone, Debug)]
 pub struct Gpg {
     pub(crate) encrypt: CommandLine,

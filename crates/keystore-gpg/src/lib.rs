@@ -27,12 +27,14 @@ mod gpg;
 mod listing;
 mod message;
 mod process;
+mod readers;
 mod resolve;
 
 pub use encrypt::PublicKey;
 pub use error::{Error, Result};
 pub use gpg::Gpg;
 pub use message::KeyId;
+pub use readers::Reader;
 
 /// Entry points for the fuzzers.
 #[cfg(feature = "fuzzing")]
@@ -42,6 +44,7 @@ pub mod fuzzing {
     pub fn listing(data: &[u8]) {
         for key in crate::listing::parse(data) {
             assert!(!key.to_string().contains(char::is_control));
+            assert!(key.parts().all(|part| part.is_named(&part.fingerprint)));
         }
     }
 
@@ -49,6 +52,14 @@ pub mod fuzzing {
     pub fn message(data: &[u8]) {
         for id in crate::message::readers(data).unwrap_or_default() {
             assert_eq!(crate::KeyId::from_hex(&id.to_string()), Some(id));
+        }
+        let stored = |message| crate::message::with_owner_first(message, |_| true);
+        let once = stored(data);
+        assert_eq!(once.is_some(), crate::message::readers(data).is_some());
+        if let Some(once) = &once {
+            assert!(matches!(once[0], 0x84 | 0x85));
+            assert_eq!(crate::message::readers(once), crate::message::readers(data));
+            assert_eq!(stored(once).as_ref(), Some(once));
         }
     }
 }

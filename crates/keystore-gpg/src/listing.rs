@@ -27,8 +27,31 @@ impl Part {
         self.capabilities.contains('e')
     }
 
+    /// An additional decryption subkey (ADSK) is someone else's key, which is to read whatever this
+    /// key can. A gpg that does not know the kind lists it as capable of nothing.
+    fn is_additional(&self) -> bool {
+        !self.capabilities.contains(['e', 's', 'c', 'a'])
+    }
+
+    /// Whether gpg encrypts to this additional subkey along with its key.
+    pub(crate) fn is_added_by_gpg(&self) -> bool {
+        self.capabilities.contains('r') && self.is_valid()
+    }
+
+    /// Whether `hex`, in upper case, is this part's fingerprint, or its long or short id.
+    pub(crate) fn is_named(&self, hex: &str) -> bool {
+        let id_comes_first = self.fingerprint.len() == 64;
+        self.id.to_string().ends_with(hex)
+            || self.fingerprint == hex
+            || (id_comes_first && self.fingerprint.starts_with(hex))
+    }
+
+    fn is_valid(&self) -> bool {
+        !self.validity.starts_with(['e', 'r', 'i'])
+    }
+
     pub(crate) fn can_encrypt_now(&self) -> bool {
-        self.is_for_encryption() && !self.validity.starts_with(['e', 'r', 'i'])
+        self.is_for_encryption() && self.is_valid()
     }
 }
 
@@ -41,8 +64,19 @@ pub(crate) struct Key {
 }
 
 impl Key {
+    /// The primary key and its own subkeys.
     pub(crate) fn parts(&self) -> impl Iterator<Item = &Part> {
-        std::iter::once(&self.primary).chain(&self.subkeys)
+        let own = self.subkeys.iter().filter(|part| !part.is_additional());
+        std::iter::once(&self.primary).chain(own)
+    }
+
+    pub(crate) fn additional_parts(&self) -> impl Iterator<Item = &Part> {
+        self.subkeys.iter().filter(|part| part.is_additional())
+    }
+
+    /// Whether a message for this key may be encrypted to `id`.
+    pub(crate) fn admits(&self, id: KeyId) -> bool {
+        self.primary.id == id || self.subkeys.iter().any(|part| part.id == id)
     }
 
     pub(crate) fn part(&self, id: KeyId) -> Option<&Part> {
@@ -103,7 +137,7 @@ pub(crate) fn parse(listing: &[u8]) -> Vec<Key> {
     keys
 }
 
-fn is_hex(text: &str) -> bool {
+pub(crate) fn is_hex(text: &str) -> bool {
     !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_hexdigit())
 }
 

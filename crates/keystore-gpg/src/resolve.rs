@@ -1,6 +1,4 @@
-//! From what a user types, or a record claims, to exactly one key.
-
-use keystore_core::GpgRecord;
+//! From what a user types, or from a key id, to exactly one key.
 
 use crate::error::shown;
 use crate::listing::{self, Key, Part};
@@ -60,27 +58,29 @@ impl Gpg {
         }
     }
 
-    /// The key to make a new record for the reader of an old one: the same subkey, or the one
-    /// that has succeeded it.
-    ///
-    /// A wallet's header is not authenticated, so show the user whom this gives.
-    pub fn recipient_of(&self, record: &GpgRecord) -> Result<PublicKey> {
-        let id = KeyId::of(record).ok_or(Error::HiddenRecipient)?;
+    /// The key to make a new record for the reader with this id: the same subkey, or the one that
+    /// has succeeded it.
+    pub fn recipient_with(&self, id: KeyId) -> Result<PublicKey> {
         let name = id.to_string();
-        match self.list(&name).and_then(|keys| choose(&name, keys)) {
+        let found = self.list(&name).and_then(|keys| match keys.len() {
+            // Anyone can bind another's subkey to a key of their own.
+            2.. => Err(ambiguous(&name, &keys)),
+            _ => choose(&name, keys),
+        });
+        match found {
             Ok(key) => {
-                let pinned = key.part(id).filter(|part| part.can_encrypt_now()).cloned();
-                Ok(PublicKey::listed(self, key, pinned))
+                let key = PublicKey::listed(self, key, None);
+                key.in_place_of(id).ok_or(Error::NotFound(name))
             }
             Err(error) => self.leave_to_command(&name, Some(id), error),
         }
     }
 
-    /// The ids of all keys and subkeys that `name` matches, usable or not. A long key id counts
-    /// even if the keyring lacks it.
+    /// The ids of all keys that `name` matches, usable or not, and of their own subkeys. A long key
+    /// id counts even if the keyring lacks it.
     pub fn key_ids(&self, name: &str) -> Result<Vec<KeyId>> {
-        let hex = name.trim_start_matches("0x");
-        let literal = KeyId::from_hex(hex).filter(|_| hex.len() == 16);
+        let long_id = hex_name(name).filter(|hex| hex.len() == 16);
+        let literal = long_id.and_then(|hex| KeyId::from_hex(&hex));
         let keys = match self.list(&query_for(name)) {
             Err(Error::NotInstalled(_)) if literal.is_some() => Vec::new(),
             keys => keys?,
@@ -104,7 +104,7 @@ impl Gpg {
             .next()
     }
 
-    fn list(&self, query: &str) -> Result<Vec<Key>> {
+    pub(crate) fn list(&self, query: &str) -> Result<Vec<Key>> {
         if query.trim().is_empty() {
             return Ok(Vec::new());
         }
@@ -114,7 +114,13 @@ impl Gpg {
             .followed_by(&LIST)
             .followed_by(&[query]);
         // The exit status is the same for no match as for any failure.
-        Ok(listing::parse(&self.run(&line, &[])?.output))
+        let mut keys = listing::parse(&self.run(&line, &[])?.output);
+        if let Some(hex) = hex_name(query) {
+            // gpg also lists each key that has this one as an additional decryption subkey.
+            let is_named = |part: &Part| part.is_named(&hex);
+            keys.retain(|key| key.parts().any(is_named) || !key.additional_parts().any(is_named));
+        }
+        Ok(keys)
     }
 
     /// An encrypt command that is not gpg may have keys that gpg does not know.
@@ -144,21 +150,31 @@ fn is_mail_address(name: &str) -> bool {
             .is_some_and(|(_, domain)| domain.contains('.'))
 }
 
-fn choose(name: &str, keys: Vec<Key>) -> Result<Key> {
-    let ambiguous = |keys: &[Key]| Error::Ambiguous {
+/// The digits, in upper case, of a name that is a key id or a fingerprint.
+pub(crate) fn hex_name(name: &str) -> Option<String> {
+    let name = name.replace(' ', "").to_ascii_uppercase();
+    let hex = name.trim_start_matches("0X").trim_end_matches('!');
+    (hex.len() >= 8 && listing::is_hex(hex)).then(|| hex.to_owned())
+}
+
+fn ambiguous(name: &str, keys: &[Key]) -> Error {
+    Error::Ambiguous {
         name: shown(name),
         matches: keys.iter().map(Key::to_string).collect(),
-    };
+    }
+}
+
+fn choose(name: &str, keys: Vec<Key>) -> Result<Key> {
     let usable: Vec<Key> = keys.iter().filter(|key| key.is_usable()).cloned().collect();
     match (&usable[..], keys.last()) {
         // That the key of "ops" has expired must not hand its wallet to "devops".
         ([key], _) if !has_word(key, name) && keys.iter().any(|other| has_word(other, name)) => {
-            Err(ambiguous(&keys))
+            Err(ambiguous(name, &keys))
         }
         ([key], _) => Ok(key.clone()),
         ([], Some(key)) => Err(why_unusable(key, key.parts())),
         ([], None) => Err(Error::NotFound(shown(name))),
-        _ => Err(ambiguous(&usable)),
+        _ => Err(ambiguous(name, &usable)),
     }
 }
 
@@ -172,19 +188,13 @@ fn has_word(key: &Key, name: &str) -> bool {
 
 /// The part that a key id or fingerprint with a final `!` insists on.
 fn pinned_part(name: &str, key: &Key) -> Result<Option<Part>> {
-    let Some(hex) = name.trim().strip_suffix('!') else {
+    let Some(hex) = hex_name(name).filter(|_| name.trim().ends_with('!')) else {
         return Ok(None);
     };
-    let hex = hex
-        .trim_start_matches("0x")
-        .replace(' ', "")
-        .to_ascii_uppercase();
-    match key
-        .parts()
-        .find(|part| hex.len() >= 8 && part.fingerprint.ends_with(&hex))
-    {
-        Some(part) if !part.can_encrypt_now() => Err(why_unusable(key, [part].into_iter())),
-        part => Ok(part.cloned()),
+    match key.parts().find(|part| part.is_named(&hex)) {
+        Some(part) if part.can_encrypt_now() => Ok(Some(part.clone())),
+        Some(part) => Err(why_unusable(key, [part].into_iter())),
+        None => Err(Error::NotFound(shown(name))),
     }
 }
 

@@ -3,6 +3,7 @@
 mod mixing;
 mod recipients;
 mod unlocking;
+mod versions;
 
 use std::ops::Deref;
 

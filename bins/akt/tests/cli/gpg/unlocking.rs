@@ -1,8 +1,8 @@
 //! Decrypting a record.
 
 use super::{Keyring, OPS};
-use crate::passwords::{INVALID, open};
-use crate::support::{Sandbox, WALLET, have};
+use crate::passwords::{INVALID, create, open};
+use crate::support::{Run, Sandbox, WALLET, have};
 
 /// A wallet for a key with the passphrase `phrase`.
 fn with_passphrase(pinentry: &str) -> Option<Keyring> {
@@ -118,4 +118,37 @@ fn gpgs_pinentry_finds_the_terminal_without_gpg_tty() {
         .ok();
     forget_passphrase(&keyring);
     open(&keyring, WALLET, &[]).fails("GPG_TTY");
+}
+
+#[test]
+fn in_loopback_mode_gpg_asks_on_the_terminal() {
+    let Some(keyring) = with_passphrase("exit 1") else {
+        return;
+    };
+    let store = keyring.gpg(&["--encrypt", "-r", OPS]).stdin("pw\n").bytes();
+    keyring.write("store/site.gpg", store);
+    keyring.write("../gnupg/gpg.conf", "pinentry-mode loopback\nbatch\n");
+    open(&keyring, WALLET, &[]).fails("needs a terminal");
+    let typing = |run: Run, text| {
+        let (status, screen) = run
+            .on_terminal()
+            .answer_hidden("passphrase:", text)
+            .finish();
+        forget_passphrase(&keyring);
+        (status.success(), screen)
+    };
+    let (opened, screen) = typing(open(&keyring, WALLET, &[]), "wrong");
+    assert!(!opened && screen.contains("bad passphrase"), "{screen}");
+    let (opened, screen) = typing(open(&keyring, WALLET, &[]), "phrase");
+    assert!(opened, "{screen}");
+
+    create(&keyring, "pw.akt", &["-p", "pw"]).ok();
+    let import = keyring.akt(&["import", "pw.akt", "-p", "pw", "--pass", "store"]);
+    let (imported, screen) = typing(import, "phrase");
+    assert!(imported, "{screen}");
+
+    keyring.write("phrase", "phrase\n");
+    let settings = "pinentry-mode loopback\npassphrase-file phrase\n";
+    keyring.write("../gnupg/gpg.conf", settings);
+    open(&keyring, WALLET, &[]).ok();
 }
