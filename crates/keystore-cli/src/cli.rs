@@ -1,14 +1,14 @@
 //! The top of the command line: the global options, then a command.
 
 use std::ffi::OsString;
-use std::path::PathBuf;
 
 use anyhow::Result;
-use clap::{ArgAction, ArgMatches, CommandFactory, FromArgMatches, Parser};
+use clap::{ArgMatches, CommandFactory, FromArgMatches, Parser};
 
 use crate::commands::Command;
-use crate::usage::{self, Misuse};
-use crate::{output, report};
+use crate::config::context::GlobalArgs;
+use crate::terminal::usage::{self, Misuse};
+use crate::terminal::{output, report};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -20,32 +20,11 @@ Examples:
 #[derive(Parser)]
 #[command(name = "akt", bin_name = "akt", version, after_help = EXAMPLES)]
 #[command(args_override_self = true)]
-pub(crate) struct Cli {
+struct Cli {
     #[command(flatten)]
     global: GlobalArgs,
     #[command(subcommand)]
     command: Command,
-}
-
-// The options that stand before the command.
-#[derive(clap::Args)]
-pub(crate) struct GlobalArgs {
-    /// Say what is being done; repeat for more detail. Secrets are never shown
-    #[arg(short, long, action = ArgAction::Count)]
-    verbose: u8,
-
-    /// Read the configuration from FILE
-    #[arg(short, long, value_name = "FILE")]
-    pub config: Option<PathBuf>,
-
-    /// Encrypt and decrypt on COUNT threads [default, or 0: one for each core]
-    #[arg(short, long = "thread", alias = "threads", value_name = "COUNT")]
-    #[arg(value_parser = clap::value_parser!(u16).range(..=1024))]
-    pub threads: Option<u16>,
-
-    /// Fill unused space with zeros, not random bytes; this reveals the lengths of values
-    #[arg(short, long)]
-    pub zero: bool,
 }
 
 /// Parses the command line and runs its command.
@@ -61,12 +40,12 @@ pub(crate) fn run(mut arguments: Vec<OsString>) -> Result<()> {
     report::start_logging(cli.global.verbose);
     let name = matches.subcommand_name().unwrap_or_default();
     log::debug!("akt {}, command {name}", env!("CARGO_PKG_VERSION"));
-    cli.command
-        .run(&cli.global)
-        .map_err(|error| match error.downcast_ref::<Misuse>() {
-            Some(misuse) => misuse.with_usage_of(name),
+    cli.command.run(&cli.global, Cli::command).map_err(|error| {
+        match error.downcast_ref::<Misuse>() {
+            Some(misuse) => misuse.with_usage_of(Cli::command(), name),
             None => error,
-        })
+        }
+    })
 }
 
 /// In `store` and `extract`, `--` is an option that asks for the standard streams, and other

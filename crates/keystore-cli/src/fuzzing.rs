@@ -1,8 +1,8 @@
 //! Entry points of the fuzz targets: one for each text parser in this crate.
 
 pub use crate::config::properties::fuzz as config;
-pub use crate::credential::fuzz as git_credential;
 pub use crate::exchange::fuzz::{csv, dotenv, import};
-pub use crate::login::fuzz as login;
-pub use crate::mount::table::fuzz as mount_table;
-pub use crate::otp::fuzz as otp;
+pub use crate::secrets::git::request::fuzz as git_credential;
+pub use crate::secrets::login::fuzz as login;
+pub use crate::secrets::otp::fuzz as otp;
+pub use crate::system::mount_table::fuzz as mount_table;

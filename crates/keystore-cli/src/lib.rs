@@ -6,35 +6,18 @@
 // Printing through the standard macros panics on a closed pipe: use `output` and `report`.
 #![deny(clippy::print_stdout, clippy::print_stderr)]
 
-mod child;
+mod access;
 mod cli;
-mod clipboard;
 mod commands;
 mod config;
-mod conflict;
-mod context;
-mod credential;
-mod editor;
-mod escape;
 mod exchange;
-mod hints;
-mod input;
-mod json;
-mod keyring;
-mod login;
-mod merge;
+mod files;
+#[cfg(all(feature = "mount", target_os = "linux"))]
 mod mount;
-mod otp;
-mod output;
-mod progress;
-mod question;
-mod report;
-mod slots;
-mod tree;
-mod unlock;
-mod usage;
-mod values;
-mod variables;
+mod secrets;
+mod sync;
+mod system;
+mod terminal;
 
 #[cfg(feature = "fuzzing")]
 #[doc(hidden)]
@@ -44,6 +27,8 @@ use std::process::ExitCode;
 use std::sync::Arc;
 
 use anyhow::{Context as _, Result};
+
+use terminal::report;
 
 /// Runs akt with the arguments of this process, and returns its exit status.
 pub fn main() -> ExitCode {

@@ -1,129 +1,102 @@
-//! One module for each command. Its `Args` carries the help text, and its `run` does the work.
+//! A folder for each group of commands, and a file for each command. Its `Args` carries the help
+//! text, and its `run` checks the operands, calls the floors below and prints.
 
-mod agent;
-mod clear_clipboard;
-mod compact;
-mod completions;
-mod config;
-mod create;
-mod edit;
-mod export;
-mod extract;
-mod generate;
-mod genkey;
-mod get;
-mod git_credential;
-mod import;
-mod info;
-mod keyring;
-mod list;
-mod lock;
-mod man_pages;
-mod merge;
-#[cfg(all(feature = "mount", target_os = "linux"))]
-mod mount;
-mod otp;
-mod password_add;
-mod password_remove;
-mod password_set;
-mod rekey;
-mod remove;
-mod rename;
-mod run;
-mod salvage;
-mod set;
-mod store;
-mod unlock;
-mod verify;
-mod wallet_add;
+mod documents;
+mod entries;
+mod keys;
+mod logins;
+mod setup;
+mod transfer;
+mod unlocking;
+mod wallets;
 
 use anyhow::Result;
 
-use crate::cli::GlobalArgs;
-use crate::context::Context;
+use crate::config::context::{Context, GlobalArgs};
 
 /// The commands, in the order that `akt help` lists them.
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {
-    Create(create::Args),
-    Set(set::Args),
-    Get(get::Args),
-    List(list::Args),
-    Remove(remove::Args),
-    Rename(rename::Args),
-    Store(store::Args),
-    Extract(extract::Args),
-    Info(info::Args),
-    Edit(edit::Args),
+    Create(wallets::create::Args),
+    Set(entries::set::Args),
+    Get(entries::get::Args),
+    List(entries::list::Args),
+    Remove(entries::remove::Args),
+    Rename(entries::rename::Args),
+    Store(documents::store::Args),
+    Extract(documents::extract::Args),
+    Info(wallets::info::Args),
+    Edit(entries::edit::Args),
     #[cfg(all(feature = "mount", target_os = "linux"))]
-    Mount(mount::Args),
-    Otp(otp::Args),
-    Generate(generate::Args),
-    Run(run::Args),
-    GitCredential(git_credential::Args),
-    Import(import::Args),
-    Export(export::Args),
-    Merge(merge::Args),
-    ClearClipboard(clear_clipboard::Args),
-    PasswordAdd(password_add::Args),
-    PasswordSet(password_set::Args),
-    PasswordRemove(password_remove::Args),
-    WalletAdd(wallet_add::Args),
-    Verify(verify::Args),
-    Compact(compact::Args),
-    Salvage(salvage::Args),
-    Rekey(rekey::Args),
-    Genkey(genkey::Args),
-    Unlock(unlock::Args),
-    Lock(lock::Args),
-    Agent(agent::Args),
-    Keyring(keyring::Args),
-    Config(config::Args),
-    Completions(completions::Args),
-    ManPages(man_pages::Args),
+    Mount(documents::mount::Args),
+    Otp(logins::otp::Args),
+    Generate(logins::generate::Args),
+    Run(logins::run::Args),
+    GitCredential(logins::git_credential::Args),
+    Import(transfer::import::Args),
+    Export(transfer::export::Args),
+    Merge(transfer::merge::Args),
+    ClearClipboard(logins::clear_clipboard::Args),
+    PasswordAdd(keys::password_add::Args),
+    PasswordSet(keys::password_set::Args),
+    PasswordRemove(keys::password_remove::Args),
+    WalletAdd(keys::wallet_add::Args),
+    Verify(wallets::verify::Args),
+    Compact(wallets::compact::Args),
+    Salvage(wallets::salvage::Args),
+    Rekey(wallets::rekey::Args),
+    Genkey(keys::genkey::Args),
+    Unlock(unlocking::unlock::Args),
+    Lock(unlocking::lock::Args),
+    Agent(unlocking::agent::Args),
+    Keyring(unlocking::keyring::Args),
+    Config(setup::config::Args),
+    Completions(setup::completions::Args),
+    ManPages(setup::man_pages::Args),
 }
 
 impl Command {
-    pub(crate) fn run(self, global: &GlobalArgs) -> Result<()> {
+    /// `definition` makes the whole command line, for the commands that describe it.
+    pub(crate) fn run(self, global: &GlobalArgs, definition: fn() -> clap::Command) -> Result<()> {
         // Made on demand, so that `config` can mend a file that does not load.
         let context = || Context::new(global);
         match self {
-            Self::Create(args) => create::run(&context()?, args),
-            Self::Set(args) => set::run(&context()?, args),
-            Self::Get(args) => get::run(&context()?, args),
-            Self::List(args) => list::run(&context()?, args),
-            Self::Remove(args) => remove::run(&context()?, args),
-            Self::Rename(args) => rename::run(&context()?, args),
-            Self::Store(args) => store::run(&context()?, args),
-            Self::Extract(args) => extract::run(&context()?, args),
-            Self::Info(args) => info::run(&context()?, args),
-            Self::Verify(args) => verify::run(&context()?, args),
-            Self::Compact(args) => compact::run(&context()?, args),
-            Self::Salvage(args) => salvage::run(&context()?, args),
-            Self::Edit(args) => edit::run(&context()?, args),
+            Self::Create(args) => wallets::create::run(&context()?, args),
+            Self::Set(args) => entries::set::run(&context()?, args),
+            Self::Get(args) => entries::get::run(&context()?, args),
+            Self::List(args) => entries::list::run(&context()?, args),
+            Self::Remove(args) => entries::remove::run(&context()?, args),
+            Self::Rename(args) => entries::rename::run(&context()?, args),
+            Self::Store(args) => documents::store::run(&context()?, args),
+            Self::Extract(args) => documents::extract::run(&context()?, args),
+            Self::Info(args) => wallets::info::run(&context()?, args),
+            Self::Verify(args) => wallets::verify::run(&context()?, args),
+            Self::Compact(args) => wallets::compact::run(&context()?, args),
+            Self::Salvage(args) => wallets::salvage::run(&context()?, args),
+            Self::Edit(args) => entries::edit::run(&context()?, args),
             #[cfg(all(feature = "mount", target_os = "linux"))]
-            Self::Mount(args) => mount::run(&context()?, args),
-            Self::Otp(args) => otp::run(&context()?, args),
-            Self::Generate(args) => generate::run(&context()?, args),
-            Self::Run(args) => run::run(&context()?, args),
-            Self::GitCredential(args) => git_credential::run(&context()?, args),
-            Self::Import(args) => import::run(&context()?, args),
-            Self::Export(args) => export::run(&context()?, args),
-            Self::Merge(args) => merge::run(&context()?, args),
-            Self::ClearClipboard(args) => clear_clipboard::run(args),
-            Self::PasswordAdd(args) => password_add::run(&context()?, args),
-            Self::PasswordSet(args) => password_set::run(&context()?, args),
-            Self::PasswordRemove(args) => password_remove::run(&context()?, args),
-            Self::WalletAdd(args) => wallet_add::run(&context()?, args),
-            Self::Rekey(args) => rekey::run(&context()?, args),
-            Self::Genkey(args) => genkey::run(&context()?, args),
-            Self::Unlock(args) => unlock::run(&context()?, args),
-            Self::Lock(args) => lock::run(args),
-            Self::Agent(args) => agent::run(args),
-            Self::Keyring(args) => keyring::run(&context()?, args),
-            Self::Config(args) => config::run(global, args),
-            Self::Completions(args) => completions::run(args),
-            Self::ManPages(args) => man_pages::run(args),
+            Self::Mount(args) => documents::mount::run(&context()?, args),
+            Self::Otp(args) => logins::otp::run(&context()?, args),
+            Self::Generate(args) => logins::generate::run(&context()?, args),
+            Self::Run(args) => logins::run::run(&context()?, args),
+            Self::GitCredential(args) => logins::git_credential::run(&context()?, args),
+            Self::Import(args) => transfer::import::run(&context()?, args),
+            Self::Export(args) => transfer::export::run(&context()?, args),
+            Self::Merge(args) => transfer::merge::run(&context()?, args),
+            Self::ClearClipboard(args) => logins::clear_clipboard::run(args),
+            Self::PasswordAdd(args) => keys::password_add::run(&context()?, args),
+            Self::PasswordSet(args) => keys::password_set::run(&context()?, args),
+            Self::PasswordRemove(args) => keys::password_remove::run(&context()?, args),
+            Self::WalletAdd(args) => keys::wallet_add::run(&context()?, args),
+            Self::Rekey(args) => wallets::rekey::run(&context()?, args),
+            Self::Genkey(args) => keys::genkey::run(&context()?, args),
+            Self::Unlock(args) => unlocking::unlock::run(&context()?, args),
+            Self::Lock(args) => unlocking::lock::run(args),
+            Self::Agent(args) => unlocking::agent::run(args),
+            Self::Keyring(args) => unlocking::keyring::run(&context()?, args),
+            Self::Config(args) => setup::config::run(global, args),
+            Self::Completions(args) => setup::completions::run(definition(), args),
+            Self::ManPages(args) => setup::man_pages::run(definition(), args),
         }
     }
 }

@@ -1,5 +1,6 @@
 //! The configuration file: where it is, what it says, and how it is replaced.
 
+pub(crate) mod context;
 pub(crate) mod properties;
 pub(crate) mod settings;
 
@@ -12,8 +13,8 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context as _, Result, ensure};
 
-use crate::escape::escape_path;
-use crate::report;
+use crate::terminal::escape::escape_path;
+use crate::terminal::report;
 use properties::Properties;
 
 const MAX_FILE_SIZE: u64 = 1 << 20;

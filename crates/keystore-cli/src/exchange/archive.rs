@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use zeroize::Zeroizing;
 
 use super::{Batch, Item, json_error};
-use crate::escape::escape;
+use crate::terminal::escape::escape;
 
 const VERSION: u32 = 1;
 /// Larger values are streamed, as base64.

@@ -6,7 +6,7 @@ use zeroize::Zeroize;
 
 use super::record::Record;
 use super::{Batch, json_error};
-use crate::login::{Secret, secret};
+use crate::secrets::login::{Secret, secret};
 
 pub(super) fn read(text: &str) -> Result<Batch> {
     let mut export: Value = serde_json::from_str(text).map_err(json_error)?;

@@ -5,10 +5,10 @@ use std::io::Write;
 use anyhow::{Result, bail};
 use keystore_core::{Entry, Kind, Wallet};
 
-use crate::escape::escape;
-use crate::login::{Login, MAX_LOGIN, Secret, secret};
-use crate::otp::{self, Account};
-use crate::report;
+use crate::secrets::login::{Login, MAX_LOGIN, Secret, secret};
+use crate::secrets::otp::{self, Account};
+use crate::terminal::escape::escape;
+use crate::terminal::report;
 
 const HEADER: [&str; 7] = [
     "Group", "Title", "Username", "Password", "URL", "Notes", "TOTP",

@@ -5,7 +5,7 @@ use anyhow::{Result, bail, ensure};
 use super::Batch;
 use super::record::Record;
 use super::table::Rows;
-use crate::login::Secret;
+use crate::secrets::login::Secret;
 
 /// How far down a header may be, below a title.
 const HEADER_LINES: usize = 30;

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
 
-use crate::login::{Secret, secret};
+use crate::secrets::login::{Secret, secret};
 
 const BLANKS: [char; 3] = [' ', '\t', '\r'];
 

@@ -19,7 +19,7 @@ use keystore_core::{Kind, Metadata};
 use serde_json::error::Category;
 use zeroize::Zeroizing;
 
-use crate::otp::{self, Account};
+use crate::secrets::otp::{self, Account};
 
 /// An entry on its way into a wallet.
 pub(crate) struct Item {

@@ -9,9 +9,9 @@ use keystore_core::Kind;
 use zeroize::Zeroizing;
 
 use super::{Batch, Item, as_text};
-use crate::escape::{escape, escape_path};
-use crate::login::Login;
-use crate::otp;
+use crate::secrets::login::Login;
+use crate::secrets::otp;
+use crate::terminal::escape::{escape, escape_path};
 
 /// What pass and gopass keep for themselves.
 const HOUSEKEEPING: [&str; 7] = [

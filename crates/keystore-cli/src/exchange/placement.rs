@@ -6,9 +6,9 @@ use anyhow::{Result, ensure};
 use keystore_core::{Kind, Wallet, limits};
 
 use super::Item;
-use crate::escape::escape;
-use crate::login::Login;
-use crate::otp::{self, Account};
+use crate::secrets::login::Login;
+use crate::secrets::otp::{self, Account};
+use crate::terminal::escape::escape;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Action {

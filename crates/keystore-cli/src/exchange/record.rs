@@ -3,8 +3,8 @@
 use keystore_core::Kind;
 
 use super::{Batch, Item};
-use crate::login::{Login, Secret, secret};
-use crate::otp;
+use crate::secrets::login::{Login, Secret, secret};
+use crate::secrets::otp;
 
 /// In bytes. A path component holds 255, and a name that is taken gets a number.
 const MAX_COMPONENT: usize = 240;

@@ -5,7 +5,7 @@
 
 use anyhow::{Context, Result, bail};
 
-use crate::login::{Secret, secret};
+use crate::secrets::login::{Secret, secret};
 
 pub(crate) struct Rows<'a> {
     rest: &'a str,

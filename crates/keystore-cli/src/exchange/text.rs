@@ -4,7 +4,7 @@ use anyhow::{Context, Result, bail, ensure};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use zeroize::Zeroizing;
 
-use crate::login::Secret;
+use crate::secrets::login::Secret;
 
 pub(crate) struct Decoded {
     pub(crate) text: Secret,

@@ -1,0 +1,242 @@
+//! Gathering, before any lock is taken, all that it takes to give a wallet new keys.
+
+use anyhow::{Result, bail, ensure};
+use keystore_core::{Kdf, Kind, Rekey, SlotInfo, Wallet, WalletKey};
+use keystore_password::Password;
+
+use super::{OuterKeyArg, confirm_recipients, require_unchanged};
+use crate::access::unlock::{Opener, Protection, Session, is_password_slot};
+use crate::terminal::escape::escape;
+use crate::terminal::progress::Progress;
+use crate::terminal::report;
+
+pub(crate) struct Planner<'a> {
+    opener: &'a Opener<'a>,
+    /// Each with whether it has opened a slot.
+    other_passwords: Vec<(Password, bool)>,
+    /// For every password slot, in place of its own cost.
+    kdf: Option<Kdf>,
+    force: bool,
+    /// What cannot be carried over, a line each.
+    omissions: Vec<String>,
+}
+
+/// One wallet or child, with what opens each slot that stays.
+pub(crate) struct Plan {
+    session: Session,
+    found: Vec<SlotInfo>,
+    kept: Vec<(u8, Protection)>,
+    children: Vec<(Vec<u8>, Plan)>,
+}
+
+impl<'a> Planner<'a> {
+    pub(crate) fn new(
+        opener: &'a Opener<'a>,
+        other_passwords: Vec<Password>,
+        kdf: Option<Kdf>,
+        force: bool,
+    ) -> Self {
+        let other_passwords = other_passwords
+            .into_iter()
+            .map(|password| (password, false))
+            .collect();
+        Self {
+            opener,
+            other_passwords,
+            kdf,
+            force,
+            omissions: Vec::new(),
+        }
+    }
+
+    /// Asks for what is missing. Unless `force` is set, anything that is still missing is an error.
+    pub(crate) fn plan(mut self, session: Session) -> Result<Plan> {
+        let plan = self.plan_wallet(session)?;
+        // With --force, a slip in one would otherwise cost its slot.
+        ensure!(
+            self.other_passwords.iter().all(|(_, is_right)| *is_right),
+            "{}: one of the other passwords opens no slot",
+            keystore_core::Error::WrongPassword
+        );
+        if !self.force && !self.omissions.is_empty() {
+            bail!(
+                "nothing was changed, because not everything can be carried over:\n  {}\n\
+                 Supply what is missing (--other-password, --child-password), or accept this with --force",
+                self.omissions.join("\n  ")
+            );
+        }
+        self.omissions.iter().for_each(report::warning);
+        Ok(plan)
+    }
+
+    fn plan_wallet(&mut self, session: Session) -> Result<Plan> {
+        let (found, names) = {
+            let wallet = session.read()?;
+            (wallet.slots(), child_names(&wallet))
+        };
+        let kept = self.carry_slots(&session, &found)?;
+        ensure!(
+            !kept.is_empty(),
+            "no slot of {} would be left:\n  {}",
+            session.title(),
+            self.omissions.join("\n  ")
+        );
+        let mut children = Vec::new();
+        for name in names {
+            match self.opener.open_child(&session, &name, true)? {
+                Some(child) => children.push((name, self.plan_wallet(child)?)),
+                None => self.omissions.push(format!(
+                    "child '{}' of {} has no password given, which leaves it under its old keys",
+                    escape(name),
+                    session.title()
+                )),
+            }
+        }
+        Ok(Plan {
+            session,
+            found,
+            kept,
+            children,
+        })
+    }
+
+    fn carry_slots(
+        &mut self,
+        session: &Session,
+        slots: &[SlotInfo],
+    ) -> Result<Vec<(u8, Protection)>> {
+        let mut opened = vec![session.clone()];
+        for (password, is_right) in &mut self.other_passwords {
+            let other = session.try_password(password)?;
+            *is_right |= other.is_some();
+            opened.extend(other);
+        }
+        if session.is_child() && slots.len() > 1 {
+            for password in self.opener.offered_to_children()? {
+                opened.extend(session.try_password(password)?);
+            }
+        }
+        let mut kept = Vec::new();
+        for slot in slots {
+            let what = format!("slot {} of {}", slot.number(), session.title());
+            let outcome = if let Some(record) = slot.gpg_record() {
+                let key = self.opener.gpg().recipient_of(record);
+                key.map(Protection::Recipient)
+                    .map_err(|error| error.to_string())
+            } else if is_password_slot(slot) {
+                let protection = self.password_of(session, slot, &what, &mut opened)?;
+                protection.ok_or_else(|| "its password was not given".to_owned())
+            } else {
+                Err(format!("it is {}", self.opener.slot_row(slot)))
+            };
+            match outcome {
+                Ok(protection) => kept.push((slot.number(), protection)),
+                Err(reason) => {
+                    let fate = if self.force {
+                        "is dropped"
+                    } else {
+                        "would be dropped"
+                    };
+                    self.omissions.push(format!("{what} {fate}: {reason}"));
+                }
+            }
+        }
+        Ok(kept)
+    }
+
+    /// Few people know which password has which slot, so one that opens another counts for that.
+    fn password_of(
+        &self,
+        session: &Session,
+        slot: &SlotInfo,
+        what: &str,
+        opened: &mut Vec<Session>,
+    ) -> Result<Option<Protection>> {
+        loop {
+            let owner = opened
+                .iter()
+                .find(|known| known.keys().slot() == slot.number());
+            if let Some(password) = owner.and_then(Session::password) {
+                let kdf = self.kdf.or(slot.kdf()).unwrap_or_default();
+                return Ok(Some(Protection::password(password, kdf)));
+            }
+            let Some(answer) = self
+                .opener
+                .ask_or_skip(what, |typed| session.try_password(typed))?
+            else {
+                return Ok(None);
+            };
+            if answer.keys().slot() != slot.number() {
+                report::note(format_args!(
+                    "that is the password of slot {}",
+                    answer.keys().slot()
+                ));
+            }
+            opened.push(answer);
+        }
+    }
+}
+
+impl Plan {
+    /// The outer keys to have afterwards. `None` leaves it to the core, which draws new ones for a
+    /// wallet of GPG slots alone.
+    pub(crate) fn outer_key(
+        &self,
+        opener: &Opener<'_>,
+        arg: OuterKeyArg,
+    ) -> Result<Option<WalletKey>> {
+        if self
+            .kept
+            .iter()
+            .any(|(_, protection)| matches!(protection, Protection::Password(..)))
+        {
+            arg.for_passwords(opener, &self.session, true)
+        } else {
+            Ok(None)
+        }
+    }
+
+    pub(crate) fn carry_out(
+        &self,
+        opener: &Opener<'_>,
+        outer_key: Option<WalletKey>,
+    ) -> Result<()> {
+        for (number, protection) in &self.kept {
+            if let Protection::Recipient(key) = protection {
+                report::note(format_args!("encrypting slot {number} to {key}"));
+            }
+        }
+        confirm_recipients(&self.kept)?;
+        let mut wallet = self.session.write()?;
+        require_unchanged(&wallet, &self.found)?;
+        let total = wallet.list().iter().map(|entry| entry.size()).sum();
+        let progress = Progress::new("Encrypting", self.children.is_empty().then_some(total));
+        wallet.on_progress(move |bytes| progress.advance(bytes));
+        let rekey = self.instructions();
+        wallet.rekey(match outer_key {
+            Some(key) => rekey.wallet_key(key),
+            None => rekey,
+        })?;
+        opener.finish_key_change(&self.session, wallet);
+        Ok(())
+    }
+
+    fn instructions(&self) -> Rekey<'_> {
+        let mut rekey = Rekey::new();
+        for (number, protection) in &self.kept {
+            rekey = rekey.slot(*number, protection.slot());
+        }
+        for (name, child) in &self.children {
+            rekey = rekey.child(name, child.session.keys().clone(), child.instructions());
+        }
+        rekey
+    }
+}
+
+fn child_names(wallet: &Wallet) -> Vec<Vec<u8>> {
+    let children = wallet
+        .list()
+        .into_iter()
+        .filter(|entry| entry.kind() == Kind::Wallet);
+    children.map(|entry| entry.name().to_vec()).collect()
+}

@@ -1,0 +1,29 @@
+//! Finding a wallet and unlocking it.
+//!
+//! A command flattens [`WalletArgs`] and calls [`Session::open`], or goes through an [`Opener`]
+//! for anything less usual. The session then lends the wallet out under its file lock.
+
+mod agent_cache;
+mod args;
+mod child_wallets;
+mod copies;
+mod creating;
+mod gpg;
+mod kdf;
+mod key_files;
+mod opener;
+mod session;
+mod slot_row;
+mod sources;
+mod waiting;
+
+pub(crate) use agent_cache::cache_id;
+pub(crate) use args::WalletArgs;
+pub(crate) use creating::{CreateArgs, Layout, Protection};
+pub(crate) use gpg::LocateArg;
+pub(crate) use kdf::KdfArgs;
+pub(crate) use key_files::{named_key_path, read_or_generate_wallet_key};
+pub(crate) use opener::Opener;
+pub(crate) use session::Session;
+pub(crate) use slot_row::{SlotRow, is_password_slot};
+pub(crate) use sources::{NewPasswordArgs, OtherPasswordArgs};

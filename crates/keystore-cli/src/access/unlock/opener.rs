@@ -1,0 +1,317 @@
+//! The order in which ways to unlock a wallet are tried.
+
+use std::cell::{OnceCell, RefCell};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context as _, Result, bail};
+use keystore_core::{Error, OpenOptions, SlotInfo, WalletKey};
+use keystore_gpg::Gpg;
+use keystore_password::{Password, Prompt, Source, StandardInput};
+use zeroize::Zeroizing;
+
+use super::agent_cache::Cache;
+use super::key_files::read_wallet_key;
+use super::session::Place;
+use super::{Session, SlotRow, WalletArgs, gpg, is_password_slot, named_key_path, waiting};
+use crate::access::keyring;
+use crate::config::context::Context;
+use crate::terminal::report;
+
+/// Unlocks wallets as the options say. It remembers the passwords that it gets, so a second
+/// wallet that shares one is opened without asking again.
+pub(crate) struct Opener<'a> {
+    pub(super) context: &'a Context,
+    pub(super) args: &'a WalletArgs,
+    pub(super) source: Option<Source>,
+    pub(super) input: StandardInput,
+    pub(super) cache: Cache,
+    pub(super) child_passwords: OnceCell<Vec<Password>>,
+    pub(super) visits_children: bool,
+    pub(super) known: RefCell<Vec<Password>>,
+    tolerant: bool,
+    gpg: Gpg,
+}
+
+impl<'a> Opener<'a> {
+    pub(crate) fn new(context: &'a Context, args: &'a WalletArgs) -> Result<Self> {
+        let config = &context.config;
+        Ok(Self {
+            context,
+            args,
+            source: args
+                .password
+                .source(config, args.passkeyring.then_some("--passkeyring"))?,
+            input: StandardInput::Free,
+            cache: Cache::new(config, args),
+            child_passwords: OnceCell::new(),
+            visits_children: false,
+            known: RefCell::default(),
+            tolerant: false,
+            gpg: args
+                .password_variables()
+                .fold(gpg::configured(config)?, Gpg::without_variable),
+        })
+    }
+
+    /// Says whether standard input carries data. If so, a password is asked for on the terminal,
+    /// and is the first line only when there is none: so open first, and read the data after.
+    pub(crate) fn stdin_is_data(mut self, is_data: bool) -> Self {
+        self.input = if is_data {
+            StandardInput::Reserved
+        } else {
+            StandardInput::Free
+        };
+        self
+    }
+
+    /// Opens wallets past their damage, for reading only.
+    pub(crate) fn tolerant(mut self) -> Self {
+        self.tolerant = true;
+        self.visiting_children()
+    }
+
+    /// For commands that go into every child, and so take child passwords without `--child`.
+    pub(crate) fn visiting_children(mut self) -> Self {
+        self.visits_children = true;
+        self
+    }
+
+    /// Insists on a password or a GPG key for the wallet, whatever the agent holds.
+    pub(crate) fn needing_credential(mut self) -> Self {
+        self.cache.need_credential();
+        self
+    }
+
+    /// Unlocks the wallet, or the child that `--child` names, asking if need be.
+    pub(crate) fn open(&self, path: &Path) -> Result<Session> {
+        let root = self.unlock(&self.find(path)?)?;
+        self.descend(root)
+    }
+
+    /// Like [`open`](Self::open), but `None` where the wallet's password would be asked for.
+    pub(crate) fn open_if_offered(&self, path: &Path) -> Result<Option<Session>> {
+        let args = self.args;
+        if args.offers_password() || args.pinentry.is_some() || !args.children.is_empty() {
+            return self.open(path).map(Some);
+        }
+        let place = self.find(path)?;
+        Ok(self.cache.recall(&place).or_else(|| {
+            let attempt = self.unlock_with_gpg(&place)?;
+            attempt
+                .inspect_err(|error| log::info!("the wallet stays locked: {error}"))
+                .ok()
+        }))
+    }
+
+    /// The wallet's password, as it opens a slot, whatever gpg or the agent could do.
+    pub(crate) fn checked_password(&self, path: &Path) -> Result<Zeroizing<Vec<u8>>> {
+        let place = self.find(path)?;
+        self.require_password_slot(&place)?;
+        let offered = self.args.offers_password();
+        let session = if offered {
+            self.unlock_as_told(&place)?
+        } else {
+            self.ask(&place)?
+        };
+        session.password.ok_or_else(|| wrong_password(&place))
+    }
+
+    pub(crate) fn gpg(&self) -> &Gpg {
+        &self.gpg
+    }
+
+    pub(crate) fn slot_row(&self, slot: &SlotInfo) -> SlotRow {
+        SlotRow::new(slot, &self.gpg)
+    }
+
+    pub(crate) fn prompt(&self) -> Prompt {
+        let configured = self.context.config.path("pinentry-program");
+        match (&self.args.pinentry, configured) {
+            (Some(given), configured) => Prompt::pinentry(
+                given
+                    .clone()
+                    .or(configured)
+                    .unwrap_or_else(|| "pinentry".into()),
+            ),
+            (None, Some(program)) => Prompt::new(self.input).preferring_pinentry(program),
+            (None, None) => Prompt::new(self.input),
+        }
+    }
+
+    /// The outer keys from `--wallet-key` or `--wallet-key-file`.
+    pub(crate) fn wallet_key(&self) -> Result<Option<WalletKey>> {
+        self.wallet_key_path()?
+            .map(|path| read_wallet_key(&path))
+            .transpose()
+    }
+
+    pub(super) fn wallet_key_path(&self) -> Result<Option<PathBuf>> {
+        match &self.args.wallet_key {
+            Some(name) => named_key_path(&self.context.config, name).map(Some),
+            None => Ok(self.args.wallet_key_file.clone()),
+        }
+    }
+
+    /// What holds for any wallet, old or new.
+    pub(super) fn common_options(&self) -> Result<OpenOptions> {
+        let options = OpenOptions::new()
+            .threads(self.context.threads)
+            .zero_fill(self.context.zero_fill)
+            .kdf_limit(self.args.kdf_limit.unwrap_or(1));
+        Ok(match self.wallet_key()? {
+            Some(key) => options.wallet_key(key),
+            None => options,
+        })
+    }
+
+    pub(super) fn options(&self) -> Result<OpenOptions> {
+        Ok(match &self.args.data_path {
+            Some(directory) => self.common_options()?.data_dir(directory),
+            None => self.common_options()?,
+        })
+    }
+
+    pub(super) fn find(&self, path: &Path) -> Result<Place> {
+        let options = self
+            .options()?
+            .read_only(true)
+            .tolerate_damage(self.tolerant);
+        let locked = waiting::for_lock(path, |timeout| {
+            options.clone().lock_timeout(timeout).open(path)
+        })?;
+        Ok(Place {
+            path: path.to_owned(),
+            children: Vec::new(),
+            locked,
+        })
+    }
+
+    pub(super) fn unlock(&self, place: &Place) -> Result<Session> {
+        let offered = self.args.offers_password();
+        if !offered && let Some(session) = self.cache.recall(place) {
+            return Ok(session);
+        }
+        let session = if offered {
+            self.unlock_as_told(place)?
+        } else {
+            self.unlock_unaided(place)?
+        };
+        self.cache.offer(&session)?;
+        Ok(session)
+    }
+
+    fn unlock_as_told(&self, place: &Place) -> Result<Session> {
+        self.require_password_slot(place)?;
+        if self.args.passkeyring {
+            let password = keyring::password(&place.path)?;
+            return place.try_password(&password)?.ok_or_else(|| {
+                anyhow::anyhow!(
+                    "{}; renew it with 'akt keyring store'",
+                    wrong_password(place)
+                )
+            });
+        }
+        let is_first_wallet = self.known.borrow().is_empty();
+        if is_first_wallet && let Some(source) = &self.source {
+            let password = source.read(&question(place), self.input)?;
+            self.known.borrow_mut().push(password);
+        }
+        match self.try_known(place)? {
+            Some(session) => Ok(session),
+            None if is_first_wallet => Err(wrong_password(place)),
+            None => self
+                .unlock_unaided(place)
+                .with_context(|| wrong_password(place).to_string()),
+        }
+    }
+
+    fn unlock_unaided(&self, place: &Place) -> Result<Session> {
+        match self.unlock_with_gpg(place) {
+            Some(Ok(session)) => return Ok(session),
+            Some(Err(error)) if self.require_password_slot(place).is_ok() => {
+                report::note(format_args!("{error}; a password also opens this wallet"));
+            }
+            Some(Err(error)) => return Err(error.into()),
+            None => self.require_password_slot(place)?,
+        }
+        if !self.args.offers_password()
+            && let Some(session) = self.try_known(place)?
+        {
+            return Ok(session);
+        }
+        self.ask(place)
+    }
+
+    /// `None` if the wallet has no GPG record.
+    fn unlock_with_gpg(&self, place: &Place) -> Option<keystore_gpg::Result<Session>> {
+        if place.locked.info().gpg_records().is_empty() {
+            return None;
+        }
+        Some(
+            self.gpg
+                .unlock(&place.locked)
+                .map(|keys| place.with_keys(keys, None)),
+        )
+    }
+
+    /// Nobody should type a password that cannot work.
+    fn require_password_slot(&self, place: &Place) -> Result<()> {
+        let has_records = !place.locked.info().gpg_records().is_empty();
+        let advice = match place.locked.slots() {
+            Ok(slots) if slots.iter().any(is_password_slot) => return Ok(()),
+            Ok(_) if has_records => "it opens only through gpg; give no password option",
+            Ok(_) => "it has no password slot left",
+            Err(Error::WalletKeyNeeded) if has_records => {
+                "it opens through gpg, with no password option, or needs --wallet-key-file"
+            }
+            Err(Error::WalletKeyNeeded) if self.wallet_key_path()?.is_some() => {
+                "the wallet key is not this wallet's, or its master block is damaged"
+            }
+            Err(Error::WalletKeyNeeded) => {
+                "it needs --wallet-key-file or --wallet-key, or its master block is damaged"
+            }
+            Err(error) => return Err(error.into()),
+        };
+        bail!("{INVALID_PASSWORD} {}: {advice}", place.title())
+    }
+
+    pub(super) fn try_known(&self, place: &Place) -> Result<Option<Session>> {
+        let known = self.known.borrow();
+        known
+            .iter()
+            .find_map(|password| place.try_password(password).transpose())
+            .transpose()
+    }
+
+    pub(super) fn ask(&self, place: &Place) -> Result<Session> {
+        let mut prompt = self.prompt();
+        let mut answer = Some(prompt.ask(&question(place)).map_err(suggest_options)?);
+        while let Some(password) = answer {
+            if let Some(session) = place.try_password(&password)? {
+                self.known.borrow_mut().push(password);
+                return Ok(session);
+            }
+            answer = prompt.ask_again(&question(place))?;
+        }
+        Err(wrong_password(place))
+    }
+}
+
+const INVALID_PASSWORD: &str = "invalid password to unlock the keystore file";
+
+fn question(place: &Place) -> String {
+    format!("Enter password for {}", place.title())
+}
+
+pub(super) fn wrong_password(place: &Place) -> anyhow::Error {
+    anyhow::anyhow!("{INVALID_PASSWORD}: it opens no slot of {}", place.title())
+}
+
+pub(super) fn suggest_options(error: keystore_password::Error) -> anyhow::Error {
+    match error {
+        keystore_password::Error::NobodyToAsk => {
+            anyhow::anyhow!("{error}; give one of the password options that --help lists")
+        }
+        error => error.into(),
+    }
+}

@@ -1,0 +1,156 @@
+//! An unlocked wallet, between the moments in which it is read or written.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+use keystore_core::{Error, LockedWallet, SlotInfo, Wallet, WalletKeys};
+use keystore_password::Password;
+use zeroize::Zeroizing;
+
+use super::{Opener, SlotRow, WalletArgs, waiting};
+use crate::config::context::Context;
+use crate::terminal::escape::{escape, escape_path};
+
+/// A wallet's keys. A session holds no file lock, so a person may type or edit while it lives.
+#[derive(Clone)]
+pub(crate) struct Session {
+    pub(super) place: Place,
+    pub(super) keys: WalletKeys,
+    /// The spelling that opened the slot. There is none after gpg or the agent.
+    pub(super) password: Option<Zeroizing<Vec<u8>>>,
+}
+
+/// A wallet, or a child in one, that is yet to be unlocked.
+#[derive(Clone)]
+pub(super) struct Place {
+    pub path: PathBuf,
+    /// The names that lead to it, outermost first.
+    pub children: Vec<Vec<u8>>,
+    pub locked: LockedWallet,
+}
+
+impl Session {
+    /// Unlocks the wallet, or the child that `--child` names, asking if need be.
+    pub(crate) fn open(context: &Context, args: &WalletArgs, path: &Path) -> Result<Self> {
+        Opener::new(context, args)?.open(path)
+    }
+
+    /// The wallet, under a lock that other readers share, until the result is dropped.
+    pub(crate) fn read(&self) -> Result<Wallet> {
+        self.lock(true)
+    }
+
+    /// The wallet, under a lock of its own, until the result is dropped.
+    pub(crate) fn write(&self) -> Result<Wallet> {
+        self.lock(false)
+    }
+
+    fn lock(&self, read_only: bool) -> Result<Wallet> {
+        waiting::for_lock(self.path(), |timeout| {
+            self.place
+                .locked
+                .with_options(|options| options.read_only(read_only).lock_timeout(timeout))
+                .open(&self.keys)
+        })
+    }
+
+    /// The wallet file, as the user named it.
+    pub(crate) fn path(&self) -> &Path {
+        &self.place.path
+    }
+
+    pub(crate) fn is_child(&self) -> bool {
+        !self.place.children.is_empty()
+    }
+
+    /// `'w.akt'`, or `child 'work' of 'w.akt'`.
+    pub(crate) fn title(&self) -> String {
+        self.place.title()
+    }
+
+    pub(crate) fn keys(&self) -> &WalletKeys {
+        &self.keys
+    }
+
+    pub(crate) fn password(&self) -> Option<&[u8]> {
+        self.password.as_deref().map(Vec::as_slice)
+    }
+
+    pub(crate) fn slots(&self) -> Result<Vec<SlotInfo>> {
+        Ok(self.read()?.slots())
+    }
+
+    /// The slots for `info`, with recipients named.
+    pub(crate) fn slot_rows(&self, opener: &Opener<'_>) -> Result<Vec<SlotRow>> {
+        Ok(self
+            .slots()?
+            .iter()
+            .map(|slot| opener.slot_row(slot))
+            .collect())
+    }
+
+    /// The same wallet through another of its passwords, if this is one.
+    pub(crate) fn try_password(&self, password: &Password) -> Result<Option<Self>> {
+        // This one knows the outer keys, even if only gpg revealed them.
+        let locked = self.read()?.locked();
+        let place = Place {
+            locked,
+            ..self.place.clone()
+        };
+        place.try_password(password)
+    }
+
+    pub(crate) fn is_opened_by(&self, password: &Password) -> bool {
+        matches!(self.place.try_password(password), Ok(Some(_)))
+    }
+
+    pub(super) fn child_place(&self, name: &[u8]) -> Result<Place> {
+        let mut children = self.place.children.clone();
+        children.push(name.to_vec());
+        let locked = self.read()?.child(name)?;
+        Ok(Place {
+            path: self.place.path.clone(),
+            children,
+            locked,
+        })
+    }
+}
+
+impl Place {
+    pub(super) fn title(&self) -> String {
+        let wallet = format!("'{}'", escape_path(&self.path));
+        let nest = |parent, name| format!("child '{}' of {parent}", escape(name));
+        self.children.iter().fold(wallet, nest)
+    }
+
+    pub(super) fn with_keys(&self, keys: WalletKeys, password: Option<&[u8]>) -> Session {
+        log::info!("unlocked {} through slot {}", self.title(), keys.slot());
+        let password = password.map(|spelling| Zeroizing::new(spelling.to_vec()));
+        Session {
+            place: self.clone(),
+            keys,
+            password,
+        }
+    }
+
+    /// `None` if no spelling of the password opens a slot.
+    pub(super) fn try_password(&self, password: &Password) -> Result<Option<Session>> {
+        let mut too_costly = None;
+        for spelling in password.spellings() {
+            match self.locked.derive_keys(spelling) {
+                Ok(keys) => return Ok(Some(self.with_keys(keys, Some(spelling)))),
+                Err(Error::WrongPassword) => {}
+                Err(error @ Error::TooMuchWork { factor, .. }) => {
+                    too_costly = Some((error, factor))
+                }
+                Err(error) => return Err(error.into()),
+            }
+        }
+        match too_costly {
+            Some((error, factor)) => {
+                anyhow::bail!("{error}; if you trust the file, use --kdf-limit {factor}")
+            }
+            None => Ok(None),
+        }
+    }
+}

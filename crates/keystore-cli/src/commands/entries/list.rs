@@ -1,0 +1,126 @@
+//! `akt list`
+
+use std::ffi::{OsStr, OsString};
+use std::fmt::Write;
+use std::time::{Duration, SystemTime};
+
+use anyhow::Result;
+use keystore_core::Entry;
+
+use crate::access::unlock::{Session, WalletArgs};
+use crate::config::context::Context;
+use crate::terminal::escape::escape;
+use crate::terminal::usage::misuse;
+use crate::terminal::{hints, json, output};
+
+const EXAMPLES: &str = "\
+Examples:
+  akt list secrets.akt
+  akt list secrets.akt bank
+  akt list secrets.akt 'papers/*.pdf' --json";
+
+/// A longer name pushes its own row out of line, and not all the others.
+const MAX_NAME_WIDTH: usize = 72;
+/// The end of the year 9999.
+const LAST_SECOND: u64 = 253_402_300_799;
+
+/// List the entries
+///
+/// Each row has the name, the size in bytes, the number of blocks, the time of creation in UTC,
+/// and the kind. PATTERN keeps the names that hold it, or that match it whole with *, ? and [...]
+/// as wildcards. It ignores case.
+#[derive(clap::Args)]
+#[command(override_usage = "akt list [OPTIONS] WALLET [PATTERN]", after_help = EXAMPLES)]
+pub(crate) struct Args {
+    /// The wallet, unless -k names it, then the pattern
+    #[arg(value_name = "OPERAND")]
+    operands: Vec<OsString>,
+
+    /// Print a JSON array, with an object for each entry
+    #[arg(long)]
+    json: bool,
+
+    #[command(flatten)]
+    wallet: WalletArgs,
+}
+
+#[derive(serde::Serialize)]
+struct Row<'a> {
+    #[serde(flatten)]
+    name: json::Name<&'a [u8]>,
+    kind: String,
+    size: u64,
+    fragments: u64,
+    created: u64,
+    updated: u64,
+}
+
+pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
+    let (path, pattern) = match args.wallet.split(&args.operands)? {
+        (path, []) => (path, None),
+        (path, [pattern]) => (path, Some(pattern)),
+        _ => {
+            return Err(misuse(
+                "too many operands; quote a pattern that has wildcards",
+            ));
+        }
+    };
+    let wallet = Session::open(context, &args.wallet, path)?.read()?;
+    let mut entries = wallet.list();
+    if let Some(pattern) = pattern {
+        entries.retain(matcher(pattern));
+    }
+    let text = if args.json {
+        json::render(&entries.iter().map(row).collect::<Vec<_>>())?
+    } else {
+        table(&entries)?
+    };
+    hints::sample_for_unsealed(&wallet);
+    // A pager must not keep writers waiting.
+    drop(wallet);
+    output::print(text)
+}
+
+fn matcher(pattern: &OsStr) -> impl Fn(&Entry) -> bool {
+    let text = pattern.to_string_lossy().to_lowercase();
+    let wildcards = glob::Pattern::new(&text).ok();
+    move |entry| {
+        let name = String::from_utf8_lossy(entry.name()).to_lowercase();
+        name.contains(&text) || wildcards.as_ref().is_some_and(|glob| glob.matches(&name))
+    }
+}
+
+fn row<'a>(entry: &'a Entry) -> Row<'a> {
+    Row {
+        name: json::Name(entry.name()),
+        kind: entry.kind().to_string(),
+        size: entry.size(),
+        fragments: entry.fragments(),
+        created: entry.created(),
+        updated: entry.updated(),
+    }
+}
+
+fn table(entries: &[Entry]) -> Result<String> {
+    let names: Vec<_> = entries.iter().map(|entry| escape(entry.name())).collect();
+    let Some(width) = names.iter().map(|name| name.chars().count()).max() else {
+        return Ok(String::new());
+    };
+    let width = width.clamp("Name".len(), MAX_NAME_WIDTH);
+    let mut text = format!(
+        "{:width$} {:>11} {:>7} {:19} Kind\n",
+        "Name", "Size", "Block", "Date"
+    );
+    for (name, entry) in names.iter().zip(entries) {
+        let (size, blocks, kind) = (entry.size(), entry.fragments(), entry.kind());
+        let date = utc(entry.created());
+        writeln!(text, "{name:width$} {size:>11} {blocks:>7} {date} {kind}")?;
+    }
+    Ok(text)
+}
+
+fn utc(seconds: u64) -> String {
+    let time = SystemTime::UNIX_EPOCH + Duration::from_secs(seconds.min(LAST_SECOND));
+    let text = humantime::format_rfc3339_seconds(time).to_string();
+    text.trim_end_matches('Z').replace('T', " ")
+}

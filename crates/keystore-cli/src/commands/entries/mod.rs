@@ -1,0 +1,8 @@
+//! Values by name.
+
+pub(super) mod edit;
+pub(super) mod get;
+pub(super) mod list;
+pub(super) mod remove;
+pub(super) mod rename;
+pub(super) mod set;

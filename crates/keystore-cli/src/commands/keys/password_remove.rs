@@ -1,0 +1,100 @@
+//! `akt password-remove`
+
+use std::ffi::OsString;
+
+use anyhow::{Result, bail, ensure};
+use keystore_core::{SlotChanges, SlotInfo};
+use keystore_gpg::KeyId;
+
+use crate::access::slots;
+use crate::access::unlock::{Opener, WalletArgs, is_password_slot};
+use crate::config::context::Context;
+use crate::terminal::escape::escape;
+use crate::terminal::report;
+
+const EXAMPLES: &str = "\
+Examples:
+  akt password-remove secrets.akt
+  akt password-remove secrets.akt --slot 2
+  akt password-remove team.akt --gpg intern@example.org && akt rekey team.akt";
+
+/// Remove a password or a GPG recipient
+///
+/// Without an option, the password that is given goes. Whoever has had a slot may have kept the
+/// wallet's keys, so run 'akt rekey' to shut them out.
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES, override_usage = "akt password-remove [OPTIONS] WALLET")]
+pub(crate) struct Args {
+    /// The wallet
+    #[arg(value_name = "WALLET")]
+    operands: Vec<OsString>,
+
+    /// Remove this slot; 'akt info' lists them
+    #[arg(short, long, value_name = "NUMBER", value_parser = slots::parse_number)]
+    slot: Option<u8>,
+
+    /// Remove this recipient's slot
+    #[arg(short, long, value_name = "RECIPIENT", allow_hyphen_values = true)]
+    #[arg(conflicts_with = "slot")]
+    gpg: Option<String>,
+
+    /// Remove it even if it is the slot in use, or the last: then nothing opens the wallet again
+    #[arg(short, long)]
+    force: bool,
+
+    #[command(flatten)]
+    wallet: WalletArgs,
+}
+
+pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
+    let path = args.wallet.only_wallet(&args.operands)?;
+    let opener = Opener::new(context, &args.wallet)?.needing_credential();
+    let session = opener.open(path)?;
+    let slots = session.slots()?;
+    let in_use = session.keys().slot();
+    let slot = match &args.gpg {
+        Some(name) => slot_of_recipient(&opener, &slots, name)?,
+        None => slots::find(&slots, args.slot.unwrap_or(in_use))?,
+    };
+    let number = slot.number();
+    if !args.force {
+        ensure!(
+            slots.len() > 1,
+            "refusing to erase the last key slot: nothing could open the wallet again; \
+             use --force if you mean that"
+        );
+        // Typing a password, or naming a recipient, says which one is meant. A number may be a slip.
+        let is_meant = args.gpg.is_some() || (args.slot.is_none() && is_password_slot(slot));
+        ensure!(
+            number != in_use || is_meant,
+            "refusing to erase the key slot used by current password or GPG key, slot {number}; \
+             use --force if you mean that"
+        );
+    }
+    let changes = SlotChanges::new().remove(number).allow_lockout(args.force);
+    slots::change(&opener, &session, &slots, changes)?;
+    report::tell_person(format_args!(
+        "removed slot {number} ({}); if someone else had it, run 'akt rekey'",
+        opener.slot_row(slot)
+    ));
+    Ok(())
+}
+
+fn slot_of_recipient<'a>(
+    opener: &Opener<'_>,
+    slots: &'a [SlotInfo],
+    name: &str,
+) -> Result<&'a SlotInfo> {
+    let ids = opener.gpg().key_ids(name)?;
+    let is_theirs = |slot: &&SlotInfo| {
+        slot.gpg_record()
+            .and_then(KeyId::of)
+            .is_some_and(|id| ids.contains(&id))
+    };
+    let name = escape(name);
+    match slots.iter().filter(is_theirs).collect::<Vec<_>>()[..] {
+        [slot] => Ok(slot),
+        [] => bail!("'{name}' is not a recipient of this wallet; 'akt info' lists them"),
+        _ => bail!("'{name}' is ambiguous: it matches several slots; choose one with --slot"),
+    }
+}

@@ -1,0 +1,7 @@
+//! Passwords, codes and tokens, put to use.
+
+pub(super) mod clear_clipboard;
+pub(super) mod generate;
+pub(super) mod git_credential;
+pub(super) mod otp;
+pub(super) mod run;

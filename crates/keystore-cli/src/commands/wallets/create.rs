@@ -1,0 +1,92 @@
+//! `akt create`
+
+use std::ffi::OsString;
+
+use anyhow::{Context as _, Result, ensure};
+use keystore_core::limits::MAX_DATA_FILES;
+
+use crate::access::unlock::{KdfArgs, Layout, LocateArg, Opener, Protection, WalletArgs};
+use crate::config::context::Context;
+use crate::terminal::escape::escape_path;
+use crate::terminal::usage::misuse;
+
+const EXAMPLES: &str = "\
+Examples:
+  akt create secrets.akt
+  akt create secrets.akt --kdf argon2id --wallet-key-file /media/stick/secrets.key
+  akt create team.akt --gpg ops@example.org backup@example.org";
+
+/// Make an empty wallet
+///
+/// It opens with a password, or with the GPG keys of the recipients, or with either if both are
+/// given. A missing --wallet-key-file is generated.
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+#[command(override_usage = "akt create [OPTIONS] WALLET [--gpg RECIPIENT...]")]
+pub(crate) struct Args {
+    /// The wallet, then the recipients for --gpg
+    #[arg(value_name = "OPERAND")]
+    operands: Vec<OsString>,
+
+    /// Replace an existing file, and lose all that it holds
+    #[arg(short, long)]
+    force: bool,
+
+    /// Keep the data in COUNT separate files [default: 10 with -d, otherwise none]
+    #[arg(short = 'S', long, value_name = "COUNT")]
+    #[arg(value_parser = clap::value_parser!(u32).range(1..=i64::from(MAX_DATA_FILES)))]
+    split: Option<u32>,
+
+    /// Encrypt the wallet to the GPG keys that the operands name
+    #[arg(short, long)]
+    gpg: bool,
+
+    #[command(flatten)]
+    locate: LocateArg,
+
+    #[command(flatten)]
+    kdf: KdfArgs,
+
+    #[command(flatten)]
+    wallet: WalletArgs,
+}
+
+pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
+    let (path, names) = args.wallet.split(&args.operands)?;
+    match (args.gpg, names) {
+        (true, []) => return Err(misuse("missing GPG user name")),
+        (false, [_, ..]) => return Err(misuse("too many operands: recipients need --gpg")),
+        _ => {}
+    }
+    let kdf = args.kdf.chosen()?.unwrap_or_default();
+    // The core checks this again, atomically. Here it saves typing a password for nothing.
+    ensure!(
+        args.force || !path.exists(),
+        "'{}' already exists; --force replaces it, and all that it holds is then lost",
+        escape_path(path)
+    );
+
+    let opener = Opener::new(context, &args.wallet)?;
+    let mut recipients = Vec::new();
+    for name in names {
+        let name = name
+            .to_str()
+            .context("a GPG recipient must be UTF-8 text")?;
+        let key = args.locate.recipient(opener.gpg(), name)?;
+        if !recipients.contains(&key) {
+            recipients.push(key);
+        }
+    }
+    let mut slots: Vec<_> = recipients.into_iter().map(Protection::Recipient).collect();
+    if !args.gpg || args.wallet.offers_password() {
+        slots.push(Protection::password(
+            opener.first_password(path)?.expose(),
+            kdf,
+        ));
+    }
+    let layout = Layout {
+        data_files: args.split,
+        replace: args.force,
+    };
+    opener.create(path, &slots, layout).map(drop)
+}

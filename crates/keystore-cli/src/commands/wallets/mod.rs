@@ -1,0 +1,8 @@
+//! Making a wallet and looking after it.
+
+pub(super) mod compact;
+pub(super) mod create;
+pub(super) mod info;
+pub(super) mod rekey;
+pub(super) mod salvage;
+pub(super) mod verify;

@@ -1,0 +1,69 @@
+//! `akt rekey`
+
+use std::ffi::OsString;
+use std::path::PathBuf;
+
+use anyhow::Result;
+
+use crate::access::slots::{OuterKeyArg, Planner};
+use crate::access::unlock::{
+    KdfArgs, Opener, OtherPasswordArgs, WalletArgs, read_or_generate_wallet_key,
+};
+use crate::config::context::Context;
+
+const EXAMPLES: &str = "\
+Examples:
+  akt rekey secrets.akt
+  akt rekey secrets.akt --passfile mine --other-passfile spare --child-passfile work";
+
+/// Encrypt everything again under new keys
+///
+/// Do this for a wallet that the Ada tool made, and after removing someone's slot. The change is
+/// atomic. Passwords and GPG recipients stay, so it asks for the passwords of the other slots and
+/// of the children. Check the recipients that it prints: whoever can write the file can alter them.
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES, override_usage = "akt rekey [OPTIONS] WALLET")]
+pub(crate) struct Args {
+    /// The wallet
+    #[arg(value_name = "WALLET")]
+    operands: Vec<OsString>,
+
+    /// Drop the slots that cannot be carried over, and leave locked children under their old keys
+    #[arg(short, long)]
+    force: bool,
+
+    #[command(flatten)]
+    other_passwords: OtherPasswordArgs,
+
+    #[command(flatten)]
+    kdf: KdfArgs,
+
+    /// Make passwords need this key file from now on; it is generated if it is missing
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["drop_wallet_key", "children"])]
+    new_wallet_key_file: Option<PathBuf>,
+
+    #[command(flatten)]
+    outer_key: OuterKeyArg,
+
+    #[command(flatten)]
+    wallet: WalletArgs,
+}
+
+pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
+    let path = args.wallet.only_wallet(&args.operands)?;
+    let opener = Opener::new(context, &args.wallet)?
+        .needing_credential()
+        .visiting_children();
+    let planner = Planner::new(
+        &opener,
+        args.other_passwords.read()?,
+        args.kdf.chosen()?,
+        args.force,
+    );
+    let plan = planner.plan(opener.open(path)?)?;
+    let outer_key = match &args.new_wallet_key_file {
+        Some(file) => Some(read_or_generate_wallet_key(file)?),
+        None => plan.outer_key(&opener, args.outer_key)?,
+    };
+    plan.carry_out(&opener, outer_key)
+}

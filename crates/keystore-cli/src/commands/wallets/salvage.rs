@@ -1,0 +1,137 @@
+//! `akt salvage`
+
+use std::ffi::OsString;
+use std::path::Path;
+
+use anyhow::{Context as _, Result, anyhow, ensure};
+
+use crate::access::unlock::{NewPasswordArgs, Opener, Session, WalletArgs};
+use crate::config::context::Context;
+use crate::terminal::escape::{escape, escape_path};
+use crate::terminal::output::{self, row};
+use crate::terminal::progress::Progress;
+use crate::terminal::report;
+use crate::terminal::usage::misuse;
+
+const EXAMPLES: &str = "\
+Examples:
+  akt salvage papers.akt rescued.akt
+  akt salvage --partial papers.akt rescued.akt";
+
+/// Copy what is intact from a damaged wallet into a new one
+///
+/// WALLET is only read. NEW must not exist; it opens with the password or GPG key that opened
+/// WALLET, or with the one from a --new-... option. The password of each child wallet is asked for,
+/// unless a --child-... option gives it. Whatever could not be copied is listed, and the exit
+/// status is then 1.
+#[derive(clap::Args)]
+#[command(override_usage = "akt salvage [OPTIONS] WALLET NEW", after_help = EXAMPLES)]
+pub(crate) struct Args {
+    /// The damaged wallet, unless -k names it, then the wallet to make
+    #[arg(value_name = "OPERAND", value_hint = clap::ValueHint::FilePath)]
+    operands: Vec<OsString>,
+
+    /// Also keep the intact parts of damaged values, under lost+found/
+    #[arg(long)]
+    partial: bool,
+
+    #[command(flatten)]
+    new_password: NewPasswordArgs,
+
+    #[command(flatten)]
+    wallet: WalletArgs,
+}
+
+pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
+    let (path, [new]) = args.wallet.split(&args.operands)? else {
+        return Err(misuse("give the damaged wallet and the name of a new one"));
+    };
+    let (new, shown) = (Path::new(new), escape_path(new));
+    ensure!(
+        new.symlink_metadata().is_err(),
+        "'{shown}' exists already; salvage makes a new wallet, so choose another name"
+    );
+    let opener = Opener::new(context, &args.wallet)?.tolerant();
+    let new_password = args.new_password.source(&context.config, None)?;
+    let damaged = opener.open(path)?;
+    let fresh = opener
+        .create_like(&damaged, new, new_password.as_ref())
+        .with_context(|| format!("cannot make '{shown}'"))?;
+    let mut rescue = Rescue {
+        opener,
+        partial: args.partial,
+        copied: 0,
+        complete: true,
+        rows: String::new(),
+    };
+    if let Err(error) = rescue.copy(&damaged, &fresh, "") {
+        // An empty wallet must not pass for the result.
+        let _ = std::fs::remove_file(new);
+        return Err(error);
+    }
+    let printed = output::print(rescue.rows + &row("Entries copied:", rescue.copied));
+    if !rescue.complete {
+        report::failure(anyhow!(
+            "'{shown}' holds all that could be saved, but it may lack some; keep '{}' as well",
+            escape_path(path)
+        ));
+    }
+    printed
+}
+
+struct Rescue<'a> {
+    opener: Opener<'a>,
+    partial: bool,
+    copied: u64,
+    complete: bool,
+    rows: String,
+}
+
+impl Rescue<'_> {
+    /// `prefix` leads from the outermost wallet to this one, for the listing.
+    fn copy(&mut self, from: &Session, to: &Session, prefix: &str) -> Result<()> {
+        let mut source = from.read()?;
+        Progress::over_all_values("Salvaging", &mut source);
+        let salvage = source.salvage_into(&mut to.write()?, self.partial)?;
+        drop(source);
+
+        let shown = |name: &[u8]| format!("{prefix}{}", escape(name));
+        self.copied += salvage.copied() as u64;
+        for problem in salvage.problems() {
+            self.complete = false;
+            self.rows += &row("Problem:", problem);
+        }
+        for damage in salvage.lost() {
+            self.lose(&shown(damage.name()), damage.cause());
+        }
+        for name in salvage.partial() {
+            self.rows += &row("Kept in part:", format_args!("'{}'", shown(name)));
+        }
+        for name in salvage.children() {
+            if let Err(error) = self.copy_child(from, to, name, &format!("{}/", shown(name))) {
+                self.lose(&shown(name), &format!("{error:#}"));
+            }
+        }
+        Ok(())
+    }
+
+    fn copy_child(
+        &mut self,
+        from: &Session,
+        to: &Session,
+        name: &[u8],
+        prefix: &str,
+    ) -> Result<()> {
+        let Some(child) = self.opener.open_child(from, name, true)? else {
+            return Err(anyhow!("a child wallet whose password was not given"));
+        };
+        let copy = self.opener.add_child_like(&child, to, name)?;
+        self.copied += 1;
+        self.copy(&child, &copy, prefix)
+    }
+
+    fn lose(&mut self, name: &str, cause: &str) {
+        self.complete = false;
+        self.rows += &row("Lost:", format_args!("'{name}': {cause}"));
+    }
+}

@@ -1,0 +1,101 @@
+//! Entries as environment variables, for `run` and `export`.
+
+use std::collections::BTreeMap;
+use std::ffi::OsStr;
+use std::os::unix::ffi::OsStrExt;
+
+use anyhow::{Result, bail};
+use keystore_core::{Entry, Kind, Wallet};
+use zeroize::Zeroizing;
+
+use crate::terminal::escape::escape;
+use crate::terminal::report;
+
+/// Linux starts no program that has a longer variable.
+pub(crate) const MAX_VALUE: u64 = 128 << 10;
+
+/// A value by the name of its variable.
+pub(crate) type Variables = BTreeMap<String, Zeroizing<Vec<u8>>>;
+
+/// What `--prefix` means: `work` is the folder `work/`, while `APP_` stays as it is.
+pub(crate) fn prefix(argument: Option<&OsStr>) -> Vec<u8> {
+    let mut prefix = argument.unwrap_or_default().as_bytes().to_vec();
+    if prefix.last().is_some_and(|last| !b"/_-.:".contains(last)) {
+        prefix.push(b'/');
+    }
+    prefix
+}
+
+/// The entries whose names start with `prefix`. A prefix that matches nothing is a mistake.
+pub(crate) fn entries_under<'a>(wallet: &'a Wallet, prefix: &[u8]) -> Result<Vec<Entry<'a>>> {
+    let mut entries = wallet.list();
+    entries.retain(|entry| entry.name().starts_with(prefix));
+    if entries.is_empty() && !prefix.is_empty() {
+        bail!(
+            "no name starts with '{}'; 'akt list' shows the names",
+            escape(prefix)
+        );
+    }
+    Ok(entries)
+}
+
+/// A variable for each entry, named by what follows `prefix`.
+pub(crate) fn collect(wallet: &Wallet, entries: &[Entry<'_>], prefix: &[u8]) -> Result<Variables> {
+    let (mut variables, mut sources) = (Variables::new(), BTreeMap::new());
+    for entry in entries
+        .iter()
+        .filter(|entry| entry.kind() != Kind::Directory)
+    {
+        let shown = escape(entry.name());
+        let fits = entry.kind() != Kind::Wallet && entry.size() < MAX_VALUE;
+        let value = fits.then(|| wallet.get(entry.name())).transpose()?;
+        let Some(value) = value.filter(|value| !value.contains(&0)) else {
+            report::warning(format_args!(
+                "'{shown}' is left out: a variable holds only text of under 128 KiB"
+            ));
+            continue;
+        };
+        let variable = variable_name(entry.name().strip_prefix(prefix).unwrap_or(entry.name()));
+        if let Some(other) = sources.insert(variable.clone(), shown.clone()) {
+            bail!(
+                "'{other}' and '{shown}' would both be the variable {variable}; rename one of them"
+            );
+        }
+        variables.insert(variable, value);
+    }
+    Ok(variables)
+}
+
+pub(crate) fn is_variable_name(name: &[u8]) -> bool {
+    name.first().is_some_and(|first| !first.is_ascii_digit())
+        && name
+            .iter()
+            .all(|byte| byte.is_ascii_alphanumeric() || *byte == b'_')
+}
+
+/// `http_proxy` is a name already; `db/password` becomes `DB_PASSWORD`.
+fn variable_name(name: &[u8]) -> String {
+    let text = String::from_utf8_lossy(name);
+    if is_variable_name(name) {
+        return text.into_owned();
+    }
+    let text = text
+        .to_ascii_uppercase()
+        .replace(|c: char| !c.is_ascii_alphanumeric(), "_");
+    if is_variable_name(text.as_bytes()) {
+        text
+    } else {
+        format!("_{text}")
+    }
+}
+
+/// Whether a shell runs code from this variable, however it is quoted: as a hook, as a prompt,
+/// or by evaluating it as arithmetic, in which `a[$(command)]` is allowed.
+pub(crate) fn shell_evaluates(name: &str) -> bool {
+    const EVALUATED: &str = "BASHPID BASH_ENV COLUMNS EGID ERRNO EUID FUNCNEST GID HISTCMD HISTSIZE \
+        JOBMAX KEYTIMEOUT LINENO LINES LISTMAX LOGCHECK MAILCHECK MAILPATH OPTIND PPID PROMPT PROMPT2 \
+        PROMPT3 PROMPT4 PROMPT_COMMAND PROMPT_EOL_MARK PS0 PS1 PS2 PS3 PS4 RANDOM RPROMPT RPROMPT2 RPS1 \
+        RPS2 SAVEHIST SECONDS SHLVL SPROMPT SRANDOM TMOUT TRY_BLOCK_ERROR TRY_BLOCK_INTERRUPT UID \
+        ZLE_RPROMPT_INDENT prompt";
+    EVALUATED.split(' ').any(|evaluated| evaluated == name)
+}

@@ -1,0 +1,3 @@
+//! git's credentials, as logins.
+
+pub(crate) mod request;

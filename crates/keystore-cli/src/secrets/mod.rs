@@ -1,0 +1,6 @@
+//! What values mean: logins, one-time codes, credentials and variables.
+
+pub(crate) mod environment;
+pub(crate) mod git;
+pub(crate) mod login;
+pub(crate) mod otp;

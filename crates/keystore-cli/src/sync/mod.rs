@@ -1,0 +1,3 @@
+//! Keeping copies of a wallet in step.
+
+pub(crate) mod merge;

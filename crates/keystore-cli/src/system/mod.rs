@@ -1,0 +1,6 @@
+//! Other programs, and what the operating system knows.
+
+pub(crate) mod clipboard;
+pub(crate) mod editor;
+pub(crate) mod mount_table;
+pub(crate) mod process;
