@@ -14,6 +14,7 @@ mod exchange;
 mod files;
 #[cfg(all(feature = "mount", target_os = "linux"))]
 mod mount;
+mod repair;
 mod secrets;
 mod sync;
 mod system;

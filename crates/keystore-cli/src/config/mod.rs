@@ -1,14 +1,14 @@
-//! The configuration file: where it is, what it says, and how it is replaced.
+//! The configuration file: where it is and what it says.
 
 pub(crate) mod context;
+pub(crate) mod editing;
 pub(crate) mod properties;
 pub(crate) mod settings;
 
 use std::ffi::OsStr;
-use std::fs::{self, DirBuilder, File};
-use std::io::{ErrorKind, Read, Write};
+use std::fs::File;
+use std::io::{ErrorKind, Read};
 use std::os::unix::ffi::OsStrExt;
-use std::os::unix::fs::DirBuilderExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context as _, Result, ensure};
@@ -107,6 +107,14 @@ pub(crate) fn directory() -> Result<PathBuf> {
     Ok(base.context(NO_HOME)?.join("akt"))
 }
 
+/// The value that a setting has unless the file gives one.
+pub(crate) fn default(name: &str) -> Option<Vec<u8>> {
+    match name {
+        "keys" => Some(directory().ok()?.join(name).as_os_str().as_bytes().to_vec()),
+        _ => Some(Vec::from(settings::find(name)?.default)).filter(|value| !value.is_empty()),
+    }
+}
+
 /// The file given with `-c`, or else the user's.
 pub(crate) fn file(chosen: Option<&Path>) -> Result<PathBuf> {
     match chosen {
@@ -132,25 +140,4 @@ fn read_properties(path: &Path) -> Result<Properties> {
     let size = file.take(MAX_FILE_SIZE + 1).read_to_end(&mut bytes)?;
     ensure!(size as u64 <= MAX_FILE_SIZE, "it is larger than 1 MiB");
     Properties::parse(&bytes)
-}
-
-/// Replaces the file atomically with a changed copy that only its owner can read.
-pub(crate) fn change(path: &Path, edit: impl FnOnce(&mut Properties) -> Result<()>) -> Result<()> {
-    // Resolved, so that a link into a repository of dot files stays a link.
-    let path = fs::canonicalize(path).or_else(|_| std::path::absolute(path))?;
-    let special = fs::metadata(&path).is_ok_and(|found| !found.is_file());
-    ensure!(!special, "it is not a regular file");
-    let parent = path.parent().context("it is not a regular file")?;
-    (DirBuilder::new().recursive(true).mode(0o700)).create(parent)?;
-    let directory = File::open(parent)?;
-    // Keeps two changes at once from losing one. Some network file systems cannot do it.
-    let _ = directory.lock();
-
-    let mut properties = read_properties(&path)?;
-    edit(&mut properties)?;
-    let mut copy = tempfile::NamedTempFile::new_in(parent)?;
-    copy.write_all(&properties.to_bytes())?;
-    copy.as_file().sync_all()?;
-    copy.persist(&path)?;
-    Ok(directory.sync_all()?)
 }

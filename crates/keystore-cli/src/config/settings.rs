@@ -2,6 +2,8 @@
 
 use anyhow::{Result, bail};
 
+use crate::terminal::escape::escape;
+
 pub(crate) struct Setting {
     pub name: &'static str,
     pub kind: Kind,
@@ -88,21 +90,6 @@ pub(crate) const SETTINGS: &[Setting] = &[
     },
 ];
 
-/// The programs that akt may start, for `config --check-programs`: a purpose, the setting that
-/// can name another program (or ""), and the usual program.
-pub(crate) const PROGRAMS: &[(&str, &str, &str)] = &[
-    ("gpg-encrypt", "gpg-encrypt", "gpg"),
-    ("gpg-decrypt", "gpg-decrypt", "gpg"),
-    ("gpg-list-keys", "gpg-list-keys", "gpg"),
-    ("agent", "agent-program", "akt-agent"),
-    ("pinentry", "pinentry-program", "pinentry"),
-    ("askpass", "", "ssh-askpass"),
-    ("mount", "", "fusermount3"),
-    ("clipboard-wayland", "", "wl-copy"),
-    ("clipboard-xclip", "", "xclip"),
-    ("clipboard-xsel", "", "xsel"),
-];
-
 pub(crate) fn find(name: &str) -> Option<&'static Setting> {
     SETTINGS.iter().find(|setting| setting.name == name)
 }
@@ -151,4 +138,10 @@ impl Kind {
             Self::Command => "command",
         }
     }
+}
+
+/// What to say of a name that is not in the table.
+pub(crate) fn unknown(name: &str) -> String {
+    let name = escape(name);
+    format!("akt has no setting '{name}'; 'akt config --list-options' shows those that it has")
 }

@@ -1,12 +1,14 @@
 //! The formats that `import` reads and `export` writes.
 
-pub(crate) mod archive;
+mod archive;
 mod bitwarden;
-pub(crate) mod csv_export;
+mod csv_export;
 mod csv_import;
-pub(crate) mod dotenv;
+mod dotenv;
+pub(crate) mod export;
 #[cfg(feature = "fuzzing")]
 pub(crate) mod fuzz;
+pub(crate) mod import;
 pub(crate) mod pass_store;
 pub(crate) mod placement;
 mod record;

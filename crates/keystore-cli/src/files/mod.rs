@@ -3,6 +3,11 @@
 pub(crate) mod conflict_name;
 mod destination;
 mod extract;
+pub(crate) mod folder;
+pub(crate) mod private_output;
+mod remove;
+mod rename;
+mod selection;
 pub(crate) mod standard_input;
 pub(crate) mod standard_output;
 mod store;
@@ -16,8 +21,10 @@ use keystore_core::{Entry, Kind, Transaction, Wallet};
 
 use crate::terminal::escape::escape;
 
-pub(crate) use destination::write_private_file;
 pub(crate) use extract::extract;
+pub(crate) use remove::remove;
+pub(crate) use rename::rename;
+pub(crate) use selection::select;
 pub(crate) use store::store;
 pub(crate) use walk::Source;
 
@@ -50,10 +57,15 @@ pub(crate) fn meant<'n>(wallet: &Wallet, name: &'n [u8]) -> &'n [u8] {
     unless_taken(name, name.strip_prefix(b"./"))
 }
 
+/// The directories above `name`, outermost first.
+pub(crate) fn parents(name: &[u8]) -> impl Iterator<Item = &[u8]> {
+    let slashes = (1..name.len()).filter(|&end| name[end] == b'/');
+    slashes.map(|end| &name[..end])
+}
+
 /// Adds the directory entries that `name` lacks above it.
 pub(crate) fn add_parents(transaction: &mut Transaction, name: &[u8]) -> Result<()> {
-    for end in (1..name.len()).filter(|&end| name[end] == b'/') {
-        let parent = &name[..end];
+    for parent in parents(name) {
         check_replaceable(transaction, parent, true)?;
         if !transaction.contains(parent) {
             transaction.put(parent, Kind::Directory, std::io::empty())?;

@@ -1,30 +1,66 @@
 //! Values that arrive on standard input.
 
 use std::fs::File;
-use std::io::{self, ErrorKind, Read};
+use std::io::{self, ErrorKind, IsTerminal, Read};
 
 use anyhow::{Context as _, Result, ensure};
-use keystore_core::Wallet;
+use keystore_core::{Kind, Wallet};
 use keystore_password::{Password, Terminal};
 use zeroize::Zeroizing;
 
+use super::{WalletFiles, check_replaceable};
 use crate::access::unlock::Session;
-use crate::files::WalletFiles;
-use crate::terminal::output;
+use crate::terminal::escape::escape;
+use crate::terminal::progress::Progress;
+use crate::terminal::{output, question, report};
 
 /// How much is read before the wallet is locked. A person who types the value, or an akt that
 /// reads it from the same wallet, is then not kept waiting by our lock.
 const HEAD: usize = 1 << 20;
 
+/// A short value for `name`: typed unseen, or else standard input less one final line end.
+pub(crate) fn receive(session: &Session, name: &[u8]) -> Result<Zeroizing<Vec<u8>>> {
+    let value = if io::stdin().is_terminal() {
+        question::ask_on_terminal(&format!("Value of '{}'", escape(name)))?
+    } else {
+        let whole = Input::begin(session)?.into_whole();
+        let mut value = whole.context("the value is over 1 MiB; use 'akt store WALLET -- NAME'")?;
+        if value.pop_if(|last| *last == b'\n').is_some() {
+            value.pop_if(|last| *last == b'\r');
+        }
+        value
+    };
+    // This is what a failed command before us in a pipeline looks like.
+    ensure!(
+        !value.is_empty(),
+        "no value was given, so nothing was changed; to store an empty one, pass '' as the value"
+    );
+    Ok(value)
+}
+
+/// Stores all of standard input under `name`.
+pub(crate) fn store(session: &Session, name: &[u8]) -> Result<()> {
+    if io::stdin().is_terminal() {
+        report::note("type the value, which is shown, and end it with Ctrl-D; 'akt set' hides it");
+    }
+    let input = Input::begin(session)?;
+    let mut transaction = session.write()?.into_transaction()?;
+    check_replaceable(&transaction, name, false)?;
+    input.check_is_not(&transaction)?;
+    let progress = Progress::new("Storing", input.size());
+    transaction.put(name, Kind::Binary, progress.reading(input.reader()))?;
+    Ok(transaction.commit()?)
+}
+
 /// A value on standard input, of which the start is in memory.
-pub(crate) struct Input {
+struct Input {
     head: Zeroizing<Vec<u8>>,
     /// `None` once the end was seen: a terminal would wait for a second one.
     rest: Option<File>,
 }
 
 impl Input {
-    pub(crate) fn begin(session: &Session) -> Result<Self> {
+    fn begin(session: &Session) -> Result<Self> {
         let mut input = Self::read_head().context("cannot read standard input")?;
         // Without a terminal, a script gives the password as the first line. If the agent made that
         // needless, the line is still there, and must not become part of the value.
@@ -63,18 +99,18 @@ impl Input {
     }
 
     /// The value, if it is no longer than [`HEAD`].
-    pub(crate) fn into_whole(self) -> Option<Zeroizing<Vec<u8>>> {
+    fn into_whole(self) -> Option<Zeroizing<Vec<u8>>> {
         self.rest.is_none().then_some(self.head)
     }
 
     /// The length of the value, when standard input is a file.
-    pub(crate) fn size(&self) -> Option<u64> {
+    fn size(&self) -> Option<u64> {
         let file = self.rest.as_ref()?.metadata().ok()?;
         file.is_file().then_some(file.len())
     }
 
     /// A wallet that is stored in itself grows as it is read, until the disk is full.
-    pub(crate) fn check_is_not(&self, wallet: &Wallet) -> Result<()> {
+    fn check_is_not(&self, wallet: &Wallet) -> Result<()> {
         let file = self.rest.as_ref().map(rustix::fs::fstat).transpose()?;
         let is_wallet = file.is_some_and(|file| WalletFiles::of(wallet).holds(&file));
         ensure!(
@@ -84,7 +120,7 @@ impl Input {
         Ok(())
     }
 
-    pub(crate) fn reader(&self) -> Box<dyn Read + Send + '_> {
+    fn reader(&self) -> Box<dyn Read + Send + '_> {
         match &self.rest {
             Some(rest) => Box::new(self.head.chain(rest)),
             None => Box::new(&self.head[..]),

@@ -8,7 +8,7 @@ use anyhow::Result;
 use keystore_core::{Error, Wallet};
 use zeroize::Zeroizing;
 
-use crate::files;
+use super::meant;
 use crate::terminal::output::{self, Stdout};
 use crate::terminal::progress::Progress;
 use crate::terminal::{hints, report};
@@ -18,9 +18,7 @@ const HELD_BACK: u64 = 1 << 20;
 
 /// Prints each value and then `ending`. One that cannot be read is reported and passed over.
 pub(crate) fn print(wallet: Wallet, names: &[OsString], ending: &[u8]) -> Result<()> {
-    let names = names
-        .iter()
-        .map(|name| files::meant(&wallet, name.as_bytes()));
+    let names = names.iter().map(|name| meant(&wallet, name.as_bytes()));
     let names: &[_] = &names.collect::<Vec<_>>();
     let sizes = names.iter().flat_map(|name| wallet.entry(name));
     let total = sizes.fold(0, |sum, entry| entry.size().saturating_add(sum));
@@ -40,7 +38,7 @@ pub(crate) fn print(wallet: Wallet, names: &[OsString], ending: &[u8]) -> Result
 }
 
 /// One whole value.
-pub(crate) fn fetch(wallet: &Wallet, name: &[u8]) -> Result<Zeroizing<Vec<u8>>> {
+fn fetch(wallet: &Wallet, name: &[u8]) -> Result<Zeroizing<Vec<u8>>> {
     wallet
         .get(name)
         .map_err(|error| hints::explain(wallet, error))

@@ -1,43 +1,20 @@
 //! Entries as environment variables, for `run` and `export`.
 
 use std::collections::BTreeMap;
-use std::ffi::OsStr;
-use std::os::unix::ffi::OsStrExt;
 
-use anyhow::{Result, bail};
+use anyhow::{Result, bail, ensure};
 use keystore_core::{Entry, Kind, Wallet};
 use zeroize::Zeroizing;
 
+use crate::secrets::login::Login;
 use crate::terminal::escape::escape;
-use crate::terminal::report;
+use crate::terminal::{hints, report};
 
 /// Linux starts no program that has a longer variable.
-pub(crate) const MAX_VALUE: u64 = 128 << 10;
+const MAX_VALUE: u64 = 128 << 10;
 
 /// A value by the name of its variable.
 pub(crate) type Variables = BTreeMap<String, Zeroizing<Vec<u8>>>;
-
-/// What `--prefix` means: `work` is the folder `work/`, while `APP_` stays as it is.
-pub(crate) fn prefix(argument: Option<&OsStr>) -> Vec<u8> {
-    let mut prefix = argument.unwrap_or_default().as_bytes().to_vec();
-    if prefix.last().is_some_and(|last| !b"/_-.:".contains(last)) {
-        prefix.push(b'/');
-    }
-    prefix
-}
-
-/// The entries whose names start with `prefix`. A prefix that matches nothing is a mistake.
-pub(crate) fn entries_under<'a>(wallet: &'a Wallet, prefix: &[u8]) -> Result<Vec<Entry<'a>>> {
-    let mut entries = wallet.list();
-    entries.retain(|entry| entry.name().starts_with(prefix));
-    if entries.is_empty() && !prefix.is_empty() {
-        bail!(
-            "no name starts with '{}'; 'akt list' shows the names",
-            escape(prefix)
-        );
-    }
-    Ok(entries)
-}
 
 /// A variable for each entry, named by what follows `prefix`.
 pub(crate) fn collect(wallet: &Wallet, entries: &[Entry<'_>], prefix: &[u8]) -> Result<Variables> {
@@ -98,4 +75,36 @@ pub(crate) fn shell_evaluates(name: &str) -> bool {
         RPS2 SAVEHIST SECONDS SHLVL SPROMPT SRANDOM TMOUT TRY_BLOCK_ERROR TRY_BLOCK_INTERRUPT UID \
         ZLE_RPROMPT_INDENT prompt";
     EVALUATED.split(' ').any(|evaluated| evaluated == name)
+}
+
+/// The value of `NAME` or `NAME#FIELD`. An entry whose own name holds `#` wins over a field.
+pub(crate) fn value_of(wallet: &Wallet, wanted: &[u8]) -> Result<Zeroizing<Vec<u8>>> {
+    let mark = wanted.iter().rposition(|&byte| byte == b'#');
+    let shown = escape(wanted);
+    let unfit =
+        || format!("'{shown}' does not fit in a variable, which holds only text of under 128 KiB");
+    let value =
+        match mark.filter(|&mark| !wallet.contains(wanted) && wallet.contains(&wanted[..mark])) {
+            Some(mark) => {
+                let (name, key) = (
+                    &wanted[..mark],
+                    String::from_utf8_lossy(&wanted[mark + 1..]),
+                );
+                let field = Login::load_field(wallet, name, &key)?;
+                Zeroizing::new(field.as_bytes().to_vec())
+            }
+            None => {
+                let entry = wallet
+                    .entry(wanted)
+                    .map_err(|error| hints::explain(wallet, error))?;
+                ensure!(
+                    entry.kind() != Kind::Directory,
+                    "'{shown}' is a directory; use --prefix for all that is in it"
+                );
+                ensure!(entry.size() < MAX_VALUE, unfit());
+                wallet.get(wanted)?
+            }
+        };
+    ensure!(!value.contains(&0), unfit());
+    Ok(value)
 }

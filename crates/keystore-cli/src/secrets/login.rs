@@ -59,13 +59,14 @@ impl Login {
         ))
     }
 
-    /// `name` is the entry's, for the error.
-    pub(crate) fn into_field(self, key: &str, name: &[u8]) -> Result<Secret> {
+    /// One field of the entry `name`.
+    pub(crate) fn load_field(wallet: &Wallet, name: &[u8], key: &str) -> Result<Secret> {
+        let login = Self::load(wallet, name)?;
         if key.eq_ignore_ascii_case("password") {
-            return Ok(self.password);
+            return Ok(login.password);
         }
         // The keys are not listed: in a value that is no login, they would be pieces of the secret.
-        self.get(key).with_context(|| {
+        login.get(key).with_context(|| {
             format!(
                 "'{}' has no field '{}'; 'akt get' shows the whole entry",
                 escape(name),

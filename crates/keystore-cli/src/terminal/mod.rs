@@ -1,5 +1,6 @@
 //! What the user reads and answers: output, reports, progress and questions.
 
+pub(crate) mod colon_rows;
 pub(crate) mod escape;
 pub(crate) mod hints;
 pub(crate) mod json;

@@ -61,3 +61,13 @@ pub(crate) fn widen_pipe(_pipe: impl std::os::fd::AsFd) {
 pub(crate) fn row(label: &str, value: impl std::fmt::Display) -> String {
     format!("{label:28} {value}\n")
 }
+
+/// Prints the last line of a command that has `--dry-run`.
+pub(crate) fn print_totals(totals: String, dry_run: bool) -> Result<()> {
+    let end = if dry_run {
+        " (dry run: nothing was changed)"
+    } else {
+        ""
+    };
+    print_line(totals + end)
+}

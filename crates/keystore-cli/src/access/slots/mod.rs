@@ -3,7 +3,7 @@
 mod outer_key;
 mod rekey;
 
-use anyhow::{Context as _, Result, ensure};
+use anyhow::{Context as _, Result, bail, ensure};
 use keystore_core::{Kdf, LockedWallet, SlotChanges, SlotInfo, Wallet};
 use keystore_gpg::{KeyId, PublicKey};
 use keystore_password::Source;
@@ -15,6 +15,7 @@ use crate::access::unlock::{
     KdfArgs, LocateArg, NewPasswordArgs, Opener, Protection, Session, is_password_slot,
 };
 use crate::config::context::Context;
+use crate::terminal::escape::escape;
 use crate::terminal::{question, report};
 
 // The options that describe a slot to be written.
@@ -139,7 +140,7 @@ fn refuse_duplicate(session: &Session, key: &PublicKey, slots: &[&SlotInfo]) -> 
             .is_some_and(|id| key.has(id))
     };
     match slots.iter().find(has_key).map(|slot| slot.number()) {
-        Some(number) => anyhow::bail!(
+        Some(number) => bail!(
             "the GPG key {key} already has slot {number}; \
              'akt password-set --slot {number} --gpg …' renews it"
         ),
@@ -181,6 +182,25 @@ fn confirm_recipients(slots: &[(u8, Protection)]) -> Result<()> {
 pub(crate) fn find(slots: &[SlotInfo], number: u8) -> Result<&SlotInfo> {
     let slot = slots.iter().find(|slot| slot.number() == number);
     slot.with_context(|| format!("key slot {number} is not in use; 'akt info' lists the slots"))
+}
+
+pub(crate) fn find_recipient<'a>(
+    opener: &Opener<'_>,
+    slots: &'a [SlotInfo],
+    name: &str,
+) -> Result<&'a SlotInfo> {
+    let ids = opener.gpg().key_ids(name)?;
+    let is_theirs = |slot: &&SlotInfo| {
+        slot.gpg_record()
+            .and_then(KeyId::of)
+            .is_some_and(|id| ids.contains(&id))
+    };
+    let name = escape(name);
+    match slots.iter().filter(is_theirs).collect::<Vec<_>>()[..] {
+        [slot] => Ok(slot),
+        [] => bail!("'{name}' is not a recipient of this wallet; 'akt info' lists them"),
+        _ => bail!("'{name}' is ambiguous: it matches several slots; choose one with --slot"),
+    }
 }
 
 /// Applies `changes`, which were worked out from `slots` while no lock was held.

@@ -1,11 +1,11 @@
 //! Gathering, before any lock is taken, all that it takes to give a wallet new keys.
 
 use anyhow::{Result, bail, ensure};
-use keystore_core::{Kdf, Kind, Rekey, SlotInfo, Wallet, WalletKey};
+use keystore_core::{Kdf, Rekey, SlotInfo, WalletKey};
 use keystore_password::Password;
 
 use super::{OuterKeyArg, confirm_recipients, require_unchanged};
-use crate::access::unlock::{Opener, Protection, Session, is_password_slot};
+use crate::access::unlock::{Opener, Protection, Session, child_names, is_password_slot};
 use crate::terminal::escape::escape;
 use crate::terminal::progress::Progress;
 use crate::terminal::report;
@@ -231,12 +231,4 @@ impl Plan {
         }
         rekey
     }
-}
-
-fn child_names(wallet: &Wallet) -> Vec<Vec<u8>> {
-    let children = wallet
-        .list()
-        .into_iter()
-        .filter(|entry| entry.kind() == Kind::Wallet);
-    children.map(|entry| entry.name().to_vec()).collect()
 }

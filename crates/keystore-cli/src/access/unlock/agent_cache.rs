@@ -165,7 +165,7 @@ fn id_of(place: &Place) -> Result<CacheId> {
     cache_id(&place.path, place.locked.info(), &place.children)
 }
 
-pub(crate) fn cache_id(path: &Path, info: &FileInfo, children: &[Vec<u8>]) -> Result<CacheId> {
+pub(super) fn cache_id(path: &Path, info: &FileInfo, children: &[Vec<u8>]) -> Result<CacheId> {
     let path = path
         .canonicalize()
         .context("cannot resolve the wallet's path")?;

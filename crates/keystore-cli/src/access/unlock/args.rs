@@ -1,12 +1,12 @@
 //! The options of every command that works on a wallet.
 
 use std::ffi::{OsStr, OsString};
-use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
 
 use super::sources::{ChildPasswordArgs, PasswordArgs};
+use crate::system::file_identity::is_same_file;
 use crate::system::process::Launcher;
 use crate::terminal::escape::escape_path;
 use crate::terminal::usage::misuse;
@@ -97,10 +97,7 @@ impl WalletArgs {
 
     /// Writing over the key file or the password file would lock the wallet for good.
     pub(crate) fn refuse_as_target(&self, target: &Path) -> Result<()> {
-        let identity = |path: &Path| path.metadata().ok().map(|file| (file.dev(), file.ino()));
-        let is_target = |path: &PathBuf| {
-            path == target || identity(path).is_some_and(|it| Some(it) == identity(target))
-        };
+        let is_target = |path: &PathBuf| path == target || is_same_file(path, target);
         ensure!(
             !self
                 .wallet_key_file

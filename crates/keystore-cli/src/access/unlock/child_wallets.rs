@@ -3,6 +3,7 @@
 use std::os::unix::ffi::OsStrExt;
 
 use anyhow::{Result, ensure};
+use keystore_core::{Kind, Wallet};
 use keystore_password::{Error, Password};
 
 use super::opener::wrong_password;
@@ -45,7 +46,7 @@ impl Opener<'_> {
     /// Unlocks a child that the user did not name, with the `--child-…` passwords or the agent.
     /// If those fail and `may_ask` is set, it asks; an empty answer, or none, gives `None`.
     ///
-    /// No [`Wallet`](keystore_core::Wallet) of the same file may be open meanwhile.
+    /// No [`Wallet`] of the same file may be open meanwhile.
     pub(crate) fn open_child(
         &self,
         parent: &Session,
@@ -105,4 +106,13 @@ fn first_to_open<'a>(
         }
     }
     Ok(None)
+}
+
+/// The names of the wallets directly inside this one.
+pub(crate) fn child_names(wallet: &Wallet) -> Vec<Vec<u8>> {
+    let children = wallet
+        .list()
+        .into_iter()
+        .filter(|entry| entry.kind() == Kind::Wallet);
+    children.map(|entry| entry.name().to_vec()).collect()
 }

@@ -10,9 +10,9 @@ use keystore_password::{Password, Prompt, Source, StandardInput};
 use zeroize::Zeroizing;
 
 use super::agent_cache::Cache;
-use super::key_files::read_wallet_key;
+use super::key_files::{named_key_path, read_wallet_key};
 use super::session::Place;
-use super::{Session, SlotRow, WalletArgs, gpg, is_password_slot, named_key_path, waiting};
+use super::{Session, SlotRow, WalletArgs, gpg, is_password_slot, waiting};
 use crate::access::keyring;
 use crate::config::context::Context;
 use crate::terminal::report;

@@ -4,15 +4,13 @@ use std::ffi::OsString;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Result, anyhow};
-use keystore_core::{Entry, Kind, Wallet};
+use anyhow::Result;
 
 use crate::access::unlock::{Session, WalletArgs};
 use crate::config::context::Context;
 use crate::files::{self, standard_output};
-use crate::terminal::escape::escape;
+use crate::terminal::hints;
 use crate::terminal::usage::misuse;
-use crate::terminal::{hints, report};
 
 const USAGE: &str = "\
 akt extract [OPTIONS] WALLET NAME...
@@ -73,7 +71,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
     let all = wallet.list();
     let entries = names
         .iter()
-        .flat_map(|name| select(&wallet, &all, name.as_bytes()));
+        .flat_map(|name| files::select(&wallet, &all, name.as_bytes()));
     let output = args.output.as_deref().unwrap_or(Path::new("."));
     files::extract(
         &wallet,
@@ -83,30 +81,4 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
     )?;
     hints::mention_unsealed(&wallet);
     Ok(())
-}
-
-fn select<'l, 'w>(wallet: &Wallet, all: &'l [Entry<'w>], name: &[u8]) -> Vec<&'l Entry<'w>> {
-    let name = files::meant(wallet, name);
-    let mut entries = match name {
-        b"." => all.iter().collect(),
-        _ => files::subtree(all, name),
-    };
-    if entries.is_empty() && name != b"." {
-        report::failure(hints::not_found(wallet, name));
-    }
-    if files::is_value(wallet, name) && name != b"." {
-        entries.truncate(1);
-    }
-    for child in entries.extract_if(.., |entry| entry.kind() == Kind::Wallet) {
-        let advice = format!(
-            "'{}' is a child wallet; open it with --child",
-            escape(child.name())
-        );
-        if child.name() == name {
-            report::failure(anyhow!("no content for an item of type wallet: {advice}"));
-        } else {
-            report::warning(format_args!("not extracted: {advice}"));
-        }
-    }
-    entries
 }

@@ -1,19 +1,14 @@
 //! `akt store`
 
 use std::ffi::OsString;
-use std::io::{self, IsTerminal};
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
 use anyhow::Result;
-use keystore_core::Kind;
 
-use crate::access::unlock::{CreateArgs, Opener, Session, WalletArgs};
+use crate::access::unlock::{CreateArgs, Opener, WalletArgs};
 use crate::config::context::Context;
-use crate::files::standard_input::Input;
-use crate::files::{self, Source};
-use crate::terminal::progress::Progress;
-use crate::terminal::report;
+use crate::files::{self, Source, standard_input};
 use crate::terminal::usage::misuse;
 
 const USAGE: &str = "\
@@ -60,7 +55,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
     let opener = Opener::new(context, &args.wallet)?.stdin_is_data(stream);
     let open = || opener.open_or_create(path, &args.create);
     match (stream, operands) {
-        (true, [name]) => store_input(&open()?, name.as_bytes()),
+        (true, [name]) => standard_input::store(&open()?, name.as_bytes()),
         (true, _) => Err(misuse("standard input is stored under exactly one name")),
         (false, []) => Err(misuse("missing the files to store, or '-- NAME'")),
         (false, paths) => {
@@ -71,17 +66,4 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
             Ok(transaction.commit()?)
         }
     }
-}
-
-fn store_input(session: &Session, name: &[u8]) -> Result<()> {
-    if io::stdin().is_terminal() {
-        report::note("type the value, which is shown, and end it with Ctrl-D; 'akt set' hides it");
-    }
-    let input = Input::begin(session)?;
-    let mut transaction = session.write()?.into_transaction()?;
-    files::check_replaceable(&transaction, name, false)?;
-    input.check_is_not(&transaction)?;
-    let progress = Progress::new("Storing", input.size());
-    transaction.put(name, Kind::Binary, progress.reading(input.reader()))?;
-    Ok(transaction.commit()?)
 }

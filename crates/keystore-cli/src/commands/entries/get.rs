@@ -60,8 +60,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
     let Some(key) = args.field.as_deref().or(args.clip.then_some("password")) else {
         return standard_output::print(wallet, names, ending);
     };
-    let field =
-        |name: &OsString| Login::load(&wallet, name.as_bytes())?.into_field(key, name.as_bytes());
+    let field = |name: &OsString| Login::load_field(&wallet, name.as_bytes(), key);
     let fields: Vec<_> = names.iter().map(field).collect();
     hints::mention_unsealed(&wallet);
     drop(wallet);

@@ -1,6 +1,6 @@
 //! `akt list`
 
-use std::ffi::{OsStr, OsString};
+use std::ffi::OsString;
 use std::fmt::Write;
 use std::time::{Duration, SystemTime};
 
@@ -9,6 +9,7 @@ use keystore_core::Entry;
 
 use crate::access::unlock::{Session, WalletArgs};
 use crate::config::context::Context;
+use crate::secrets::search;
 use crate::terminal::escape::escape;
 use crate::terminal::usage::misuse;
 use crate::terminal::{hints, json, output};
@@ -68,7 +69,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
     let wallet = Session::open(context, &args.wallet, path)?.read()?;
     let mut entries = wallet.list();
     if let Some(pattern) = pattern {
-        entries.retain(matcher(pattern));
+        entries.retain(search::matcher(pattern));
     }
     let text = if args.json {
         json::render(&entries.iter().map(row).collect::<Vec<_>>())?
@@ -79,15 +80,6 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
     // A pager must not keep writers waiting.
     drop(wallet);
     output::print(text)
-}
-
-fn matcher(pattern: &OsStr) -> impl Fn(&Entry) -> bool {
-    let text = pattern.to_string_lossy().to_lowercase();
-    let wildcards = glob::Pattern::new(&text).ok();
-    move |entry| {
-        let name = String::from_utf8_lossy(entry.name()).to_lowercase();
-        name.contains(&text) || wildcards.as_ref().is_some_and(|glob| glob.matches(&name))
-    }
 }
 
 fn row<'a>(entry: &'a Entry) -> Row<'a> {

@@ -1,18 +1,13 @@
 //! `akt remove`
 
-use std::collections::{BTreeMap, HashSet};
 use std::ffi::OsString;
-use std::os::unix::ffi::OsStrExt;
 
-use anyhow::{Result, ensure};
-use keystore_core::{Entry, Kind, Wallet};
+use anyhow::Result;
 
 use crate::access::unlock::{Session, WalletArgs};
 use crate::config::context::Context;
 use crate::files;
-use crate::terminal::escape::escape;
 use crate::terminal::usage::misuse;
-use crate::terminal::{hints, report};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -47,47 +42,5 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
         return Err(misuse("missing the name of an entry"));
     }
     let mut wallet = Session::open(context, &args.wallet, path)?.write()?;
-    let doomed = select(&wallet, names, &args)?;
-    let mut transaction = wallet.transaction()?;
-    for (name, kind) in doomed {
-        log::info!("removing '{}'", escape(&name));
-        match kind {
-            Kind::Wallet => transaction.remove_child(name)?,
-            _ => transaction.remove(name)?,
-        }
-    }
-    Ok(transaction.commit()?)
-}
-
-/// The entries to remove. A refusal stops the whole command.
-fn select(wallet: &Wallet, names: &[OsString], args: &Args) -> Result<BTreeMap<Vec<u8>, Kind>> {
-    let names = names
-        .iter()
-        .map(|name| files::meant(wallet, name.as_bytes()));
-    let named: HashSet<_> = names.clone().collect();
-    let all = wallet.list();
-    let mut doomed = BTreeMap::new();
-    for name in names {
-        let mut entries = files::subtree(&all, name);
-        if entries.is_empty() {
-            report::failure(hints::not_found(wallet, name));
-        } else if !args.recursive {
-            let is_named = |entry: &&Entry| named.contains(entry.name());
-            ensure!(
-                files::is_value(wallet, name) || entries.iter().all(is_named),
-                "'{}' is a directory that is not empty; add -r to remove all that it holds",
-                escape(name)
-            );
-            entries.retain(is_named);
-        }
-        for entry in entries {
-            ensure!(
-                args.force || entry.kind() != Kind::Wallet,
-                "'{}' is a child wallet; add --force to remove it with all that it holds",
-                escape(entry.name())
-            );
-            doomed.insert(entry.name().to_vec(), entry.kind());
-        }
-    }
-    Ok(doomed)
+    files::remove(&mut wallet, names, args.recursive, args.force)
 }

@@ -1,18 +1,14 @@
 //! `akt set`
 
 use std::ffi::OsString;
-use std::io::{self, IsTerminal};
 use std::os::unix::ffi::OsStrExt;
 
-use anyhow::{Context as _, Result, ensure};
+use anyhow::Result;
 use zeroize::Zeroizing;
 
-use crate::access::unlock::{CreateArgs, Opener, Session, WalletArgs};
+use crate::access::unlock::{CreateArgs, Opener, WalletArgs};
 use crate::config::context::Context;
-use crate::files;
-use crate::files::standard_input::Input;
-use crate::terminal::escape::escape;
-use crate::terminal::question;
+use crate::files::{self, standard_input};
 use crate::terminal::usage::misuse;
 
 const EXAMPLES: &str = "\
@@ -51,28 +47,9 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
     let session = opener.open_or_create(path, &args.create)?;
     let value = match given {
         Some(value) => Zeroizing::new(value.to_vec()),
-        None => receive(&session, name)?,
+        None => standard_input::receive(&session, name)?,
     };
     let mut wallet = session.write()?;
     files::check_replaceable(&wallet, name, false)?;
     Ok(wallet.set(name, &value)?)
-}
-
-fn receive(session: &Session, name: &[u8]) -> Result<Zeroizing<Vec<u8>>> {
-    let value = if io::stdin().is_terminal() {
-        question::ask_on_terminal(&format!("Value of '{}'", escape(name)))?
-    } else {
-        let whole = Input::begin(session)?.into_whole();
-        let mut value = whole.context("the value is over 1 MiB; use 'akt store WALLET -- NAME'")?;
-        if value.pop_if(|last| *last == b'\n').is_some() {
-            value.pop_if(|last| *last == b'\r');
-        }
-        value
-    };
-    // This is what a failed command before us in a pipeline looks like.
-    ensure!(
-        !value.is_empty(),
-        "no value was given, so nothing was changed; to store an empty one, pass '' as the value"
-    );
-    Ok(value)
 }

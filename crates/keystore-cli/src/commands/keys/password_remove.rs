@@ -2,14 +2,12 @@
 
 use std::ffi::OsString;
 
-use anyhow::{Result, bail, ensure};
-use keystore_core::{SlotChanges, SlotInfo};
-use keystore_gpg::KeyId;
+use anyhow::{Result, ensure};
+use keystore_core::SlotChanges;
 
 use crate::access::slots;
 use crate::access::unlock::{Opener, WalletArgs, is_password_slot};
 use crate::config::context::Context;
-use crate::terminal::escape::escape;
 use crate::terminal::report;
 
 const EXAMPLES: &str = "\
@@ -53,7 +51,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
     let slots = session.slots()?;
     let in_use = session.keys().slot();
     let slot = match &args.gpg {
-        Some(name) => slot_of_recipient(&opener, &slots, name)?,
+        Some(name) => slots::find_recipient(&opener, &slots, name)?,
         None => slots::find(&slots, args.slot.unwrap_or(in_use))?,
     };
     let number = slot.number();
@@ -78,23 +76,4 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
         opener.slot_row(slot)
     ));
     Ok(())
-}
-
-fn slot_of_recipient<'a>(
-    opener: &Opener<'_>,
-    slots: &'a [SlotInfo],
-    name: &str,
-) -> Result<&'a SlotInfo> {
-    let ids = opener.gpg().key_ids(name)?;
-    let is_theirs = |slot: &&SlotInfo| {
-        slot.gpg_record()
-            .and_then(KeyId::of)
-            .is_some_and(|id| ids.contains(&id))
-    };
-    let name = escape(name);
-    match slots.iter().filter(is_theirs).collect::<Vec<_>>()[..] {
-        [slot] => Ok(slot),
-        [] => bail!("'{name}' is not a recipient of this wallet; 'akt info' lists them"),
-        _ => bail!("'{name}' is ambiguous: it matches several slots; choose one with --slot"),
-    }
 }

@@ -4,15 +4,13 @@ use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::process::CommandExt;
 
-use anyhow::{Result, anyhow, ensure};
-use keystore_core::{Kind, Wallet};
-use zeroize::Zeroizing;
+use anyhow::{Result, anyhow};
 
 use crate::access::unlock::{Opener, WalletArgs};
 use crate::config::context::Context;
+use crate::files::folder;
 use crate::secrets::environment::{self, Variables};
-use crate::secrets::login::Login;
-use crate::terminal::escape::{escape, escape_path};
+use crate::terminal::escape::escape_path;
 use crate::terminal::hints;
 use crate::terminal::usage::misuse;
 
@@ -71,12 +69,12 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
             .open(path)?
             .read()?;
         for prefix in &args.prefix {
-            let prefix = environment::prefix(Some(prefix));
-            let entries = environment::entries_under(&wallet, &prefix)?;
+            let prefix = folder::prefix(Some(prefix));
+            let entries = folder::entries_under(&wallet, &prefix)?;
             variables.extend(environment::collect(&wallet, &entries, &prefix)?);
         }
         for (variable, name) in wanted {
-            variables.insert(variable.to_owned(), value_of(&wallet, name)?);
+            variables.insert(variable.to_owned(), environment::value_of(&wallet, name)?);
         }
         hints::mention_unsealed(&wallet);
     }
@@ -98,36 +96,4 @@ fn split_pair(pair: &OsStr) -> Result<(&str, &[u8])> {
             "--env takes VAR=NAME, where VAR has letters, digits and '_' only",
         )),
     }
-}
-
-/// An entry whose own name holds `#` wins over a field.
-fn value_of(wallet: &Wallet, wanted: &[u8]) -> Result<Zeroizing<Vec<u8>>> {
-    let mark = wanted.iter().rposition(|&byte| byte == b'#');
-    let shown = escape(wanted);
-    let unfit =
-        || format!("'{shown}' does not fit in a variable, which holds only text of under 128 KiB");
-    let value =
-        match mark.filter(|&mark| !wallet.contains(wanted) && wallet.contains(&wanted[..mark])) {
-            Some(mark) => {
-                let (name, key) = (
-                    &wanted[..mark],
-                    String::from_utf8_lossy(&wanted[mark + 1..]),
-                );
-                let field = Login::load(wallet, name)?.into_field(&key, name)?;
-                Zeroizing::new(field.as_bytes().to_vec())
-            }
-            None => {
-                let entry = wallet
-                    .entry(wanted)
-                    .map_err(|error| hints::explain(wallet, error))?;
-                ensure!(
-                    entry.kind() != Kind::Directory,
-                    "'{shown}' is a directory; use --prefix for all that is in it"
-                );
-                ensure!(entry.size() < environment::MAX_VALUE, unfit());
-                wallet.get(wanted)?
-            }
-        };
-    ensure!(!value.contains(&0), unfit());
-    Ok(value)
 }

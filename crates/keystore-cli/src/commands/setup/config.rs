@@ -2,15 +2,16 @@
 
 use std::ffi::OsString;
 use std::os::unix::ffi::OsStrExt;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
-use anyhow::{Context as _, Result, bail};
+use anyhow::{Result, bail};
 
 use crate::config::context::GlobalArgs;
-use crate::config::settings::{self, Kind, PROGRAMS, SETTINGS};
-use crate::config::{self, Config};
-use crate::system::process::find_program;
-use crate::terminal::escape::{escape, escape_path, is_control};
+use crate::config::settings::{self, SETTINGS};
+use crate::config::{self, Config, editing};
+use crate::system::programs;
+use crate::terminal::colon_rows::print_row;
+use crate::terminal::escape::escape;
 use crate::terminal::usage::misuse;
 use crate::terminal::{output, report};
 
@@ -53,16 +54,11 @@ pub(crate) struct Args {
 
 pub(crate) fn run(global: &GlobalArgs, args: Args) -> Result<()> {
     let path = config::file(global.config.as_deref())?;
-    let cannot_change = || format!("cannot change the configuration '{}'", escape_path(&path));
     if let Some(name) = &args.unset {
-        let changed = config::change(&path, |properties| {
-            properties.unset(name);
-            Ok(())
-        });
-        return changed.with_context(cannot_change);
+        return editing::unset(&path, name);
     }
     if let (Some(name), Some(value)) = (&args.name, &args.value) {
-        return set(&path, name, value.as_bytes()).with_context(cannot_change);
+        return editing::set(&path, name, value.as_bytes());
     }
     let config = Config::read(&path)?;
     if let Err(error) = config.check(&path) {
@@ -77,35 +73,15 @@ pub(crate) fn run(global: &GlobalArgs, args: Args) -> Result<()> {
     }
 }
 
-fn set(path: &Path, name: &str, value: &[u8]) -> Result<()> {
-    let setting = settings::find(name);
-    if let Some(setting) = setting {
-        setting.check(value.trim_ascii())?;
-    }
-    config::change(path, |properties| properties.set(name, value))?;
-    if setting.is_none() {
-        report::warning(unknown(name));
-    }
-    Ok(())
-}
-
-fn unknown(name: &str) -> String {
-    let name = escape(name);
-    format!("akt has no setting '{name}'; 'akt config --list-options' shows those that it has")
-}
-
 fn show(config: &Config, name: &str) -> Result<()> {
-    match config.written(name).map(Vec::from).or(default(name)) {
+    match config
+        .written(name)
+        .map(Vec::from)
+        .or(config::default(name))
+    {
         Some(value) => output::print_line(escape(value)),
         None if settings::find(name).is_some() => bail!("{name} is not set"),
-        None => bail!(unknown(name)),
-    }
-}
-
-fn default(name: &str) -> Option<Vec<u8>> {
-    match name {
-        "keys" => Some(bytes(&config::directory().ok()?.join(name)).to_vec()),
-        _ => Some(Vec::from(settings::find(name)?.default)).filter(|value| !value.is_empty()),
+        None => bail!(settings::unknown(name)),
     }
 }
 
@@ -114,7 +90,7 @@ fn list_options(config: &Config) -> Result<()> {
         print_row(&[
             setting.name.as_bytes(),
             setting.kind.word().as_bytes(),
-            &default(setting.name).unwrap_or_default(),
+            &config::default(setting.name).unwrap_or_default(),
             config.written(setting.name).unwrap_or_default(),
             setting.help.as_bytes(),
         ])
@@ -138,10 +114,7 @@ fn list_dirs(config: &Config, file: &Path) -> Result<()> {
 }
 
 fn check_programs(config: &Config) -> Result<()> {
-    for &(purpose, setting, usual) in PROGRAMS {
-        let configured = configured_program(config, setting);
-        let program = configured.as_deref().unwrap_or(usual);
-        let path = beside_us(program).or_else(|| find_program(program));
+    for (purpose, program, path) in programs::survey(config) {
         let runnable = if path.is_some() { b"1" } else { b"0" };
         let path = path.unwrap_or_default();
         print_row(&[
@@ -154,46 +127,6 @@ fn check_programs(config: &Config) -> Result<()> {
     Ok(())
 }
 
-fn configured_program(config: &Config, name: &str) -> Option<String> {
-    match settings::find(name)?.kind {
-        Kind::Command => shell_words::split(config.text(name)?)
-            .ok()?
-            .into_iter()
-            .next(),
-        _ => Some(config.path(name)?.to_str()?.to_owned()),
-    }
-}
-
-/// The agent is looked for in our own directory first.
-fn beside_us(program: &str) -> Option<PathBuf> {
-    let akt = std::env::current_exe()
-        .ok()
-        .filter(|_| program == "akt-agent")?;
-    find_program(akt.with_file_name(program).to_str()?)
-}
-
 fn bytes(path: &Path) -> &[u8] {
     path.as_os_str().as_bytes()
-}
-
-fn print_row(fields: &[&[u8]]) -> Result<()> {
-    let fields: Vec<_> = fields.iter().map(|field| encode(field)).collect();
-    output::print_line(fields.join(":"))
-}
-
-fn encode(field: &[u8]) -> String {
-    let hex =
-        |bytes: &[u8]| -> String { bytes.iter().map(|byte| format!("%{byte:02x}")).collect() };
-    let mut text = String::new();
-    for chunk in field.utf8_chunks() {
-        for character in chunk.valid().chars() {
-            if matches!(character, ':' | '%') || is_control(character) {
-                text += &hex(character.to_string().as_bytes());
-            } else {
-                text.push(character);
-            }
-        }
-        text += &hex(chunk.invalid());
-    }
-    text
 }

@@ -2,21 +2,17 @@
 
 use std::ffi::OsString;
 use std::fs::File;
-use std::io::{self, Read};
-use std::os::fd::AsFd;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context as _, Result, ensure};
+use anyhow::Result;
 use encoding_rs::Encoding;
-use keystore_core::{FileInfo, Kind, Transaction};
-use zeroize::Zeroizing;
 
 use crate::access::unlock::{CreateArgs, Opener, WalletArgs};
 use crate::config::context::Context;
 use crate::exchange::placement::{self, Action, Placement};
-use crate::exchange::{self, Batch, pass_store};
-use crate::secrets::{environment, otp};
-use crate::terminal::escape::{escape, escape_path};
+use crate::exchange::{Batch, import, pass_store};
+use crate::files::folder;
+use crate::terminal::escape::escape;
 use crate::terminal::usage::misuse;
 use crate::terminal::{output, report};
 
@@ -25,10 +21,6 @@ Examples:
   akt import secrets.akt passwords.csv --dry-run
   akt import secrets.akt .env --prefix production
   akt import secrets.akt --pass ~/.password-store";
-
-const MAX_TEXT: u64 = 64 << 20;
-/// Our own export can hold large files.
-const MAX_JSON: u64 = 2 << 30;
 
 /// Bring in secrets from another password manager, a .env file or an export
 ///
@@ -89,90 +81,16 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
             Ok(opener.gpg().decrypt_file(File::open(file)?)?)
         })?
     } else {
-        let batch = read_file(source).and_then(|bytes| exchange::read(bytes, args.encoding));
-        batch.with_context(|| format!("cannot import '{}'", escape_path(source)))?
+        import::read(source, args.encoding)?
     };
-    let prefix = environment::prefix(args.prefix.as_deref());
-    // Under another name, `akt otp` would not find an account.
-    for item in batch
-        .items
-        .iter_mut()
-        .filter(|item| !item.name.starts_with(otp::ENTRY_PREFIX.as_bytes()))
-    {
-        item.name.splice(..0, prefix.iter().copied());
-    }
+    let prefix = folder::prefix(args.prefix.as_deref());
+    import::add_prefix(&mut batch, &prefix);
     let placements = if args.dry_run {
         placement::place(&session.read()?, &batch.items, args.force)?
     } else {
-        let mut transaction = session.write()?.into_transaction()?;
-        let placements = placement::place(&transaction, &batch.items, args.force)?;
-        store(&mut transaction, &placements, &prefix)?;
-        transaction.commit()?;
-        placements
+        import::commit(&session, &batch, &prefix, args.force)?
     };
     summarize(&batch, &placements, args.dry_run)
-}
-
-fn read_file(path: &Path) -> Result<Zeroizing<Vec<u8>>> {
-    ensure!(
-        !path.is_dir(),
-        "it is a directory; use --pass for a pass store, or 'akt store' for any other"
-    );
-    let is_wallet = path.is_file() && FileInfo::read(path).is_ok();
-    ensure!(
-        !is_wallet,
-        "it is a wallet; 'akt merge' brings in its entries"
-    );
-    let file = if path == "-" {
-        io::stdin().as_fd().try_clone_to_owned()?.into()
-    } else {
-        File::open(path)?
-    };
-    let size = file.metadata()?.len();
-    let mut bytes = Zeroizing::new(Vec::with_capacity(1 << 20));
-    (&file).take(64).read_to_end(&mut bytes)?;
-    let is_json = bytes.iter().find(|byte| byte.is_ascii_graphic()) == Some(&b'{');
-    let limit = if is_json { MAX_JSON } else { MAX_TEXT };
-    let too_large = || {
-        format!(
-            "it is larger than {} MiB; 'akt store' and 'akt merge' have no such limit",
-            limit >> 20
-        )
-    };
-    ensure!(size <= limit, too_large());
-    bytes.try_reserve_exact(usize::try_from(size)?)?;
-    (&file).take(limit).read_to_end(&mut bytes)?;
-    ensure!(bytes.len() as u64 <= limit, too_large());
-    Ok(bytes)
-}
-
-fn store(
-    transaction: &mut Transaction<'_>,
-    placements: &[Placement<'_>],
-    prefix: &[u8],
-) -> Result<()> {
-    for placed in placements
-        .iter()
-        .filter(|placed| placed.action != Action::Keep)
-    {
-        transaction.put(
-            &placed.name,
-            placed.item.metadata,
-            placed.item.value.as_slice(),
-        )?;
-    }
-    // Files, unlike strings, need an entry for each directory above them.
-    if placements
-        .iter()
-        .any(|placed| matches!(placed.item.kind, Kind::File | Kind::Directory))
-    {
-        for end in (1..prefix.len()).filter(|&end| prefix[end] == b'/') {
-            if !transaction.contains(&prefix[..end]) {
-                transaction.put(&prefix[..end], Kind::Directory, io::empty())?;
-            }
-        }
-    }
-    Ok(())
 }
 
 fn summarize(batch: &Batch, placements: &[Placement<'_>], dry_run: bool) -> Result<()> {
@@ -196,13 +114,9 @@ fn summarize(batch: &Batch, placements: &[Placement<'_>], dry_run: bool) -> Resu
             .count()
     };
     let [added, replaced, kept] = [Action::Add, Action::Replace, Action::Keep].map(count);
-    let end = if dry_run {
-        " (dry run: nothing was changed)"
-    } else {
-        ""
-    };
-    output::print_line(format!(
-        "{}: {added} added, {replaced} replaced, {kept} already there{end}",
+    let totals = format!(
+        "{}: {added} added, {replaced} replaced, {kept} already there",
         batch.format
-    ))
+    );
+    output::print_totals(totals, dry_run)
 }

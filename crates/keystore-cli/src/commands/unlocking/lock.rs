@@ -2,14 +2,12 @@
 
 use std::ffi::OsString;
 use std::os::unix::ffi::OsStringExt;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
-use anyhow::{Result, bail};
-use keystore_core::FileInfo;
-use keystore_password::agent::{CacheId, Client};
+use anyhow::Result;
+use keystore_password::agent::Client;
 
-use crate::access::unlock::cache_id;
-use crate::terminal::escape::escape_path;
+use crate::access::unlock;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -41,26 +39,5 @@ pub(crate) fn run(args: Args) -> Result<()> {
         return Ok(agent.forget_all()?);
     };
     let children: Vec<_> = args.children.into_iter().map(OsString::into_vec).collect();
-    if !children.is_empty() {
-        return Ok(agent.forget(&cache_id(&path, &FileInfo::read(&path)?, &children)?)?);
-    }
-    if let Ok(real) = path.canonicalize() {
-        return Ok(agent.forget(&CacheId::of_file(&real))?);
-    }
-    // The file may have gone since it was unlocked. But a mistyped name must not pass for locked.
-    let before = agent.list()?.len();
-    agent.forget(&CacheId::of_file(&former_place(&path)?))?;
-    if agent.list()?.len() == before {
-        bail!(
-            "'{}' does not exist; 'akt lock' alone locks every wallet",
-            escape_path(&path)
-        );
-    }
-    Ok(())
-}
-
-fn former_place(path: &Path) -> Result<PathBuf> {
-    let path = std::path::absolute(path)?;
-    let resolved = || Some(path.parent()?.canonicalize().ok()?.join(path.file_name()?));
-    Ok(resolved().unwrap_or_else(|| path.clone()))
+    unlock::forget(&mut agent, &path, &children)
 }

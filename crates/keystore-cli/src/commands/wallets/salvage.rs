@@ -5,11 +5,11 @@ use std::path::Path;
 
 use anyhow::{Context as _, Result, anyhow, ensure};
 
-use crate::access::unlock::{NewPasswordArgs, Opener, Session, WalletArgs};
+use crate::access::unlock::{NewPasswordArgs, Opener, WalletArgs};
 use crate::config::context::Context;
-use crate::terminal::escape::{escape, escape_path};
+use crate::repair::rescue::Rescue;
+use crate::terminal::escape::escape_path;
 use crate::terminal::output::{self, row};
-use crate::terminal::progress::Progress;
 use crate::terminal::report;
 use crate::terminal::usage::misuse;
 
@@ -57,13 +57,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
     let fresh = opener
         .create_like(&damaged, new, new_password.as_ref())
         .with_context(|| format!("cannot make '{shown}'"))?;
-    let mut rescue = Rescue {
-        opener,
-        partial: args.partial,
-        copied: 0,
-        complete: true,
-        rows: String::new(),
-    };
+    let mut rescue = Rescue::new(opener, args.partial);
     if let Err(error) = rescue.copy(&damaged, &fresh, "") {
         // An empty wallet must not pass for the result.
         let _ = std::fs::remove_file(new);
@@ -77,61 +71,4 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
         ));
     }
     printed
-}
-
-struct Rescue<'a> {
-    opener: Opener<'a>,
-    partial: bool,
-    copied: u64,
-    complete: bool,
-    rows: String,
-}
-
-impl Rescue<'_> {
-    /// `prefix` leads from the outermost wallet to this one, for the listing.
-    fn copy(&mut self, from: &Session, to: &Session, prefix: &str) -> Result<()> {
-        let mut source = from.read()?;
-        Progress::over_all_values("Salvaging", &mut source);
-        let salvage = source.salvage_into(&mut to.write()?, self.partial)?;
-        drop(source);
-
-        let shown = |name: &[u8]| format!("{prefix}{}", escape(name));
-        self.copied += salvage.copied() as u64;
-        for problem in salvage.problems() {
-            self.complete = false;
-            self.rows += &row("Problem:", problem);
-        }
-        for damage in salvage.lost() {
-            self.lose(&shown(damage.name()), damage.cause());
-        }
-        for name in salvage.partial() {
-            self.rows += &row("Kept in part:", format_args!("'{}'", shown(name)));
-        }
-        for name in salvage.children() {
-            if let Err(error) = self.copy_child(from, to, name, &format!("{}/", shown(name))) {
-                self.lose(&shown(name), &format!("{error:#}"));
-            }
-        }
-        Ok(())
-    }
-
-    fn copy_child(
-        &mut self,
-        from: &Session,
-        to: &Session,
-        name: &[u8],
-        prefix: &str,
-    ) -> Result<()> {
-        let Some(child) = self.opener.open_child(from, name, true)? else {
-            return Err(anyhow!("a child wallet whose password was not given"));
-        };
-        let copy = self.opener.add_child_like(&child, to, name)?;
-        self.copied += 1;
-        self.copy(&child, &copy, prefix)
-    }
-
-    fn lose(&mut self, name: &str, cause: &str) {
-        self.complete = false;
-        self.rows += &row("Lost:", format_args!("'{name}': {cause}"));
-    }
 }

@@ -3,16 +3,13 @@
 use std::ffi::OsString;
 
 use anyhow::{Result, anyhow};
-use keystore_core::{Kind, Report};
-use serde::Serialize;
 
-use crate::access::unlock::{Opener, Session, WalletArgs};
+use crate::access::unlock::{Opener, WalletArgs};
 use crate::config::context::Context;
-use crate::terminal::escape::escape;
-use crate::terminal::json::{self, Name};
-use crate::terminal::output::{self, row};
-use crate::terminal::progress::Progress;
-use crate::terminal::{hints, report};
+use crate::repair::findings::Findings;
+use crate::terminal::json::{self};
+use crate::terminal::output::{self};
+use crate::terminal::report;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -38,34 +35,11 @@ pub(crate) struct Args {
     wallet: WalletArgs,
 }
 
-/// What was found in a wallet and in the children that could be unlocked. A name in a child has
-/// the child's name and a slash before it.
-#[derive(Default, Serialize)]
-struct Findings {
-    sound: bool,
-    entries: u64,
-    data_blocks: u64,
-    unsealed_blocks: u64,
-    free_bytes: u64,
-    damaged: Vec<Damaged>,
-    problems: Vec<String>,
-    locked_children: Vec<Name<Vec<u8>>>,
-}
-
-#[derive(Serialize)]
-struct Damaged {
-    #[serde(flatten)]
-    name: Name<Vec<u8>>,
-    cause: String,
-}
-
 pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
     let path = args.wallet.only_wallet(&args.operands)?;
     let opener = Opener::new(context, &args.wallet)?.tolerant();
     let session = opener.open(path)?;
-    let mut findings = Findings::default();
-    findings.check(&opener, &session, b"")?;
-    findings.sound = findings.damaged.is_empty() && findings.problems.is_empty();
+    let findings = Findings::of(&opener, &session)?;
 
     let printed = output::print(if args.json {
         json::render(&findings)?
@@ -80,84 +54,4 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
         ));
     }
     printed
-}
-
-impl Findings {
-    fn check(&mut self, opener: &Opener, session: &Session, prefix: &[u8]) -> Result<()> {
-        let mut wallet = session.read()?;
-        Progress::over_all_values("Verifying", &mut wallet);
-        self.add(&wallet.verify()?, prefix);
-        let children = wallet
-            .list()
-            .into_iter()
-            .filter(|entry| entry.kind() == Kind::Wallet);
-        let children: Vec<_> = children.map(|child| child.name().to_vec()).collect();
-        drop(wallet);
-        for child in children {
-            let name = [prefix, &child].concat();
-            match opener.open_child(session, &child, false) {
-                Ok(Some(child)) => self.check(opener, &child, &[&name[..], b"/"].concat())?,
-                Ok(None) => self.locked_children.push(Name(name)),
-                Err(error) if error.is::<keystore_core::Error>() => {
-                    self.add_damaged_child(name, error)
-                }
-                Err(error) => return Err(error),
-            }
-        }
-        Ok(())
-    }
-
-    fn add(&mut self, report: &Report, prefix: &[u8]) {
-        self.entries += report.entries() as u64;
-        self.data_blocks += report.data_blocks();
-        self.unsealed_blocks += report.unsealed_blocks();
-        // Parent and child may count the same free block.
-        self.free_bytes = self.free_bytes.max(report.free_bytes());
-        self.damaged
-            .extend(report.damaged().iter().map(|damage| Damaged {
-                name: Name([prefix, damage.name()].concat()),
-                cause: damage.cause().to_owned(),
-            }));
-        let place = if prefix.is_empty() {
-            String::new()
-        } else {
-            format!("in {}: ", escape(prefix))
-        };
-        (self.problems).extend(
-            report
-                .problems()
-                .iter()
-                .map(|problem| format!("{place}{problem}")),
-        );
-    }
-
-    /// The parent's check may have found it already.
-    fn add_damaged_child(&mut self, name: Vec<u8>, cause: impl ToString) {
-        if self.damaged.iter().all(|known| known.name.0 != name) {
-            self.damaged.push(Damaged {
-                name: Name(name),
-                cause: cause.to_string(),
-            });
-        }
-    }
-
-    fn rows(&self) -> String {
-        let mut text = row("Entries:", self.entries)
-            + &row("Data blocks:", self.data_blocks)
-            + &hints::unsealed_row(self.unsealed_blocks)
-            + &row("Free space:", format_args!("{} bytes", self.free_bytes));
-        for Name(child) in &self.locked_children {
-            text += &row(
-                "Locked, so not checked:",
-                format_args!("child '{}'", escape(child)),
-            );
-        }
-        for Damaged { name, cause } in &self.damaged {
-            text += &row("Damaged:", format_args!("'{}': {cause}", escape(&name.0)));
-        }
-        for problem in &self.problems {
-            text += &row("Problem:", problem);
-        }
-        text + &row("Result:", if self.sound { "sound" } else { "damaged" })
-    }
 }

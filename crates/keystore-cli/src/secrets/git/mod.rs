@@ -1,3 +1,4 @@
 //! git's credentials, as logins.
 
+pub(crate) mod helper;
 pub(crate) mod request;

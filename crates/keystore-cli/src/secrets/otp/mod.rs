@@ -1,9 +1,11 @@
 //! One-time codes: `otpauth` URIs, authenticator exports, and the codes themselves.
 
 mod account;
+pub(crate) mod changes;
 mod code;
+pub(crate) mod enrolment;
 pub(crate) mod lookup;
-pub(crate) mod migration;
+mod migration;
 
 use anyhow::{Context, Result, ensure};
 use keystore_core::Wallet;

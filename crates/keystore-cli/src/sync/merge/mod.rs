@@ -1,6 +1,7 @@
 //! Joins two copies of a wallet, entry by entry.
 
 mod decision;
+mod job;
 mod summary;
 mod version;
 
@@ -12,6 +13,7 @@ use keystore_core::{Entry, Kind, Transaction, Wallet};
 use crate::files::conflict_name;
 use crate::secrets::otp;
 use decision::{Decision, State, decide};
+pub(crate) use job::Job;
 pub(crate) use summary::Summary;
 use version::Version;
 

@@ -70,14 +70,10 @@ impl Summary {
                 .count()
         };
         let [added, updated, deleted] = ["add", "update", "delete"].map(count);
-        let end = if dry_run {
-            " (dry run: nothing was changed)"
-        } else {
-            ""
-        };
-        output::print_line(format!(
-            "{added} added, {updated} updated, {deleted} deleted, {} in conflict{end}",
+        let totals = format!(
+            "{added} added, {updated} updated, {deleted} deleted, {} in conflict",
             self.conflicts
-        ))
+        );
+        output::print_totals(totals, dry_run)
     }
 }
