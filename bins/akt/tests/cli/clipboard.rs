@@ -17,9 +17,7 @@ impl Desktop {
     /// akt finds only `tool` on its path, behind a script that logs its runs in `log`.
     fn start(tool: &str) -> Self {
         let sandbox = Sandbox::with_wallet();
-        sandbox
-            .on_wallet("set", &["shop", "pw é\nusername: me"])
-            .ok();
+        sandbox.set("shop", "pw é\nusername: me");
         sandbox.akt(&["config", "clip-timeout", "0"]).ok();
         let real = sandbox.program("sh", &["-c", "command -v $0", tool]).ok();
         let log = sandbox.path("log");
@@ -57,9 +55,7 @@ impl Desktop {
     }
 
     fn shell(&self, script: &str) -> Run {
-        self.sandbox
-            .program("sh", &["-c", script])
-            .env("DISPLAY", &self.display)
+        self.sandbox.sh(script).env("DISPLAY", &self.display)
     }
 
     fn wait_for(&self, text: &str) {
@@ -96,7 +92,7 @@ fn get_generate_and_otp_copy_and_print_nothing() {
     desktop.clip("get", &["shop", "--field", "username"]).ok();
     desktop.wait_for("me");
     assert_eq!(desktop.clip("generate", &["new"]).ok(), "");
-    desktop.wait_for(&desktop.sandbox.on_wallet("get", &["-n", "new"]).ok());
+    desktop.wait_for(&desktop.sandbox.value("new"));
     desktop
         .sandbox
         .on_wallet(

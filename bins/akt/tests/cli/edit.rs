@@ -6,16 +6,10 @@ use std::process::Child;
 
 use rustix::process::{Pid, Signal, kill_process};
 
-use crate::support::{Outcome, PASSWORD, Sandbox, WALLET, have, wait_until};
+use crate::support::{Outcome, PASSWORD, Sandbox, WALLET, have, send_signal, wait_until};
 
 fn with_note() -> Sandbox {
-    let sandbox = Sandbox::with_wallet();
-    sandbox.on_wallet("set", &["note", "old secret"]).ok();
-    sandbox
-}
-
-fn value(sandbox: &Sandbox, name: &str) -> String {
-    sandbox.on_wallet("get", &["-n", name]).ok()
+    Sandbox::with_values(&[("note", "old secret")])
 }
 
 /// The path that a test's editor wrote into `where`.
@@ -57,7 +51,7 @@ fn the_option_wins_over_visual_and_visual_over_editor() {
         ),
     ] {
         run.ok();
-        assert_eq!(value(&sandbox, "note"), expected);
+        assert_eq!(sandbox.value("note"), expected);
     }
 }
 
@@ -72,7 +66,7 @@ fn an_editor_may_take_arguments_and_save_by_renaming() {
         .akt(&["edit", WALLET, "--passenv", "PW", "note"])
         .env("PW", PASSWORD);
     edit.env("EDITOR", "'./my code' --wait").ok();
-    assert_eq!(value(&sandbox, "note").trim_end(), "new secret");
+    assert_eq!(sandbox.value("note").trim_end(), "new secret");
     assert_eq!(sandbox.read("modes"), b"drwx------\n-rw-------\n");
     assert!(!edited_path(&sandbox).parent().unwrap().exists());
 }
@@ -85,7 +79,7 @@ fn new_entries_and_files_keep_their_kind_and_mode() {
         .on_wallet("edit", &["$(touch x); 'a"])
         .env("EDITOR", &editor)
         .ok();
-    assert_eq!(value(&sandbox, "$(touch x); 'a"), "added\n");
+    assert_eq!(sandbox.value("$(touch x); 'a"), "added\n");
     assert!(!sandbox.path("x").exists());
     sandbox.script("tool.sh", "true");
     sandbox.on_wallet("store", &["tool.sh"]).ok();
@@ -126,7 +120,7 @@ fn a_signal_wipes_the_file_and_ends_the_editor() {
     for signal in [Signal::INT, Signal::TERM, Signal::HUP] {
         let (child, path) = open_editor(&sandbox);
         let still_open = fs::File::open(&path).unwrap();
-        kill_process(Pid::from_child(&child), signal).unwrap();
+        send_signal(&child, signal);
         let outcome = Outcome::of(child);
         assert!(
             outcome.stderr.contains("interrupted") && !outcome.status.success(),
@@ -138,7 +132,7 @@ fn a_signal_wipes_the_file_and_ends_the_editor() {
             "\0".repeat(10)
         );
     }
-    assert_eq!(value(&sandbox, "note"), "old secret");
+    assert_eq!(sandbox.value("note"), "old secret");
 }
 
 #[test]
@@ -164,7 +158,7 @@ fn the_next_edit_wipes_what_a_killed_one_left() {
 fn a_change_during_the_edit_keeps_both_versions() {
     let sandbox = with_note();
     let (child, _) = open_editor(&sandbox);
-    sandbox.on_wallet("set", &["note", "theirs"]).ok();
+    sandbox.set("note", "theirs");
     sandbox.write("done", "");
     let outcome = Outcome::of(child);
     assert!(
@@ -172,7 +166,7 @@ fn a_change_during_the_edit_keeps_both_versions() {
         "{outcome}"
     );
     assert_eq!(
-        [value(&sandbox, "note"), value(&sandbox, "note.conflict")],
+        [sandbox.value("note"), sandbox.value("note.conflict")],
         ["theirs", "mine"]
     );
 }
@@ -186,7 +180,7 @@ fn a_failed_save_can_be_tried_again() {
     terminal.expect("not saved yet").expect("tries again");
     fs::rename(sandbox.path("away"), sandbox.path(WALLET)).unwrap();
     terminal.send("\n").ok();
-    assert_eq!(value(&sandbox, "note"), "kept");
+    assert_eq!(sandbox.value("note"), "kept");
 }
 
 #[test]
@@ -199,7 +193,7 @@ fn vim_keeps_no_copy_whatever_its_vimrc_says() {
         set directory=~ backupdir=~ undodir=~ viminfofile=~/history";
     fs::write(sandbox.home().join(".vimrc"), vimrc).unwrap();
     std::os::unix::fs::symlink(
-        sandbox.program("sh", &["-c", "command -v vim"]).ok().trim(),
+        sandbox.sh("command -v vim").ok().trim(),
         sandbox.path("alias"),
     )
     .unwrap();
@@ -215,7 +209,7 @@ fn vim_keeps_no_copy_whatever_its_vimrc_says() {
             .expect("old secret")
             .send("yyA!\x1b:w\r:!ls -A ~ > home-meanwhile\r\r:q\r")
             .ok();
-        assert_eq!(value(&sandbox, "note"), expected);
+        assert_eq!(sandbox.value("note"), expected);
         assert_eq!(sandbox.read("home-meanwhile"), b".vimrc\n");
         assert_eq!(fs::read_dir(sandbox.home()).unwrap().count(), 1);
     }
@@ -234,7 +228,7 @@ fn ctrl_c_is_the_editors_to_handle() {
             .env("EDITOR", sandbox.script("editor", &body));
         let (status, _) = run.on_terminal().expect("ready").send("\x03").finish();
         assert_eq!(
-            (status.success(), &*value(&sandbox, "note")),
+            (status.success(), &*sandbox.value("note")),
             (expected == "saved", expected)
         );
     }

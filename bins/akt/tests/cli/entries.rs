@@ -8,9 +8,7 @@ use crate::support::{PASSWORD, Sandbox, WALLET, noise};
 fn with_values(names: &[&str]) -> Sandbox {
     let sandbox = Sandbox::with_wallet();
     for name in names {
-        sandbox
-            .on_wallet("set", &[name, &format!("value of {name}")])
-            .ok();
+        sandbox.set(name, &format!("value of {name}"));
     }
     sandbox
 }
@@ -46,7 +44,7 @@ fn set_reads_standard_input_less_one_line_end() {
     let sandbox = Sandbox::with_wallet();
     for (input, value) in [("a", "a"), (" a \r\n", " a "), ("a\nb\n\n", "a\nb\n")] {
         sandbox.on_wallet("set", &["n"]).stdin(input).ok();
-        assert_eq!(sandbox.on_wallet("get", &["-n", "n"]).ok(), value);
+        assert_eq!(sandbox.value("n"), value);
     }
     sandbox
         .on_wallet("set", &["n"])
@@ -81,7 +79,7 @@ fn with_a_terminal_piped_data_is_never_taken_for_the_password() {
         .akt(&["store", WALLET, "--", "b"])
         .stdin("one\ntwo\n");
     store.on_terminal().answer_hidden("password", PASSWORD).ok();
-    assert_eq!(sandbox.on_wallet("get", &["-n", "b"]).ok(), "one\ntwo\n");
+    assert_eq!(sandbox.value("b"), "one\ntwo\n");
 }
 
 #[test]
@@ -89,7 +87,7 @@ fn set_asks_for_the_value_hidden_and_holds_no_lock_meanwhile() {
     let sandbox = Sandbox::with_wallet();
     let mut terminal = sandbox.on_wallet("set", &["pin"]).on_terminal();
     terminal.expect("Value of");
-    sandbox.on_wallet("set", &["other", "x"]).ok();
+    sandbox.set("other", "x");
     assert!(
         !terminal
             .answer_hidden("'pin'", "4711")
@@ -122,7 +120,7 @@ fn create_makes_only_a_missing_wallet() {
 fn a_name_has_a_limit() {
     let sandbox = Sandbox::with_wallet();
     let longest = "n".repeat(3000);
-    sandbox.on_wallet("set", &[&longest, "v"]).ok();
+    sandbox.set(&longest, "v");
     sandbox
         .on_wallet("set", &[&"n".repeat(3001), "v"])
         .fails("3000");
@@ -224,7 +222,7 @@ fn a_directory_is_renamed_with_all_that_it_holds() {
 fn rename_makes_no_value_that_is_also_a_directory() {
     let sandbox = Sandbox::with_wallet();
     for name in ["bank/pin", "mail", "note"] {
-        sandbox.on_wallet("set", &[name, "x"]).ok();
+        sandbox.set(name, "x");
     }
     sandbox
         .on_wallet("rename", &["mail", "bank"])

@@ -77,12 +77,9 @@ fn a_closed_pipe_and_a_missing_home_make_no_noise() {
 #[test]
 #[cfg(target_os = "linux")]
 fn output_that_cannot_be_written_is_a_failure() {
-    let sandbox = Sandbox::with_wallet();
-    sandbox.on_wallet("set", &["a", "1"]).ok();
+    let sandbox = Sandbox::with_values(&[("a", "1")]);
     let script = format!("akt get {WALLET} -p {PASSWORD} a > /dev/full");
-    sandbox
-        .program("sh", &["-c", &script])
-        .fails("No space left");
+    sandbox.sh(&script).fails("No space left");
 }
 
 #[test]
@@ -90,7 +87,7 @@ fn core_dumps_are_off() {
     let sandbox = Sandbox::new();
     // The password command inherits akt's limit, and makes it the password.
     let script = "ulimit -c $(ulimit -Hc); akt create w.akt -c 1 --passcmd \"sh -c 'ulimit -c'\"";
-    sandbox.program("sh", &["-c", script]).ok();
+    sandbox.sh(script).ok();
     sandbox.akt(&["list", WALLET, "-p", "0"]).ok();
 }
 
@@ -122,8 +119,7 @@ fn a_link_to_the_wallet_and_its_mode_survive_every_command() {
 
 #[test]
 fn what_is_not_a_whole_wallet_is_named_and_left_alone() {
-    let sandbox = Sandbox::with_wallet();
-    sandbox.on_wallet("set", &["a", "1"]).ok();
+    let sandbox = Sandbox::with_values(&[("a", "1")]);
     let whole = sandbox.read(WALLET);
     for (content, message) in [
         (&b""[..], "the file is not a keystore"),
@@ -183,7 +179,7 @@ fn long_work_shows_progress_only_on_a_terminal() {
     let script = format!(
         "{{ head -c 9000000 /dev/zero; sleep 1; echo; }} | akt store {WALLET} -p {PASSWORD} -- x"
     );
-    let run = || sandbox.program("sh", &["-c", &script]);
+    let run = || sandbox.sh(&script);
     let piped = run().spawn();
     assert_eq!(Outcome::of(piped).stderr, "");
     assert!(run().on_terminal().ok().contains("Storing"));

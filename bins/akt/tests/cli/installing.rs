@@ -37,7 +37,7 @@ fn groff_sets_the_pages_without_a_warning() {
     let sandbox = Sandbox::new();
     sandbox.akt(&["man-pages", "."]).ok();
     let typeset = "groff -k -man -ww -Tutf8 -P-cbou *.1";
-    let outcome = sandbox.program("sh", &["-c", typeset]).outcome();
+    let outcome = sandbox.sh(typeset).outcome();
     assert_eq!(outcome.stderr, "");
     assert!(outcome.text().contains("  akt config fill-zero yes\n"));
 }

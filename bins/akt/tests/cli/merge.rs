@@ -2,23 +2,17 @@
 
 use std::fs;
 
-use crate::support::{PASSWORD, Run, Sandbox, WALLET, have};
+use crate::support::{PASSWORD, Sandbox, WALLET, have};
 
 const OTHER: &str = "other.akt";
 const BASE: &str = "base.akt";
-
-fn on(sandbox: &Sandbox, wallet: &str, command: &str, arguments: &[&str]) -> Run {
-    sandbox
-        .akt(&[command, wallet, "-p", PASSWORD])
-        .args(arguments)
-}
 
 /// Each change is `name=value`, or a name to remove.
 fn change(sandbox: &Sandbox, wallet: &str, changes: &str) {
     for change in changes.split(' ') {
         match change.split_once('=') {
-            Some((name, value)) => on(sandbox, wallet, "set", &[name, value]).ok(),
-            None => on(sandbox, wallet, "remove", &[change]).ok(),
+            Some((name, value)) => sandbox.on(wallet, "set", &[name, value]).ok(),
+            None => sandbox.on(wallet, "remove", &[change]).ok(),
         };
     }
 }
@@ -31,7 +25,7 @@ fn fork(sandbox: &Sandbox) {
 
 fn contents(sandbox: &Sandbox, wallet: &str) -> String {
     let json: serde_json::Value =
-        serde_json::from_str(&on(sandbox, wallet, "export", &[]).ok()).unwrap();
+        serde_json::from_str(&sandbox.on(wallet, "export", &[]).ok()).unwrap();
     let pair = |entry: &serde_json::Value| {
         format!("{}={}", entry["name"], entry["value"]).replace('"', "")
     };
@@ -130,7 +124,7 @@ fn files_keep_their_modes_and_directories_their_files() {
     change(&sandbox, WALLET, "d/old d");
     sandbox.write("d/new", "3");
     sandbox.chmod("tool", 0o750);
-    on(&sandbox, OTHER, "store", &["d", "tool"]).ok();
+    sandbox.on(OTHER, "store", &["d", "tool"]).ok();
     sandbox.on_wallet("merge", &[OTHER, "--base", BASE]).ok();
     assert_eq!(contents(&sandbox, WALLET), "d= d/new=3 tool=2");
     sandbox.on_wallet("extract", &["-o", "out", "tool"]).ok();
@@ -145,15 +139,15 @@ fn the_higher_counter_wins_and_other_passwords_are_mentioned() {
         .ok();
     fork(&sandbox);
     for wallet in [WALLET, OTHER, OTHER] {
-        on(&sandbox, wallet, "otp", &["a"]).ok();
+        sandbox.on(wallet, "otp", &["a"]).ok();
     }
-    on(
-        &sandbox,
-        OTHER,
-        "password-add",
-        &["--new-password", "second", "-c", "1:1"],
-    )
-    .ok();
+    sandbox
+        .on(
+            OTHER,
+            "password-add",
+            &["--new-password", "second", "-c", "1:1"],
+        )
+        .ok();
     let outcome = sandbox.on_wallet("merge", &[OTHER]).outcome();
     assert!(
         outcome
@@ -189,16 +183,16 @@ fn a_copy_with_another_password_is_asked_for() {
 fn child_wallets_are_merged_or_named() {
     let sandbox = Sandbox::with_wallet();
     let add_child = |wallet, name| {
-        on(
-            &sandbox,
-            wallet,
-            "wallet-add",
-            &[name, "--new-password", "inner", "-c", "1:1"],
-        )
-        .ok()
+        sandbox
+            .on(
+                wallet,
+                "wallet-add",
+                &[name, "--new-password", "inner", "-c", "1:1"],
+            )
+            .ok()
     };
     let inside = |wallet, command, arguments| {
-        on(&sandbox, wallet, command, arguments).args([
+        sandbox.on(wallet, command, arguments).args([
             "--child",
             "team",
             "--child-password",
@@ -252,8 +246,10 @@ fn damage_is_reported_and_costs_no_good_value() {
         .on_wallet("merge", &[OTHER, "--base", BASE])
         .fails("'a' is damaged in the other copy");
     assert_eq!(contents(&sandbox, WALLET), "a=0 b=2");
-    on(&sandbox, OTHER, "merge", &[WALLET, "--base", BASE]).fails("'a' is damaged in this wallet");
-    assert_eq!(on(&sandbox, OTHER, "get", &["a.conflict"]).ok(), "0\n");
+    sandbox
+        .on(OTHER, "merge", &[WALLET, "--base", BASE])
+        .fails("'a' is damaged in this wallet");
+    assert_eq!(sandbox.on(OTHER, "get", &["a.conflict"]).ok(), "0\n");
 }
 
 #[test]
@@ -306,6 +302,6 @@ fn a_rekeyed_copy_is_mentioned() {
     sandbox.write("copy.akt", sandbox.read(WALLET));
     let warnings = || sandbox.on_wallet("merge", &["copy.akt"]).outcome().stderr;
     assert!(!warnings().contains("not merged"));
-    on(&sandbox, "copy.akt", "rekey", &[]).ok();
+    sandbox.on("copy.akt", "rekey", &[]).ok();
     assert!(warnings().contains("not merged"));
 }

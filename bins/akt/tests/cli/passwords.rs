@@ -20,10 +20,6 @@ pub fn open(sandbox: &Sandbox, name: &str, options: &[&str]) -> Run {
     sandbox.akt(&["list", name]).args(options)
 }
 
-fn shell(sandbox: &Sandbox, script: &str) -> Run {
-    sandbox.program("sh", &["-c", script])
-}
-
 #[test]
 fn create_is_silent_and_replaces_only_when_forced() {
     let sandbox = Sandbox::new();
@@ -89,7 +85,7 @@ fn every_source_gives_the_same_password_however_it_was_saved() {
         open(&sandbox, WALLET, &["--passask"])
             .env("SSH_ASKPASS", &askpass)
             .ok();
-        shell(&sandbox, "akt list w.akt --passfd 3 3<secret").ok();
+        sandbox.sh("akt list w.akt --passfd 3 3<secret").ok();
         let listener = listener.try_clone().unwrap();
         thread::spawn(move || listener.accept().unwrap().0.write_all(content).unwrap());
         open(&sandbox, WALLET, &["--passsocket", "socket"]).ok();
@@ -101,7 +97,9 @@ fn every_source_gives_the_same_password_however_it_was_saved() {
         .env("PW", "pw")
         .ok();
     open(&sandbox, WALLET, &[]).stdin("pw\r\nmore\n").ok();
-    shell(&sandbox, "echo pw | akt list w.akt --passfile /dev/stdin").ok();
+    sandbox
+        .sh("echo pw | akt list w.akt --passfile /dev/stdin")
+        .ok();
 }
 
 #[test]
@@ -127,7 +125,8 @@ fn every_source_has_a_form_for_the_new_password() {
     ];
     for (old, source) in sources.iter().enumerate() {
         let script = format!("akt password-set w.akt -c 1 -p {old} --new-{source}");
-        shell(&sandbox, &script)
+        sandbox
+            .sh(&script)
             .env("TWO", "2")
             .env("SSH_ASKPASS", &askpass)
             .ok();
@@ -240,7 +239,7 @@ fn a_terminal_asks_twice_for_a_new_password_and_shows_none() {
         .answer_hidden("Repeat", "hunter2");
     assert!(!terminal.ok().contains("hunter") && terminal.echoes());
 
-    let mut terminal = shell(&sandbox, "akt list w.akt >out 2>err").on_terminal();
+    let mut terminal = sandbox.sh("akt list w.akt >out 2>err").on_terminal();
     terminal.answer_hidden("Enter password", "hunter2").ok();
     assert!(sandbox.read("out").is_empty() && sandbox.read("err").is_empty());
 }
@@ -252,7 +251,7 @@ fn an_interrupted_prompt_gives_the_echo_back() {
     terminal.expect("Enter password");
     assert!(!terminal.echoes());
     // No lock is held meanwhile.
-    sandbox.on_wallet("set", &["name", "value"]).ok();
+    sandbox.set("name", "value");
     assert_eq!(terminal.send("half\x03").finish().0.signal(), Some(2));
     assert!(terminal.echoes());
 }

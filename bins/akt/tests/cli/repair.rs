@@ -2,16 +2,10 @@
 
 use serde_json::Value;
 
-use crate::support::{PASSWORD, Run, Sandbox, WALLET, noise};
+use crate::support::{Sandbox, WALLET, noise};
 
 const DIRECTORY: u8 = 2;
 const DATA: u8 = 3;
-
-fn on_copy(sandbox: &Sandbox, command: &str, arguments: &[&str]) -> Run {
-    sandbox
-        .akt(&[command, "new.akt", "-p", PASSWORD])
-        .args(arguments)
-}
 
 #[test]
 fn verify_names_the_damaged_entry_and_salvage_saves_the_others() {
@@ -66,11 +60,11 @@ fn salvage_reaches_beyond_a_broken_directory_block() {
             .contains("Problem:")
     );
     sandbox.on_wallet("salvage", &["new.akt"]).fails("may lack");
-    let mut saved = sandbox.names_in(on_copy(&sandbox, "list", &[]));
+    let mut saved = sandbox.names_in(sandbox.on("new.akt", "list", &[]));
     saved.retain(|name| name != "files");
     assert!((200..=300).contains(&saved.len()), "{}", saved.len());
     assert_eq!(
-        on_copy(&sandbox, "get", &["-n"]).args(&saved).ok(),
+        sandbox.on("new.akt", "get", &["-n"]).args(&saved).ok(),
         saved.concat()
     );
 }
@@ -89,8 +83,10 @@ fn partial_keeps_the_intact_blocks_under_another_name() {
         .fails("may lack")
         .text();
     assert!(listing.contains("'lost+found/photo'"), "{listing}");
-    on_copy(&sandbox, "get", &["photo"]).fails("not found");
-    let kept = on_copy(&sandbox, "get", &["-n", "lost+found/photo"]).bytes();
+    sandbox.on("new.akt", "get", &["photo"]).fails("not found");
+    let kept = sandbox
+        .on("new.akt", "get", &["-n", "lost+found/photo"])
+        .bytes();
     assert!(kept[..5 * 3984] == value[..5 * 3984] && kept.ends_with(&value[6 * 3984..]));
 }
 
@@ -197,14 +193,15 @@ fn compact_returns_the_free_space_and_keeps_every_slot() {
 
 #[test]
 fn salvage_passes_a_damaged_header_and_can_give_another_password() {
-    let sandbox = Sandbox::with_wallet();
-    sandbox.on_wallet("set", &["a", "1"]).ok();
+    let sandbox = Sandbox::with_values(&[("a", "1")]);
     let mut file = sandbox.read(WALLET);
     file[2000] ^= 1;
     sandbox.write(WALLET, file);
     let salvage = sandbox.on_wallet("salvage", &["new.akt", "--new-password", "fresh"]);
     assert!(salvage.fails("may lack").text().contains("header"));
-    on_copy(&sandbox, "get", &["a"]).fails("invalid password");
+    sandbox
+        .on("new.akt", "get", &["a"])
+        .fails("invalid password");
     assert_eq!(
         sandbox.akt(&["get", "new.akt", "-p", "fresh", "a"]).ok(),
         "1\n"

@@ -2,21 +2,17 @@
 
 use std::os::unix::process::ExitStatusExt;
 
-use rustix::process::{Pid, Signal, kill_process};
+use rustix::process::Signal;
 
-use crate::support::{Outcome, PASSWORD, Sandbox, WALLET, have, wait_until};
+use crate::support::{Outcome, PASSWORD, Sandbox, WALLET, have, send_signal, wait_until};
 
 fn with_secrets() -> Sandbox {
-    let sandbox = Sandbox::with_wallet();
-    for (name, value) in [
+    Sandbox::with_values(&[
         ("app/db-url", "a b\n$c"),
         ("app/token", "t"),
         ("apple", "no"),
         ("shop", "pw\nusername: me"),
-    ] {
-        sandbox.on_wallet("set", &[name, value]).ok();
-    }
-    sandbox
+    ])
 }
 
 #[test]
@@ -91,7 +87,7 @@ fn the_command_has_its_own_status_and_signals_and_no_lock() {
     ))
     .spawn();
     wait_until("the command", || sandbox.path("up").exists());
-    kill_process(Pid::from_child(&child), Signal::TERM).unwrap();
+    send_signal(&child, Signal::TERM);
     assert_eq!(
         Outcome::of(child).status.signal(),
         Some(Signal::TERM.as_raw())
@@ -107,7 +103,7 @@ fn the_command_does_not_get_the_wallets_password() {
         akt run {WALLET} --passfd 3 --env A=apple -- sh -c '(cat <&3) || echo closed; cat <&4' 3<pw 4<pw 2>/dev/null"#
     );
     assert_eq!(
-        sandbox.program("sh", &["-c", &script]).ok(),
+        sandbox.sh(&script).ok(),
         format!("no[]\nclosed\n{PASSWORD}")
     );
 }
@@ -241,39 +237,20 @@ fn real_git_keeps_its_credentials_in_the_wallet() {
 #[test]
 fn the_helper_asks_on_the_terminal_and_keeps_refresh_tokens() {
     let sandbox = Sandbox::with_wallet();
+    let helper = |operation, request| {
+        sandbox
+            .on_wallet("git-credential", &[operation])
+            .stdin(request)
+    };
     let place = "protocol=https\nhost=h.example\n";
     let reply = "username=me\npassword=token\npassword_expiry_utc=99\noauth_refresh_token=r\n";
     let store = sandbox
         .akt(&["git-credential", WALLET, "store"])
         .stdin(format!("{place}{reply}"));
     store.on_terminal().answer_hidden("password", PASSWORD).ok();
-    assert_eq!(
-        sandbox
-            .on_wallet("git-credential", &["get"])
-            .stdin(place)
-            .ok(),
-        reply
-    );
-    assert_eq!(
-        sandbox
-            .on_wallet("git-credential", &["capability"])
-            .stdin(place)
-            .ok(),
-        ""
-    );
-    sandbox
-        .on_wallet("git-credential", &["erase"])
-        .stdin("\n")
-        .ok();
-    sandbox
-        .on_wallet("git-credential", &["erase"])
-        .stdin("nonsense\n")
-        .fails("line 1");
-    assert_eq!(
-        sandbox
-            .on_wallet("git-credential", &["get"])
-            .stdin(place)
-            .ok(),
-        reply
-    );
+    assert_eq!(helper("get", place).ok(), reply);
+    assert_eq!(helper("capability", place).ok(), "");
+    helper("erase", "\n").ok();
+    helper("erase", "nonsense\n").fails("line 1");
+    assert_eq!(helper("get", place).ok(), reply);
 }

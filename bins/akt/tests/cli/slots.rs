@@ -213,8 +213,7 @@ fn a_child_has_slots_of_its_own() {
 
 #[test]
 fn rekey_lists_what_would_go_and_drops_it_only_when_forced() {
-    let sandbox = Sandbox::with_wallet();
-    sandbox.on_wallet("set", &["name", "value"]).ok();
+    let sandbox = Sandbox::with_values(&[("name", "value")]);
     add(&sandbox, "2").ok();
     add(&sandbox, "3").ok();
     let (before, old_keys) = (sandbox.read(WALLET), inner_keys(&sandbox, WALLET, "3"));

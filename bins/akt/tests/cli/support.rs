@@ -11,7 +11,7 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 pub use programs::{AKT, agent_program, have, skip};
-pub use run::{Outcome, Run};
+pub use run::{Outcome, Run, send_signal};
 pub use terminal::Terminal;
 
 /// The wallet that [`Sandbox::with_wallet`] makes, and its password.
@@ -40,6 +40,15 @@ impl Sandbox {
     pub fn with_wallet() -> Self {
         let sandbox = Self::new();
         sandbox.on_wallet("create", &["-c", "1:1"]).ok();
+        sandbox
+    }
+
+    /// A sandbox whose [`WALLET`] has these names and values.
+    pub fn with_values(values: &[(&str, &str)]) -> Self {
+        let sandbox = Self::with_wallet();
+        for (name, value) in values {
+            sandbox.set(name, value);
+        }
         sandbox
     }
 
@@ -113,6 +122,29 @@ impl Sandbox {
         self.write(name, file);
     }
 
+    /// Stores a value in [`WALLET`].
+    #[track_caller]
+    pub fn set(&self, name: &str, value: &str) {
+        self.on_wallet("set", &[name, value]).ok();
+    }
+
+    /// A value of [`WALLET`], as text.
+    #[track_caller]
+    pub fn value(&self, name: &str) -> String {
+        self.on_wallet("get", &["-n", name]).ok()
+    }
+
+    /// Makes the directory `disk`. If `unshare -rm` cannot mount a tmpfs there, [`skip`]s.
+    #[track_caller]
+    pub fn has_small_disk(&self) -> bool {
+        let probe = self.sh("mkdir disk && unshare -rm mount -t tmpfs tmpfs disk");
+        let works = probe.outcome().status.success();
+        if !works {
+            skip("this system gives us no mount namespace for a small tmpfs");
+        }
+        works
+    }
+
     /// The names in [`WALLET`].
     pub fn names(&self) -> Vec<String> {
         self.names_in(self.on_wallet("list", &[]))
@@ -132,7 +164,17 @@ impl Sandbox {
 
     /// `akt COMMAND w.akt -p PASSWORD ARGUMENTS`
     pub fn on_wallet(&self, command: &str, arguments: &[&str]) -> Run {
-        self.akt(&[command, WALLET, "-p", PASSWORD]).args(arguments)
+        self.on(WALLET, command, arguments)
+    }
+
+    /// `akt COMMAND WALLET -p PASSWORD ARGUMENTS`
+    pub fn on(&self, wallet: &str, command: &str, arguments: &[&str]) -> Run {
+        self.akt(&[command, wallet, "-p", PASSWORD]).args(arguments)
+    }
+
+    /// `sh -c SCRIPT`
+    pub fn sh(&self, script: &str) -> Run {
+        self.program("sh", &["-c", script])
     }
 
     /// Any program, with none of the user's environment, and with our `akt` first on the path.

@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread;
 use std::time::Instant;
 
-use crate::support::{Outcome, PASSWORD, Run, Sandbox, WALLET, noise, skip};
+use crate::support::{Outcome, PASSWORD, Run, Sandbox, WALLET, noise};
 
 /// Kills `run` at moments spread over the time that it takes, until 20 kills have struck a
 /// running process. Calls `check` after each, with whether the command had reported success.
@@ -36,7 +36,7 @@ fn a_kill_while_replacing_values_leaves_all_the_old_or_all_the_new() {
     for layout in [&[][..], &["--split", "2"]] {
         let sandbox = Sandbox::new();
         sandbox.on_wallet("create", &["-c", "1"]).args(layout).ok();
-        sandbox.on_wallet("set", &["bystander", "safe"]).ok();
+        sandbox.set("bystander", "safe");
         let version = |round: u64| {
             [
                 noise(round, 600_000 + 9_000 * (round % 5) as usize),
@@ -170,11 +170,10 @@ fn readers_among_writers_see_only_whole_values() {
 
 #[test]
 fn a_limit_on_file_size_is_an_error_that_loses_nothing() {
-    let sandbox = Sandbox::with_wallet();
-    sandbox.on_wallet("set", &["a", "old"]).ok();
+    let sandbox = Sandbox::with_values(&[("a", "old")]);
     let script = format!("ulimit -f 200; akt store {WALLET} -p {PASSWORD} -- a");
     sandbox
-        .program("sh", &["-c", &script])
+        .sh(&script)
         .stdin(noise(1, 900_000))
         .fails("too large");
     assert_eq!(sandbox.on_wallet("get", &["a"]).ok(), "old\n");
@@ -216,15 +215,8 @@ const ON_A_FULL_DISK: &str = r#"
 #[test]
 fn a_really_full_disk_loses_nothing() {
     let sandbox = Sandbox::new();
-    std::fs::create_dir(sandbox.path("disk")).unwrap();
-    let probe = "unshare -rm mount -t tmpfs tmpfs disk";
-    if !sandbox
-        .program("sh", &["-c", probe])
-        .outcome()
-        .status
-        .success()
-    {
-        return skip("this system gives us no mount namespace for a small tmpfs");
+    if !sandbox.has_small_disk() {
+        return;
     }
     sandbox.write("value", noise(1, 200_000));
     sandbox.write("huge", noise(2, 2_000_000));

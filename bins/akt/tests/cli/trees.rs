@@ -101,7 +101,7 @@ fn values_without_recorded_bits_are_private_and_set_id_bits_are_dropped() {
     sandbox.write("tool", "x");
     sandbox.chmod("tool", 0o6755);
     sandbox.on_wallet("store", &["tool"]).ok();
-    sandbox.on_wallet("set", &["web/site", "secret"]).ok();
+    sandbox.set("web/site", "secret");
     sandbox.on_wallet("extract", &["-o", "out", "."]).ok();
     assert_eq!(sandbox.read("out/web/site"), b"secret");
     let modes = ["out/tool", "out/web", "out/web/site"].map(|path| sandbox.mode(path));
@@ -148,7 +148,7 @@ fn a_store_that_would_lose_something_stores_nothing() {
     for file in ["first", "a/same", "b/same", "secret/file", "other/a"] {
         sandbox.write(file, file);
     }
-    sandbox.on_wallet("set", &["secret", "precious"]).ok();
+    sandbox.set("secret", "precious");
     sandbox.on_wallet("store", &["a"]).ok();
     let store = |paths: &[&str]| sandbox.on_wallet("store", &["first"]).args(paths);
     store(&["a/same", "b/same"]).fails("stored as 'same' too");
@@ -175,7 +175,7 @@ fn streams_are_exact_and_may_share_a_wallet() {
         assert!(sandbox.on_wallet("extract", &["--", "-odd"]).bytes() == value);
     }
     let options = format!("{WALLET} -p {PASSWORD}");
-    let shell = |script: String| sandbox.program("sh", &["-c", &script]);
+    let shell = |script: String| sandbox.sh(&script);
     shell(format!(
         "akt extract {options} -- -odd | akt store {options} -- copy"
     ))
@@ -200,7 +200,7 @@ fn no_name_leads_out_of_the_output_directory() {
         "fine",
         "b//c",
     ] {
-        sandbox.on_wallet("set", &[name, name]).ok();
+        sandbox.set(name, name);
     }
     let outcome = sandbox
         .on_wallet("extract", &["-o", "out", "."])
@@ -233,7 +233,7 @@ fn no_link_leads_out_of_the_output_directory() {
     sandbox.on_wallet("store", &["tree", "source/present"]).ok();
     sandbox.chmod("source/present", 0o700);
     for name in ["tree/stored/victim", "soft", "hard"] {
-        sandbox.on_wallet("set", &[name, "evil"]).ok();
+        sandbox.set(name, "evil");
     }
     let before = snapshot(&outside);
     let outcome = sandbox

@@ -7,11 +7,11 @@ use std::os::unix::net::{UnixListener, UnixStream};
 use std::os::unix::process::CommandExt;
 use std::process::Child;
 
-use rustix::process::{Pid, Signal, geteuid, kill_process};
+use rustix::process::{Signal, geteuid};
 
 use super::protocol::Connection;
 use super::{Agent, LOCKED, unaided};
-use crate::support::{Outcome, PASSWORD, Sandbox, agent_program, wait_until};
+use crate::support::{Outcome, PASSWORD, Sandbox, agent_program, send_signal, wait_until};
 
 const NOBODY: u32 = 65534;
 
@@ -23,10 +23,6 @@ fn in_foreground(agent: &Agent<'_>) -> Child {
     child
 }
 
-fn signal(child: &Child, signal: Signal) {
-    kill_process(Pid::from_child(child), signal).unwrap();
-}
-
 #[test]
 fn a_started_agent_inherits_no_descriptor_and_no_password() {
     let sandbox = Sandbox::with_wallet();
@@ -34,10 +30,7 @@ fn a_started_agent_inherits_no_descriptor_and_no_password() {
     let wrapper = sandbox.script("agent", r#"env > environment; exec akt-agent "$@""#);
     sandbox.akt(&["config", "agent-program"]).arg(wrapper).ok();
     let script = "x=$(akt unlock w.akt --passenv PW 3>&1 9>&1)";
-    sandbox
-        .program("sh", &["-c", script])
-        .env("PW", PASSWORD)
-        .ok();
+    sandbox.sh(script).env("PW", PASSWORD).ok();
     assert_eq!(agent.count(), 1);
     assert!(
         !String::from_utf8(sandbox.read("environment"))
@@ -77,7 +70,7 @@ fn a_dead_or_hung_agent_costs_only_a_prompt() {
     let agent = Agent::of(&sandbox);
     let mut child = in_foreground(&agent);
     sandbox.on_wallet("unlock", &[]).ok();
-    signal(&child, Signal::STOP);
+    send_signal(&child, Signal::STOP);
     let (hung, lock) = (
         unaided(&sandbox).stdin(PASSWORD).spawn(),
         sandbox.akt(&["lock"]).outcome(),
@@ -103,12 +96,12 @@ fn sighup_wipes_the_keys_and_sigterm_lets_clients_finish() {
     let agent = Agent::of(&sandbox);
     let child = in_foreground(&agent);
     sandbox.on_wallet("unlock", &[]).ok();
-    signal(&child, Signal::HUP);
+    send_signal(&child, Signal::HUP);
     wait_until("the keys to go", || agent.count() == 0);
 
     let mut client = Connection::to(&agent);
     client.send("NO");
-    signal(&child, Signal::TERM);
+    send_signal(&child, Signal::TERM);
     wait_until("the socket to go", || !agent.socket().exists());
     assert_eq!(client.ask("P"), "OK");
     drop(client);

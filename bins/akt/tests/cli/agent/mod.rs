@@ -250,6 +250,6 @@ fn a_piped_password_never_becomes_part_of_the_value() {
             .akt(&["store", WALLET, "--", "name"])
             .stdin(format!("{first_line}\nvalue\n"))
             .ok();
-        assert_eq!(sandbox.on_wallet("get", &["-n", "name"]).ok(), expected);
+        assert_eq!(sandbox.value("name"), expected);
     }
 }

@@ -93,7 +93,7 @@ fn other_commands_say_where_it_is_mounted() {
 #[test]
 fn a_read_only_mount_changes_nothing_and_lets_readers_in() {
     let Some(site) = Site::new() else { return };
-    site.on_wallet("set", &["a", "value"]).ok();
+    site.set("a", "value");
     let before = site.read(WALLET);
     site.mount(&["--read-only"]);
     assert_eq!(site.read("m/a"), site.get("a"));

@@ -10,7 +10,7 @@ use rustix::io::Errno;
 use rustix::process::Signal;
 
 use super::{BOTH_CACHES, Site, assert_errno, new_file, stop};
-use crate::support::{PASSWORD, WALLET, noise, skip, wait_until};
+use crate::support::{PASSWORD, WALLET, noise, wait_until};
 
 #[test]
 fn a_kill_keeps_all_that_was_synced() {
@@ -89,7 +89,7 @@ fn a_damaged_block_fails_only_the_reads_that_need_it() {
         let Some(site) = Site::new() else { return };
         let value = noise(1, 3_000_000);
         site.on_wallet("store", &["--", "bad"]).stdin(&value).ok();
-        site.on_wallet("set", &["good", "fine"]).ok();
+        site.set("good", "fine");
         site.damage_block(WALLET, 3, 500);
         site.mount(options);
         assert_errno(fs::read(site.at("bad")).map(drop), Errno::IO);
@@ -160,14 +160,8 @@ const ON_A_FULL_DISK: &str = r#"
 fn a_full_disk_refuses_writes_and_loses_none() {
     let Some(site) = Site::new() else { return };
     site.write("huge", noise(1, 20_000_000));
-    let probe = "mkdir disk; unshare -rm mount -t tmpfs tmpfs disk";
-    if !site
-        .program("sh", &["-c", probe])
-        .outcome()
-        .status
-        .success()
-    {
-        return skip("this system gives us no mount namespace for a small tmpfs");
+    if !site.has_small_disk() {
+        return;
     }
     for options in BOTH_CACHES {
         let script = ["-rm", "sh", "-exc", ON_A_FULL_DISK, "sh"];

@@ -14,9 +14,11 @@ use std::path::PathBuf;
 use std::process::Child;
 
 use rustix::io::Errno;
-use rustix::process::{Pid, Signal, kill_process};
+use rustix::process::Signal;
 
-use crate::support::{Outcome, PASSWORD, Run, Sandbox, WALLET, have, skip, wait_until};
+use crate::support::{
+    Outcome, PASSWORD, Run, Sandbox, WALLET, have, send_signal, skip, wait_until,
+};
 
 /// The options for the two ways in which the kernel can treat contents.
 const BOTH_CACHES: [&[&str]; 2] = [&[], &["--enable-cache"]];
@@ -117,7 +119,7 @@ impl Drop for Site {
 }
 
 fn stop(daemon: Child, signal: Signal) -> Outcome {
-    kill_process(Pid::from_child(&daemon), signal).unwrap();
+    send_signal(&daemon, signal);
     Outcome::of(daemon)
 }
 

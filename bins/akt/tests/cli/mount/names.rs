@@ -11,7 +11,7 @@ use crate::support::{PASSWORD, WALLET, noise};
 #[test]
 fn values_are_files_and_files_are_entries() {
     let Some(site) = Site::new() else { return };
-    site.on_wallet("set", &["bank/pin", "1234"]).ok();
+    site.set("bank/pin", "1234");
     site.mount(&[]);
     assert_eq!(site.read("m/bank/pin"), b"1234");
     assert_eq!(
@@ -70,7 +70,7 @@ fn names_that_cannot_be_paths_get_others_and_a_note() {
     let Some(site) = Site::new() else { return };
     let long = "n".repeat(300);
     for name in ["a", "a/b", "a~1", "../up", "/root", "d//e", "d/", &long] {
-        site.on_wallet("set", &[name, name]).ok();
+        site.set(name, name);
     }
     let notes = site.mounting(&[]).outcome().stderr;
     assert!(

@@ -79,7 +79,7 @@ fn vim_saves() {
         return;
     }
     let Some(site) = Site::new() else { return };
-    site.on_wallet("set", &["note", "old text"]).ok();
+    site.set("note", "old text");
     site.mount(&[]);
     site.shell("vim -Nu NONE -i NONE -es -c 'set backupskip= | s/old/new/ | wq' m/note");
     site.unmount();

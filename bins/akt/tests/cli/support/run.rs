@@ -7,7 +7,7 @@ use std::process::{Child, Command, ExitStatus, Stdio};
 use std::sync::mpsc;
 use std::thread;
 
-use rustix::process::{Pid, Signal, kill_process_group};
+use rustix::process::{Pid, Signal, kill_process, kill_process_group};
 
 use super::{PATIENCE, Terminal};
 
@@ -141,4 +141,9 @@ impl std::fmt::Display for Outcome {
         let (status, stdout, stderr) = (self.status, self.text(), &self.stderr);
         write!(f, "{status}\nstdout: {stdout:.2000}\nstderr: {stderr}")
     }
+}
+
+#[track_caller]
+pub fn send_signal(child: &Child, signal: Signal) {
+    kill_process(Pid::from_child(child), signal).unwrap();
 }
