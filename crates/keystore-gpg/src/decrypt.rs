@@ -88,7 +88,7 @@ impl Gpg {
         if !outcome.succeeded() {
             return why_not(&outcome).map_or(Ok(None), Err);
         }
-        if self.decrypt.is_gpg() && !outcome.reported("DECRYPTION_OKAY") {
+        if self.decrypt.is_gpg() && !outcome.has_decrypted() {
             return Err(
                 outcome.failure_because("the wallet's GPG record is not an encrypted message")
             );

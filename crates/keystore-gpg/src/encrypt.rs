@@ -141,6 +141,12 @@ impl PublicKey {
 
     /// The message as it is to be stored, or its fault.
     fn checked(&self, message: &[u8]) -> Result<Vec<u8>, String> {
+        if message::is_version_6(message) {
+            return Err(
+                "the key asks for version 6 messages, which GnuPG and the Ada tool cannot read"
+                    .into(),
+            );
+        }
         let stored = message::with_owner_first(message, |id| self.has(id));
         let (ids, stored) = message::readers(message)
             .zip(stored)

@@ -26,7 +26,7 @@ impl Gpg {
         if !outcome.succeeded() {
             return Err(why_not(&outcome).unwrap_or_else(|| outcome.failure()));
         }
-        if self.decrypt.is_gpg() && !outcome.reported("DECRYPTION_OKAY") {
+        if self.decrypt.is_gpg() && !outcome.has_decrypted() {
             return Err(outcome.failure_because("the file is not an encrypted message"));
         }
         Ok(outcome.output)

@@ -88,6 +88,11 @@ pub(crate) fn with_owner_first(
     Some(stored)
 }
 
+/// Whether it starts with a version 6 session key (RFC 9580), as gpg-sq writes for keys of its own.
+pub(crate) fn is_version_6(message: &[u8]) -> bool {
+    matches!(message, [first, rest @ ..] if matches!(split_body(*first, rest), Some(([6, ..], _))))
+}
+
 /// The session keys, and the data from its head on.
 fn split(mut message: &[u8]) -> Option<(Vec<SessionKey<'_>>, &[u8])> {
     let mut keys = Vec::new();

@@ -45,6 +45,11 @@ impl Outcome {
         self.statuses(keyword).next().is_some()
     }
 
+    /// gpg-sq says `DECRYPTION_OKAY` of a message that was never encrypted, too.
+    pub(crate) fn has_decrypted(&self) -> bool {
+        self.reported("BEGIN_DECRYPTION") && self.reported("DECRYPTION_OKAY")
+    }
+
     /// Where each `ERROR` status arose, and its code without the part that names its source.
     pub(crate) fn error_codes(&self) -> impl Iterator<Item = (&str, u32)> {
         self.statuses("ERROR").filter_map(|words| {

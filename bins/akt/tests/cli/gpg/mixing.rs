@@ -1,19 +1,8 @@
 //! Passwords and recipients in one wallet, and people leaving.
 
-use super::{AUDIT, Keyring, OPS};
+use super::{AUDIT, Keyring, OPS, add_password};
 use crate::passwords::{INVALID, create, open};
-use crate::support::{Run, WALLET};
-
-fn add_password(keyring: &Keyring) -> Run {
-    keyring.akt(&[
-        "password-add",
-        WALLET,
-        "-c",
-        "1",
-        "--new-password",
-        "backup",
-    ])
-}
+use crate::support::WALLET;
 
 #[test]
 fn a_password_added_to_a_gpg_wallet_opens_it_alone() {
@@ -21,7 +10,8 @@ fn a_password_added_to_a_gpg_wallet_opens_it_alone() {
         return;
     };
     keyring.create_for(&[OPS, AUDIT]).ok();
-    assert_eq!(add_password(&keyring).outcome().stderr, "");
+    let both = ["--keep-gpg", OPS, "--keep-gpg", AUDIT];
+    assert_eq!(add_password(&keyring).args(both).outcome().stderr, "");
     open(&keyring, WALLET, &["-p", "backup"])
         .env("PATH", "/nonexistent")
         .ok();

@@ -1,7 +1,10 @@
 //! GPG slots, with the real gpg and keys that each test makes.
 
+mod authentication;
+mod escrow;
 mod mixing;
 mod recipients;
+mod records;
 mod unlocking;
 mod versions;
 
@@ -12,6 +15,11 @@ use crate::support::{Run, Sandbox, WALLET, have};
 
 const OPS: &str = "ops@example.org";
 const AUDIT: &str = "audit@example.org";
+
+fn add_password(keyring: &Keyring) -> Run {
+    let password = ["-c", "1", "--new-password", "backup"];
+    keyring.akt(&["password-add", WALLET]).args(password)
+}
 
 /// A sandbox whose gpg-agent is stopped at the end.
 pub struct Keyring(Sandbox);
@@ -27,7 +35,8 @@ impl Keyring {
     }
 
     fn gpg(&self, arguments: &[&str]) -> Run {
-        self.program("gpg", &["--batch", "--yes"]).args(arguments)
+        let offline = ["--batch", "--yes", "--no-auto-key-locate"];
+        self.program("gpg", &offline).args(arguments)
     }
 
     /// Returns the fingerprint. `kind` is the algorithm, then perhaps the usage and the expiry.

@@ -49,6 +49,30 @@ fn a_new_style_head_is_stored_as_the_ada_tool_reads_it() {
 }
 
 #[test]
+fn gpg_sq_is_refused_where_it_does_not_match_gnupg() {
+    let sandbox = Sandbox::with_fixtures();
+    sandbox.script(
+        "gpg-sq",
+        r#"case "$*" in
+          *--list-keys*) echo pub:f:::0102030405060708:::::::eE: ;;
+          *--encrypt*) printf '\301\003\006\000\022\322' ;;
+          *) cat gpg-record-1.bin; printf '[GNUPG:] %s\n' 'PLAINTEXT 62 0' DECRYPTION_OKAY >&2 ;;
+        esac"#,
+    );
+    for (name, line) in [
+        ("gpg-encrypt", "./gpg-sq --encrypt"),
+        ("gpg-decrypt", "./gpg-sq --decrypt"),
+        ("gpg-list-keys", "true"),
+    ] {
+        sandbox.akt(&["config", name, line]).ok();
+    }
+    sandbox
+        .akt(&["create", WALLET, "--gpg", OPS])
+        .fails("version 6");
+    open(&sandbox, "gpg.akt", &[]).fails("not an encrypted message");
+}
+
+#[test]
 fn a_version_5_subkey_is_pinned_by_the_start_of_its_fingerprint() {
     const OLDER: &str = "F52217CD649E4A9E53C953AB933BE256F966E40262F7A01277FB51B8AA55241B";
     let sandbox = Sandbox::new();

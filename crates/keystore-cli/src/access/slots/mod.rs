@@ -1,22 +1,26 @@
 //! What the commands that change slots share.
 
 mod outer_key;
+mod owners;
+mod recipients;
 mod rekey;
 
-use anyhow::{Context as _, Result, bail, ensure};
-use keystore_core::{Kdf, LockedWallet, SlotChanges, SlotInfo, Wallet};
-use keystore_gpg::{KeyId, PublicKey};
+use anyhow::{Context as _, Result, ensure};
+use keystore_core::{Kdf, LockedWallet, NewSlot, SlotChanges, SlotInfo, Wallet};
+use keystore_gpg::PublicKey;
 use keystore_password::Source;
 
 pub(crate) use outer_key::OuterKeyArg;
+pub(crate) use owners::find_recipient;
+pub(crate) use recipients::Recipients;
+use recipients::Renewal;
 pub(crate) use rekey::Planner;
 
 use crate::access::unlock::{
     KdfArgs, LocateArg, NewPasswordArgs, Opener, Protection, Session, is_password_slot,
 };
 use crate::config::context::Context;
-use crate::terminal::escape::escape;
-use crate::terminal::{question, report};
+use crate::terminal::report;
 
 // The options that describe a slot to be written.
 #[derive(clap::Args)]
@@ -24,6 +28,10 @@ pub(crate) struct NewSlotArgs {
     /// Use this recipient's GPG key in place of a new password
     #[arg(short, long, value_name = "RECIPIENT", allow_hyphen_values = true)]
     gpg: Option<String>,
+
+    /// Vouch for a present GPG recipient, where a new password has its slot encrypted again
+    #[arg(long, value_name = "RECIPIENT", allow_hyphen_values = true)]
+    keep_gpg: Vec<String>,
 
     #[command(flatten)]
     locate: LocateArg,
@@ -41,6 +49,7 @@ pub(crate) struct NewSlotArgs {
 /// A new slot's options, checked before anyone is asked for a password.
 pub(crate) struct NewSlotPlan {
     recipient: Option<PublicKey>,
+    present: Recipients,
     source: Option<Source>,
     kdf: Option<Kdf>,
     outer_key: OuterKeyArg,
@@ -57,6 +66,7 @@ impl NewSlotArgs {
             recipient: name
                 .map(|name| self.locate.recipient(opener.gpg(), name))
                 .transpose()?,
+            present: Recipients::named(opener, "--keep-gpg", &self.keep_gpg)?,
             outer_key: self.outer_key,
         })
     }
@@ -82,7 +92,7 @@ impl NewSlotPlan {
             .filter(|slot| Some(slot.number()) != replaced_number)
             .collect();
         let mut outer_key = None;
-        let mut rewrapped = Vec::new();
+        let mut renewal = Renewal::default();
         if self.is_password() {
             let staying_passwords = staying.iter().any(|slot| is_password_slot(slot));
             let had_password = staying_passwords || replaced.is_some_and(is_password_slot);
@@ -91,11 +101,15 @@ impl NewSlotPlan {
                 .for_passwords(opener, session, had_password)?;
         }
         if outer_key.is_some() {
-            rewrapped = recipients_of(opener, &staying)?;
+            renewal = renew_all(&self.present, session, slots, replaced_number)?;
         }
         let protection = match self.recipient {
             Some(key) => {
-                refuse_duplicate(session, &key, &staying)?;
+                ensure!(
+                    !session.is_child(),
+                    "a child wallet takes only passwords, not GPG keys"
+                );
+                owners::refuse_duplicate(opener.gpg(), &key, &staying)?;
                 Protection::Recipient(key)
             }
             None => {
@@ -108,16 +122,27 @@ impl NewSlotPlan {
             }
         };
 
-        let mut changes = match replaced_number {
-            Some(number) => SlotChanges::new().replace(number, protection.slot()),
-            None => SlotChanges::new().add(protection.slot()),
-        };
+        let mut changes = SlotChanges::new();
+        // The additions come first, to get the free slots that the user was told of.
+        for kept in &renewal.kept {
+            let slot = NewSlot::recipient(&kept.key);
+            changes = match find(slots, kept.number) {
+                Ok(_) => changes.replace(kept.number, slot),
+                Err(_) => changes.add(slot),
+            };
+        }
         if let Some(key) = outer_key {
+            let vacated =
+                |slot: &&&SlotInfo| slot.gpg_record().is_some() && !renewal.fills(slot.number());
+            for slot in staying.iter().filter(vacated) {
+                changes = changes.remove(slot.number());
+            }
             changes = changes.wallet_key(key);
         }
-        for (number, recipient) in &rewrapped {
-            changes = changes.replace(*number, recipient.slot());
-        }
+        changes = match replaced_number {
+            Some(number) => changes.replace(number, protection.slot()),
+            None => changes.add(protection.slot()),
+        };
         change(opener, session, slots, changes)?;
         Ok(protection)
     }
@@ -129,78 +154,32 @@ fn lasting_kdf(slot: &SlotInfo) -> Option<Kdf> {
         .filter(|_| matches!(slot.kind(), keystore_core::SlotKind::Argon2id { .. }))
 }
 
-fn refuse_duplicate(session: &Session, key: &PublicKey, slots: &[&SlotInfo]) -> Result<()> {
-    ensure!(
-        !session.is_child(),
-        "a child wallet takes only passwords, not GPG keys"
-    );
-    let has_key = |slot: &&&SlotInfo| {
-        slot.gpg_record()
-            .and_then(KeyId::of)
-            .is_some_and(|id| key.has(id))
-    };
-    match slots.iter().find(has_key).map(|slot| slot.number()) {
-        Some(number) => bail!(
-            "the GPG key {key} already has slot {number}; \
-             'akt password-set --slot {number} --gpg …' renews it"
-        ),
-        None => Ok(()),
-    }
-}
-
 /// Each GPG record holds the outer keys, so all are made anew when those change.
-fn recipients_of(opener: &Opener<'_>, slots: &[&SlotInfo]) -> Result<Vec<(u8, Protection)>> {
-    let mut recipients = Vec::new();
-    for slot in slots {
-        let (number, Some(record)) = (slot.number(), slot.gpg_record()) else {
-            continue;
-        };
-        let key = opener.gpg().recipient_of(record).with_context(|| {
-            format!("for a password to open this wallet, slot {number} must be encrypted again (or removed)")
-        })?;
-        report::tell_person(format_args!("encrypting slot {number} again to {key}"));
-        recipients.push((number, Protection::Recipient(key)));
-    }
-    confirm_recipients(&recipients)?;
-    Ok(recipients)
-}
-
-/// The header names the recipients, and whoever can write the file can put their own key there.
-fn confirm_recipients(slots: &[(u8, Protection)]) -> Result<()> {
-    let has_recipient = slots
-        .iter()
-        .any(|(_, it)| matches!(it, Protection::Recipient(_)));
+fn renew_all(
+    recipients: &Recipients,
+    session: &Session,
+    slots: &[SlotInfo],
+    replaced: Option<u8>,
+) -> Result<Renewal> {
+    recipients.check_names(session, slots)?;
+    let renewal = recipients.renew(session, slots, replaced);
+    let lost: Vec<_> = (renewal.lost.iter())
+        .map(|lost| format!("slot {}: {}", lost.number, lost.reason))
+        .collect();
     ensure!(
-        !has_recipient
-            || !question::has_person()
-            || question::confirm("Should all of these be able to open the wallet?")?,
-        "nothing was changed; 'akt password-remove --slot NUMBER' removes a recipient"
+        lost.is_empty(),
+        "nothing was changed: for a password to open this wallet, each GPG slot must be encrypted \
+         again:\n  {}\n'akt password-remove --slot NUMBER' removes a slot, and \
+         'akt password-set --slot NUMBER --gpg RECIPIENT' gives it to one key",
+        lost.join("\n  ")
     );
-    Ok(())
+    renewal.confirm(report::tell_person)?;
+    Ok(renewal)
 }
 
 pub(crate) fn find(slots: &[SlotInfo], number: u8) -> Result<&SlotInfo> {
     let slot = slots.iter().find(|slot| slot.number() == number);
     slot.with_context(|| format!("key slot {number} is not in use; 'akt info' lists the slots"))
-}
-
-pub(crate) fn find_recipient<'a>(
-    opener: &Opener<'_>,
-    slots: &'a [SlotInfo],
-    name: &str,
-) -> Result<&'a SlotInfo> {
-    let ids = opener.gpg().key_ids(name)?;
-    let is_theirs = |slot: &&SlotInfo| {
-        slot.gpg_record()
-            .and_then(KeyId::of)
-            .is_some_and(|id| ids.contains(&id))
-    };
-    let name = escape(name);
-    match slots.iter().filter(is_theirs).collect::<Vec<_>>()[..] {
-        [slot] => Ok(slot),
-        [] => bail!("'{name}' is not a recipient of this wallet; 'akt info' lists them"),
-        _ => bail!("'{name}' is ambiguous: it matches several slots; choose one with --slot"),
-    }
 }
 
 /// Applies `changes`, which were worked out from `slots` while no lock was held.

@@ -1,10 +1,10 @@
 //! Gathering, before any lock is taken, all that it takes to give a wallet new keys.
 
 use anyhow::{Result, bail, ensure};
-use keystore_core::{Kdf, Rekey, SlotInfo, WalletKey};
+use keystore_core::{Kdf, NewSlot, Rekey, SlotInfo, WalletKey};
 use keystore_password::Password;
 
-use super::{OuterKeyArg, confirm_recipients, require_unchanged};
+use super::{OuterKeyArg, Recipients, Renewal, require_unchanged};
 use crate::access::unlock::{Opener, Protection, Session, child_names, is_password_slot};
 use crate::terminal::escape::escape;
 use crate::terminal::progress::Progress;
@@ -14,6 +14,7 @@ pub(crate) struct Planner<'a> {
     opener: &'a Opener<'a>,
     /// Each with whether it has opened a slot.
     other_passwords: Vec<(Password, bool)>,
+    recipients: Recipients,
     /// For every password slot, in place of its own cost.
     kdf: Option<Kdf>,
     force: bool,
@@ -25,7 +26,8 @@ pub(crate) struct Planner<'a> {
 pub(crate) struct Plan {
     session: Session,
     found: Vec<SlotInfo>,
-    kept: Vec<(u8, Protection)>,
+    passwords: Vec<(u8, Protection)>,
+    recipients: Renewal,
     children: Vec<(Vec<u8>, Plan)>,
 }
 
@@ -33,6 +35,7 @@ impl<'a> Planner<'a> {
     pub(crate) fn new(
         opener: &'a Opener<'a>,
         other_passwords: Vec<Password>,
+        recipients: Recipients,
         kdf: Option<Kdf>,
         force: bool,
     ) -> Self {
@@ -43,6 +46,7 @@ impl<'a> Planner<'a> {
         Self {
             opener,
             other_passwords,
+            recipients,
             kdf,
             force,
             omissions: Vec::new(),
@@ -51,6 +55,7 @@ impl<'a> Planner<'a> {
 
     /// Asks for what is missing. Unless `force` is set, anything that is still missing is an error.
     pub(crate) fn plan(mut self, session: Session) -> Result<Plan> {
+        self.recipients.check_names(&session, &session.slots()?)?;
         let plan = self.plan_wallet(session)?;
         // With --force, a slip in one would otherwise cost its slot.
         ensure!(
@@ -61,7 +66,7 @@ impl<'a> Planner<'a> {
         if !self.force && !self.omissions.is_empty() {
             bail!(
                 "nothing was changed, because not everything can be carried over:\n  {}\n\
-                 Supply what is missing (--other-password, --child-password), or accept this with --force",
+                 Supply what is missing (--gpg, --other-password, --child-password), or accept this with --force",
                 self.omissions.join("\n  ")
             );
         }
@@ -74,9 +79,19 @@ impl<'a> Planner<'a> {
             let wallet = session.read()?;
             (wallet.slots(), child_names(&wallet))
         };
-        let kept = self.carry_slots(&session, &found)?;
+        let passwords = self.carry_passwords(&session, &found)?;
+        let recipients = self.recipients.renew(&session, &found, None);
+        for lost in &recipients.lost {
+            let part = if recipients.fills(lost.number) {
+                "a reader of "
+            } else {
+                ""
+            };
+            let what = format!("{part}slot {} of {}", lost.number, session.title());
+            self.omit(&what, &lost.reason);
+        }
         ensure!(
-            !kept.is_empty(),
+            !passwords.is_empty() || !recipients.kept.is_empty(),
             "no slot of {} would be left:\n  {}",
             session.title(),
             self.omissions.join("\n  ")
@@ -95,12 +110,22 @@ impl<'a> Planner<'a> {
         Ok(Plan {
             session,
             found,
-            kept,
+            passwords,
+            recipients,
             children,
         })
     }
 
-    fn carry_slots(
+    fn omit(&mut self, what: &str, reason: &str) {
+        let fate = if self.force {
+            "is dropped"
+        } else {
+            "would be dropped"
+        };
+        self.omissions.push(format!("{what} {fate}: {reason}"));
+    }
+
+    fn carry_passwords(
         &mut self,
         session: &Session,
         slots: &[SlotInfo],
@@ -117,28 +142,14 @@ impl<'a> Planner<'a> {
             }
         }
         let mut kept = Vec::new();
-        for slot in slots {
+        for slot in slots.iter().filter(|slot| slot.gpg_record().is_none()) {
             let what = format!("slot {} of {}", slot.number(), session.title());
-            let outcome = if let Some(record) = slot.gpg_record() {
-                let key = self.opener.gpg().recipient_of(record);
-                key.map(Protection::Recipient)
-                    .map_err(|error| error.to_string())
-            } else if is_password_slot(slot) {
-                let protection = self.password_of(session, slot, &what, &mut opened)?;
-                protection.ok_or_else(|| "its password was not given".to_owned())
+            if !is_password_slot(slot) {
+                self.omit(&what, &format!("it is {}", self.opener.slot_row(slot)));
+            } else if let Some(protection) = self.password_of(session, slot, &what, &mut opened)? {
+                kept.push((slot.number(), protection));
             } else {
-                Err(format!("it is {}", self.opener.slot_row(slot)))
-            };
-            match outcome {
-                Ok(protection) => kept.push((slot.number(), protection)),
-                Err(reason) => {
-                    let fate = if self.force {
-                        "is dropped"
-                    } else {
-                        "would be dropped"
-                    };
-                    self.omissions.push(format!("{what} {fate}: {reason}"));
-                }
+                self.omit(&what, "its password was not given");
             }
         }
         Ok(kept)
@@ -185,14 +196,10 @@ impl Plan {
         opener: &Opener<'_>,
         arg: OuterKeyArg,
     ) -> Result<Option<WalletKey>> {
-        if self
-            .kept
-            .iter()
-            .any(|(_, protection)| matches!(protection, Protection::Password(..)))
-        {
-            arg.for_passwords(opener, &self.session, true)
-        } else {
+        if self.passwords.is_empty() {
             Ok(None)
+        } else {
+            arg.for_passwords(opener, &self.session, true)
         }
     }
 
@@ -201,12 +208,7 @@ impl Plan {
         opener: &Opener<'_>,
         outer_key: Option<WalletKey>,
     ) -> Result<()> {
-        for (number, protection) in &self.kept {
-            if let Protection::Recipient(key) = protection {
-                report::note(format_args!("encrypting slot {number} to {key}"));
-            }
-        }
-        confirm_recipients(&self.kept)?;
+        self.recipients.confirm(report::note)?;
         let mut wallet = self.session.write()?;
         require_unchanged(&wallet, &self.found)?;
         let total = wallet.list().iter().map(|entry| entry.size()).sum();
@@ -223,8 +225,11 @@ impl Plan {
 
     fn instructions(&self) -> Rekey<'_> {
         let mut rekey = Rekey::new();
-        for (number, protection) in &self.kept {
+        for (number, protection) in &self.passwords {
             rekey = rekey.slot(*number, protection.slot());
+        }
+        for kept in &self.recipients.kept {
+            rekey = rekey.slot(kept.number, NewSlot::recipient(&kept.key));
         }
         for (name, child) in &self.children {
             rekey = rekey.child(name, child.session.keys().clone(), child.instructions());

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use anyhow::{Context as _, Result, bail, ensure};
-use keystore_core::{Error, Kdf, NewSlot, NewWallet, OpenOptions, SlotInfo};
+use keystore_core::{Error, Kdf, NewSlot, NewWallet, OpenOptions, SlotInfo, SlotKind};
 use keystore_gpg::PublicKey;
 use keystore_password::{Password, Source};
 use zeroize::Zeroizing;
@@ -123,19 +123,22 @@ impl Opener<'_> {
         Ok(session)
     }
 
-    /// Makes a wallet of one file that opens with `password`, or else as `model` was opened.
+    /// Makes a wallet of one file that opens with `password` or `recipient`, or else as `model`
+    /// was opened.
     pub(crate) fn create_like(
         &self,
         model: &Session,
         path: &Path,
         password: Option<&Source>,
+        recipient: Option<PublicKey>,
     ) -> Result<Session> {
         let what = format!("'{}'", escape_path(path));
-        let protection = match password {
-            Some(_) => {
+        let protection = match (password, recipient) {
+            (Some(_), _) => {
                 Protection::password(self.new_password(password, &what)?.expose(), Kdf::default())
             }
-            None => self.protection_like(model, &what)?,
+            (None, Some(key)) => Protection::Recipient(key),
+            (None, None) => self.protection_like(model, &what)?,
         };
         create(
             &self.common_options()?,
@@ -167,14 +170,33 @@ impl Opener<'_> {
             .slots()?
             .into_iter()
             .find(|slot| slot.number() == model.keys.slot());
-        if let Some(record) = slot.as_ref().and_then(SlotInfo::gpg_record) {
-            return Ok(Protection::Recipient(self.gpg().recipient_of(record)?));
+        if let Some(slot) = slot.as_ref().filter(|slot| slot.kind() == SlotKind::Gpg) {
+            let advice = "name a GPG key for it with --gpg, or give it a password with --new-password or another --new-... option";
+            return match self.key_that_opened(model, slot) {
+                Ok(key) => Ok(Protection::Recipient(key)),
+                Err(error) => bail!("{error}; {advice}"),
+            };
         }
         let kdf = slot.as_ref().and_then(SlotInfo::kdf).unwrap_or_default();
         Ok(match model.password() {
             Some(password) => Protection::password(password, kdf),
             None => Protection::password(self.new_password(None, what)?.expose(), kdf),
         })
+    }
+
+    /// Never a key that only the header names, since whoever can write the file can put one there.
+    fn key_that_opened(&self, session: &Session, slot: &SlotInfo) -> Result<PublicKey> {
+        let gpg = self.gpg();
+        let id = match (session.gpg_key, slot.gpg_record()) {
+            (Some(id), _) => Some(id),
+            (None, Some(record)) if slot.is_authenticated() => return Ok(gpg.recipient_of(record)?),
+            // The agent does not remember which key decrypted.
+            (None, _) => gpg.unlock_and_identify(&session.place.locked)?.1,
+        };
+        let id = id.context(
+            "the gpg-decrypt command did not say which key it used, and the record is not authenticated",
+        )?;
+        Ok(gpg.recipient_with(id)?)
     }
 
     fn refuse_children(&self) -> Result<()> {

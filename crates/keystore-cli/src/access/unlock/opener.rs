@@ -247,11 +247,11 @@ impl<'a> Opener<'a> {
         if place.locked.info().gpg_records().is_empty() {
             return None;
         }
-        Some(
-            self.gpg
-                .unlock(&place.locked)
-                .map(|keys| place.with_keys(keys, None)),
-        )
+        let unlocked = self.gpg.unlock_and_identify(&place.locked);
+        Some(unlocked.map(|(keys, gpg_key)| Session {
+            gpg_key,
+            ..place.with_keys(keys, None)
+        }))
     }
 
     /// Nobody should type a password that cannot work.

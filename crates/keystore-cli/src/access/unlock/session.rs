@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use keystore_core::{Error, LockedWallet, SlotInfo, Wallet, WalletKeys};
+use keystore_gpg::KeyId;
 use keystore_password::Password;
 use zeroize::Zeroizing;
 
@@ -18,6 +19,8 @@ pub(crate) struct Session {
     pub(super) keys: WalletKeys,
     /// The spelling that opened the slot. There is none after gpg or the agent.
     pub(super) password: Option<Zeroizing<Vec<u8>>>,
+    /// The subkey that gpg says it decrypted the slot's record with.
+    pub(super) gpg_key: Option<KeyId>,
 }
 
 /// A wallet, or a child in one, that is yet to be unlocked.
@@ -76,6 +79,10 @@ impl Session {
         self.password.as_deref().map(Vec::as_slice)
     }
 
+    pub(crate) fn gpg_key(&self) -> Option<KeyId> {
+        self.gpg_key
+    }
+
     pub(crate) fn slots(&self) -> Result<Vec<SlotInfo>> {
         Ok(self.read()?.slots())
     }
@@ -130,6 +137,7 @@ impl Place {
             place: self.clone(),
             keys,
             password,
+            gpg_key: None,
         }
     }
 

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use keystore_core::{SlotInfo, SlotKind};
-use keystore_gpg::{Gpg, KeyId};
+use keystore_gpg::{Gpg, Reader};
 
 pub(crate) fn is_password_slot(slot: &SlotInfo) -> bool {
     matches!(
@@ -33,10 +33,24 @@ enum Detail {
         lanes: u32,
     },
     Gpg {
+        /// The first of the readers.
         key_id: Option<String>,
         user_id: Option<String>,
+        #[serde(serialize_with = "serialize_readers")]
+        readers: Vec<Reader>,
+        authenticated: bool,
     },
     Unknown,
+}
+
+fn serialize_readers<S: serde::Serializer>(readers: &[Reader], out: S) -> Result<S::Ok, S::Error> {
+    out.collect_seq(readers.iter().map(|reader| {
+        serde_json::json!({
+            "key_id": reader.id().map(|id| id.to_string()),
+            "user_id": reader.user_id(),
+            "additional": reader.is_additional(),
+        })
+    }))
 }
 
 impl SlotRow {
@@ -62,10 +76,14 @@ impl SlotRow {
                 lanes,
             },
             SlotKind::Gpg => {
-                let id = slot.gpg_record().and_then(KeyId::of);
+                let readers = slot.gpg_record().map(|record| gpg.readers_of(record));
+                let readers = readers.unwrap_or_default();
+                let first = readers.first();
                 Detail::Gpg {
-                    key_id: id.map(|id| id.to_string()),
-                    user_id: id.and_then(|id| gpg.user_id(id)),
+                    key_id: first.and_then(Reader::id).map(|id| id.to_string()),
+                    user_id: first.and_then(Reader::user_id).map(str::to_owned),
+                    readers,
+                    authenticated: slot.is_authenticated(),
                 }
             }
             _ => Detail::Unknown,
@@ -97,16 +115,15 @@ impl fmt::Display for SlotRow {
                     "password, Argon2id with {mib} MiB, {passes} passes, {lanes} lanes"
                 )
             }
-            Detail::Gpg { key_id: None, .. } => f.write_str("GPG, recipient unknown"),
             Detail::Gpg {
-                key_id: Some(id),
-                user_id,
+                key_id, readers, ..
             } => {
-                write!(
-                    f,
-                    "GPG key {id} ({})",
-                    user_id.as_deref().unwrap_or("not in your keyring")
-                )
+                match readers.first().filter(|_| key_id.is_some()) {
+                    Some(first) => write!(f, "GPG key {first}")?,
+                    None => f.write_str("GPG, recipient unknown")?,
+                }
+                let mut others = readers.iter().skip(1);
+                others.try_for_each(|reader| write!(f, ", also read by {reader}"))
             }
             Detail::Unknown => f.write_str("of a type that this version does not know"),
         }

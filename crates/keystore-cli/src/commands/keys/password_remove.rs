@@ -50,9 +50,12 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
     let session = opener.open(path)?;
     let slots = session.slots()?;
     let in_use = session.keys().slot();
-    let slot = match &args.gpg {
-        Some(name) => slots::find_recipient(&opener, &slots, name)?,
-        None => slots::find(&slots, args.slot.unwrap_or(in_use))?,
+    let (slot, still_read) = match &args.gpg {
+        Some(name) => slots::find_recipient(opener.gpg(), &slots, name)?,
+        None => (
+            slots::find(&slots, args.slot.unwrap_or(in_use))?,
+            Vec::new(),
+        ),
     };
     let number = slot.number();
     if !args.force {
@@ -75,5 +78,10 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
         "removed slot {number} ({}); if someone else had it, run 'akt rekey'",
         opener.slot_row(slot)
     ));
+    for other in still_read {
+        report::warning(format_args!(
+            "that key still reads slot {other}, along with its owner; 'akt info' shows whose it is"
+        ));
+    }
     Ok(())
 }

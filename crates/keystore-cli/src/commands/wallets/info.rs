@@ -61,7 +61,7 @@ struct Unlocked {
 pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
     let path = args.wallet.only_wallet(&args.operands)?;
     let file = FileInfo::read(path)?;
-    let key_ids = file.gpg_records().iter().filter_map(KeyId::of);
+    let key_ids = file.gpg_records().iter().flat_map(KeyId::all_of);
     let mut description = Description {
         uuid: file.uuid().to_string(),
         kind: if file.is_data_file() {

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 
-use crate::access::slots::{OuterKeyArg, Planner};
+use crate::access::slots::{OuterKeyArg, Planner, Recipients};
 use crate::access::unlock::{
     KdfArgs, Opener, OtherPasswordArgs, WalletArgs, read_or_generate_wallet_key,
 };
@@ -14,13 +14,15 @@ use crate::config::context::Context;
 const EXAMPLES: &str = "\
 Examples:
   akt rekey secrets.akt
-  akt rekey secrets.akt --passfile mine --other-passfile spare --child-passfile work";
+  akt rekey secrets.akt --passfile mine --other-passfile spare --child-passfile work
+  akt rekey team.akt --gpg ops@example.org --gpg audit@example.org";
 
 /// Encrypt everything again under new keys
 ///
 /// Do this for a wallet that the Ada tool made, and after removing someone's slot. The change is
 /// atomic. Passwords and GPG recipients stay, so it asks for the passwords of the other slots and
-/// of the children. Check the recipients that it prints: whoever can write the file can alter them.
+/// of the children. A GPG recipient whose record is not authenticated, as in a wallet from the Ada
+/// tool, must be confirmed on a terminal or named with --gpg.
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES, override_usage = "akt rekey [OPTIONS] WALLET")]
 pub(crate) struct Args {
@@ -31,6 +33,11 @@ pub(crate) struct Args {
     /// Drop the slots that cannot be carried over, and leave locked children under their old keys
     #[arg(short, long)]
     force: bool,
+
+    /// Keep this GPG recipient even if its record is not authenticated; repeatable
+    #[arg(short, long, visible_alias = "keep-gpg", value_name = "RECIPIENT")]
+    #[arg(allow_hyphen_values = true)]
+    gpg: Vec<String>,
 
     #[command(flatten)]
     other_passwords: OtherPasswordArgs,
@@ -57,6 +64,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
     let planner = Planner::new(
         &opener,
         args.other_passwords.read()?,
+        Recipients::named(&opener, "--gpg", &args.gpg)?,
         args.kdf.chosen()?,
         args.force,
     );

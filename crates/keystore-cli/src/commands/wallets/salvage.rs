@@ -21,9 +21,9 @@ Examples:
 /// Copy what is intact from a damaged wallet into a new one
 ///
 /// WALLET is only read. NEW must not exist; it opens with the password or GPG key that opened
-/// WALLET, or with the one from a --new-... option. The password of each child wallet is asked for,
-/// unless a --child-... option gives it. Whatever could not be copied is listed, and the exit
-/// status is then 1.
+/// WALLET, or with the one from --gpg or a --new-... option. The password of each child wallet is
+/// asked for, unless a --child-... option gives it. Whatever could not be copied is listed, and the
+/// exit status is then 1.
 #[derive(clap::Args)]
 #[command(override_usage = "akt salvage [OPTIONS] WALLET NEW", after_help = EXAMPLES)]
 pub(crate) struct Args {
@@ -34,6 +34,10 @@ pub(crate) struct Args {
     /// Also keep the intact parts of damaged values, under lost+found/
     #[arg(long)]
     partial: bool,
+
+    /// Encrypt the new wallet to this recipient's GPG key
+    #[arg(short, long, value_name = "RECIPIENT", allow_hyphen_values = true)]
+    gpg: Option<String>,
 
     #[command(flatten)]
     new_password: NewPasswordArgs,
@@ -52,10 +56,12 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
         "'{shown}' exists already; salvage makes a new wallet, so choose another name"
     );
     let opener = Opener::new(context, &args.wallet)?.tolerant();
-    let new_password = args.new_password.source(&context.config, None)?;
+    let name = args.gpg.as_deref();
+    let new_password = (args.new_password).source(&context.config, name.map(|_| "--gpg"))?;
+    let recipient = name.map(|name| opener.gpg().recipient(name)).transpose()?;
     let damaged = opener.open(path)?;
     let fresh = opener
-        .create_like(&damaged, new, new_password.as_ref())
+        .create_like(&damaged, new, new_password.as_ref(), recipient)
         .with_context(|| format!("cannot make '{shown}'"))?;
     let mut rescue = Rescue::new(opener, args.partial);
     if let Err(error) = rescue.copy(&damaged, &fresh, "") {

@@ -1,0 +1,221 @@
+//! Whom the GPG slots go to when their records are written anew.
+//!
+//! Whoever can write the file can put a name into a record. So a reader gets the new keys only if
+//! its slot is authenticated, if its key has just decrypted, or if the user names or confirms it.
+
+use anyhow::{Result, ensure};
+use keystore_core::{SlotInfo, limits};
+use keystore_gpg::{Error, Gpg, KeyId, PublicKey};
+
+use crate::access::unlock::{Opener, Session};
+use crate::terminal::question;
+
+/// The recipients that the user has named.
+pub(crate) struct Recipients {
+    gpg: Gpg,
+    named: Vec<PublicKey>,
+    /// The option that names one.
+    option: &'static str,
+}
+
+/// What becomes of a wallet's GPG slots.
+#[derive(Default)]
+pub(super) struct Renewal {
+    pub kept: Vec<Kept>,
+    pub lost: Vec<Lost>,
+}
+
+pub(super) struct Kept {
+    pub number: u8,
+    pub key: PublicKey,
+    id: Option<KeyId>,
+    needs_confirming: bool,
+}
+
+/// A reader who cannot be carried over.
+pub(super) struct Lost {
+    pub number: u8,
+    pub reason: String,
+}
+
+/// A key that an old record names, or that has decrypted it.
+struct Candidate {
+    number: u8,
+    id: Option<KeyId>,
+    is_additional: bool,
+    /// Whether the record has several readers that are not additional.
+    is_shared: bool,
+    /// Named by the user, or the user's own.
+    is_chosen: bool,
+    is_authenticated: bool,
+    key: keystore_gpg::Result<PublicKey>,
+}
+
+impl Candidate {
+    fn is_vouched_for(&self) -> bool {
+        self.is_chosen || self.is_authenticated
+    }
+}
+
+impl Recipients {
+    pub(crate) fn named(
+        opener: &Opener<'_>,
+        option: &'static str,
+        names: &[String],
+    ) -> Result<Self> {
+        let gpg = opener.gpg().clone();
+        let named = names.iter().map(|name| gpg.recipient(name));
+        let named = named.collect::<keystore_gpg::Result<_>>()?;
+        Ok(Self { gpg, named, option })
+    }
+
+    /// With --force, a slip in a name would otherwise cost the slot that was meant.
+    pub(super) fn check_names(&self, session: &Session, slots: &[SlotInfo]) -> Result<()> {
+        let records = slots.iter().filter_map(SlotInfo::gpg_record);
+        let ids: Vec<KeyId> = (records.flat_map(KeyId::all_of).chain(session.gpg_key())).collect();
+        for key in &self.named {
+            ensure!(
+                ids.iter().any(|id| key.in_place_of(*id).is_some()),
+                "nothing was changed: the GPG key {key} is not a recipient of {}; \
+                 'akt info' lists them, and 'akt password-add --gpg' adds one",
+                session.title()
+            );
+        }
+        Ok(())
+    }
+
+    /// Gives each reader of `slots` a slot, the old one where it can. `replaced` is left out.
+    pub(super) fn renew(
+        &self,
+        session: &Session,
+        slots: &[SlotInfo],
+        replaced: Option<u8>,
+    ) -> Renewal {
+        let staying = slots.iter().filter(|slot| Some(slot.number()) != replaced);
+        let mut candidates: Vec<_> = staying
+            .flat_map(|slot| self.candidates(session, slot))
+            .collect();
+        // Whoever has got a slot by then needs no second one for those that they share.
+        candidates.sort_by_key(|it| (it.is_additional, it.is_shared, !it.is_vouched_for()));
+
+        let mut renewal = Renewal::default();
+        for candidate in candidates {
+            let serves = |kept: &Kept| {
+                let reads_along = |id| candidate.is_additional && kept.key.shares_with(id);
+                kept.id == candidate.id || candidate.id.is_some_and(reads_along)
+            };
+            let is_spare =
+                (candidate.is_shared || candidate.is_additional) && renewal.kept.iter().any(serves);
+            // An additional reader comes and goes with the key that carries it.
+            if is_spare || (candidate.is_additional && !candidate.is_chosen) {
+                continue;
+            }
+            let number = candidate.number;
+            match self.keep(candidate, &renewal.kept, slots) {
+                Ok(kept) => renewal.kept.push(kept),
+                Err(reason) => renewal.lost.push(Lost { number, reason }),
+            }
+        }
+        renewal.kept.sort_by_key(|kept| kept.number);
+        renewal
+    }
+
+    fn candidates(&self, session: &Session, slot: &SlotInfo) -> Vec<Candidate> {
+        let Some(record) = slot.gpg_record() else {
+            return Vec::new();
+        };
+        let own = (session.gpg_key()).filter(|_| session.keys().slot() == slot.number());
+        let readers = self.gpg.readers_of(record);
+        let mut readers: Vec<_> =
+            (readers.iter().map(|it| (it.id(), it.is_additional()))).collect();
+        if readers.is_empty() {
+            readers.push((None, false));
+        }
+        if own.is_some() && readers.iter().all(|(id, _)| *id != own) {
+            match readers.iter_mut().find(|(id, _)| id.is_none()) {
+                Some((hidden, _)) => *hidden = own,
+                None => readers.push((own, false)),
+            }
+        }
+        let is_shared = readers
+            .iter()
+            .filter(|(_, is_additional)| !is_additional)
+            .count()
+            > 1;
+        let candidate = |(id, is_additional): (Option<KeyId>, bool)| {
+            let named = id.and_then(|id| self.named.iter().find_map(|key| key.in_place_of(id)));
+            Candidate {
+                number: slot.number(),
+                id,
+                is_additional,
+                is_shared,
+                is_chosen: named.is_some() || (id.is_some() && id == own),
+                is_authenticated: slot.is_authenticated(),
+                key: match (named, id) {
+                    (Some(key), _) => Ok(key),
+                    (None, Some(id)) => self.gpg.recipient_with(id),
+                    (None, None) => Err(Error::HiddenRecipient),
+                },
+            }
+        };
+        readers.into_iter().map(candidate).collect()
+    }
+
+    fn keep(
+        &self,
+        candidate: Candidate,
+        kept: &[Kept],
+        slots: &[SlotInfo],
+    ) -> Result<Kept, String> {
+        let needs_confirming = !candidate.is_vouched_for();
+        let key = candidate.key.map_err(|error| error.to_string())?;
+        // Whoever names some recipients has said which are to stay.
+        if needs_confirming && !(self.named.is_empty() && question::has_person()) {
+            return Err(format!(
+                "its recipient {key} is not authenticated; if that key belongs there, add {} {}",
+                self.option,
+                key.name()
+            ));
+        }
+        let free =
+            (1..=limits::SLOTS as u8).filter(|it| slots.iter().all(|slot| slot.number() != *it));
+        let number = ([candidate.number].into_iter().chain(free))
+            .find(|number| kept.iter().all(|other| other.number != *number))
+            .ok_or_else(|| {
+                format!("{key} shares it, and no slot is free to give each their own")
+            })?;
+        Ok(Kept {
+            number,
+            key,
+            id: candidate.id,
+            needs_confirming,
+        })
+    }
+}
+
+impl Renewal {
+    pub(super) fn fills(&self, number: u8) -> bool {
+        self.kept.iter().any(|kept| kept.number == number)
+    }
+
+    /// Lists the recipients through `tell`, and has a person confirm them.
+    pub(super) fn confirm(&self, tell: impl Fn(String)) -> Result<()> {
+        for kept in &self.kept {
+            let caveat = match kept.needs_confirming {
+                true => ", which is not authenticated: check it",
+                false => "",
+            };
+            tell(format!(
+                "encrypting slot {} to {}{caveat}",
+                kept.number, kept.key
+            ));
+        }
+        ensure!(
+            self.kept.is_empty()
+                || !question::has_person()
+                || question::confirm("Should all of these be able to open the wallet?")?,
+            "nothing was changed; 'akt password-remove --slot NUMBER' removes a recipient"
+        );
+        Ok(())
+    }
+}
