@@ -1,7 +1,9 @@
 //! Entry points of the fuzz targets: one for each text parser in this crate.
 
 pub use crate::config::properties::fuzz as config;
-pub use crate::exchange::fuzz::{csv, dotenv, import};
+#[cfg(feature = "kdbx")]
+pub use crate::exchange::fuzz::keepass;
+pub use crate::exchange::fuzz::{columns, csv, dotenv, import, json};
 pub use crate::secrets::git::request::fuzz as git_credential;
 pub use crate::secrets::login::fuzz as login;
 pub use crate::secrets::otp::fuzz as otp;

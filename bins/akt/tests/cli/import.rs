@@ -1,6 +1,11 @@
 //! Moving in from other password managers.
 
-use crate::support::{Sandbox, WALLET, have};
+mod json;
+#[cfg(feature = "kdbx")]
+mod keepass;
+mod tables;
+
+use crate::support::{Run, Sandbox, WALLET, have, skip};
 
 const S: &str = "GEZDGNBVGY3TQOJQGEZDGNBVGY3TQOJQ";
 
@@ -15,6 +20,70 @@ fn get(sandbox: &Sandbox, name: &str) -> String {
 
 fn field(sandbox: &Sandbox, name: &str, key: &str) -> String {
     sandbox.on_wallet("get", &["-n", name, "--field", key]).ok()
+}
+
+/// Imports, and returns the warnings.
+#[track_caller]
+fn warnings(sandbox: &Sandbox, content: impl AsRef<[u8]>, options: &[&str]) -> Vec<String> {
+    sandbox.write("input", content);
+    let outcome = sandbox
+        .on_wallet("import", &["input"])
+        .args(options)
+        .outcome();
+    assert!(outcome.status.success(), "{outcome}");
+    let lines = outcome.stderr.lines();
+    lines
+        .map(|line| line.replace("akt: warning: ", ""))
+        .collect()
+}
+
+/// The import must fail, repeat no `hunter2`, and leave the wallet as it was.
+#[track_caller]
+fn refused(sandbox: &Sandbox, content: impl AsRef<[u8]>, options: &[&str], message: &str) {
+    sandbox.write("input", content);
+    let before = sandbox.read(WALLET);
+    let outcome = sandbox
+        .on_wallet("import", &["input"])
+        .args(options)
+        .fails(message);
+    assert!(!outcome.stderr.contains("hunter2"), "{outcome}");
+    assert!(sandbox.read(WALLET) == before);
+}
+
+/// Imports `text`, whose letters are in Latin-1, and then finds nothing new in its other forms.
+#[track_caller]
+fn assert_same_in_every_encoding(sandbox: &Sandbox, text: &str) {
+    import(sandbox, text, &[]);
+    let marked = format!("\u{feff}{text}").replace('\n', "\r\n");
+    for variant in [
+        marked.encode_utf16().flat_map(u16::to_le_bytes).collect(),
+        text.encode_utf16().flat_map(u16::to_be_bytes).collect(),
+        text.chars().map(|letter| letter as u8).collect(),
+        text.replace('\n', "\r").into_bytes(),
+        marked.into_bytes(),
+    ] {
+        let summary = import(sandbox, &variant, &[]);
+        assert!(summary.contains(": 0 added, 0 replaced"), "{summary}");
+    }
+}
+
+/// The system's own, which has the modules that the system's packages install.
+const PYTHON: &str = "/usr/bin/python3";
+
+fn python(sandbox: &Sandbox, script: &str) -> Run {
+    sandbox.program(PYTHON, &["-c", script])
+}
+
+/// As [`have`], for Python's modules.
+#[track_caller]
+fn has_python(modules: &str) -> bool {
+    let mut command = std::process::Command::new(PYTHON);
+    let probe = command.args(["-c", &format!("import {modules}")]).output();
+    let is_there = probe.is_ok_and(|output| output.status.success());
+    if !is_there {
+        skip(&format!("{PYTHON} cannot import {modules}"));
+    }
+    is_there
 }
 
 #[test]
@@ -76,7 +145,7 @@ fn awkward_rows_are_kept_exactly() {
         ,, spaced ,,,twin,,\n\
         ,,\"two\nlines\",,,twin (2),,\n\
         http://sn,,,,\"first\n\nurl: second\",../memo/,/,\n\
-        https://u:hidden@h.example/?t=hidden,,x,steam://AAAA,,,,\n";
+        https://u:hidden@h.example/?t=hidden,,x,motp://AAAA,,,,\n";
     sandbox.write("input", csv);
     let outcome = sandbox.on_wallet("import", &["input"]).outcome();
     assert_eq!(
@@ -95,7 +164,7 @@ fn awkward_rows_are_kept_exactly() {
         ("twin (2)", "password", "two\nlines"),
         ("memo", "notes", "first\n\nurl: second"),
         ("memo", "title", "../memo/"),
-        ("h.example", "TOTP", "steam://AAAA"),
+        ("h.example", "TOTP", "motp://AAAA"),
     ] {
         assert_eq!(field(&sandbox, name, key), value);
     }
@@ -175,7 +244,7 @@ fn a_doubtful_file_names_its_line_and_changes_nothing() {
             "name, password\na, hunter2\n",
             "line 2: a space after a separator",
         ),
-        ("A=1\nhunter2\n", "line 2: expected NAME=value"),
+        ("A=1\nhunter2+\n", "line 2: expected NAME=value"),
         ("\nhunter2\n", "line 2: the format is not known"),
         (
             "{\"items\":\n[\"hunter2",
@@ -186,9 +255,7 @@ fn a_doubtful_file_names_its_line_and_changes_nothing() {
         (r#"{"encrypted":true,"data":"hunter2"}"#, "is encrypted"),
         ("", "is empty"),
     ] {
-        sandbox.write("input", content);
-        let outcome = sandbox.on_wallet("import", &["input"]).fails(message);
-        assert!(!outcome.stderr.contains("hunter2"), "{outcome}");
+        refused(&sandbox, content, &[], message);
     }
     std::fs::File::create(sandbox.path("huge"))
         .unwrap()
@@ -224,6 +291,39 @@ fn nothing_is_overwritten_without_a_word() {
     );
     assert!(import(&sandbox, env, &["--prefix", "app", "--force"]).starts_with("replace app/A\n"));
     assert_eq!(get(&sandbox, "app/A"), "x#y");
+}
+
+#[test]
+fn a_dotenv_file_is_read_as_its_libraries_read_it_and_doubt_is_said() {
+    let sandbox = Sandbox::with_wallet();
+    let env = "hunter2\nA=`red fox`\nB='it\\'s'\nU=pg://${H}/x\n";
+    assert_eq!(
+        warnings(&sandbox, env, &[]),
+        [
+            "line 1 has no '=', and is not imported",
+            "line 4: some programs would expand the '$' in U; it is kept as it is written"
+        ]
+    );
+    let values = sandbox.on_wallet("get", &["A", "B", "U"]).ok();
+    assert_eq!(values, "red fox\nit's\npg://${H}/x\n");
+}
+
+#[test]
+fn pass_otp_stores_the_last_counter_used_and_may_leave_out_the_label() {
+    let sandbox = Sandbox::with_wallet();
+    let entry = format!("pw\notpauth://hotp/?secret={S}&counter=5\n");
+    sandbox.write("store/bank.gpg", entry);
+    sandbox.akt(&["config", "gpg-decrypt", "cat"]).ok();
+    sandbox.on_wallet("import", &["--pass", "store"]).ok();
+    assert_eq!(
+        sandbox.on_wallet("otp", &["--code", "bank"]).ok(),
+        "287922\n"
+    );
+    let csv = sandbox.on_wallet("export", &["--format", "csv"]).ok();
+    assert!(
+        csv.lines().count() == 2 && csv.contains("counter=7"),
+        "{csv}"
+    );
 }
 
 #[test]

@@ -161,7 +161,7 @@ fn an_authenticator_export_gives_an_entry_for_each_account() {
         JhbmsgASgBMAE4ARABGAEgAA%3D%3D";
     let shown = sandbox.on_wallet("otp", &[export]).ok();
     assert!(
-        shown.ends_with(&format!("Bank:bob: code: {}\n", HOTP[1])),
+        shown.ends_with(&format!("Bank:bob: code: {}\n", HOTP[2])),
         "{shown}"
     );
     assert_eq!(
@@ -260,4 +260,113 @@ fn importing_an_account_again_does_not_turn_its_counter_back() {
             *expected
         );
     }
+}
+
+/// Google Authenticator's export of these accounts: each a name, and its further fields.
+fn migration(accounts: &[(&str, &[u8])]) -> String {
+    let mut payload = Vec::new();
+    for (name, rest) in accounts {
+        let secret = b"\x0a\x1412345678901234567890\x12";
+        let account = [secret, &[name.len() as u8][..], name.as_bytes(), rest].concat();
+        payload.extend([&[0x0a, account.len() as u8], &account[..]].concat());
+    }
+    let data = Sandbox::new().program("base64", &[]).stdin(payload).ok();
+    format!(
+        "otpauth-migration://offline?data={}",
+        data.replace('\n', "")
+    )
+}
+
+#[test]
+fn an_account_that_gives_no_codes_is_kept_and_stops_no_other() {
+    let export = migration(&[("old", b"\x20\x04"), ("bank", b"\x30\x01\x38\x05")]);
+    let list = format!(
+        "# mine\notpauth://totp/old?secret={S}&algorithm=MD5\notpauth://hotp/bank?secret={S}&counter=6\n"
+    );
+    for (command, operand, input) in [
+        ("otp", &*export, ""),
+        ("import", "-", &export),
+        ("import", "-", &list),
+    ] {
+        let sandbox = Sandbox::with_wallet();
+        let mut outcome = sandbox
+            .on_wallet(command, &[operand])
+            .stdin(input)
+            .outcome();
+        assert!(outcome.status.success(), "{outcome}");
+        assert!(
+            outcome
+                .stderr
+                .contains("kept as text in 'unusable-otp/old'"),
+            "{outcome}"
+        );
+        assert!(!outcome.stderr.contains(S), "{outcome}");
+        assert_eq!(
+            sandbox.on_wallet("get", &["unusable-otp/old"]).ok(),
+            format!("otpauth://totp/old?secret={S}&algorithm=MD5\n")
+        );
+        if command == "import" {
+            outcome = sandbox.on_wallet("otp", &["bank"]).outcome();
+        }
+        // The export has counter 5, whose code was used.
+        assert!(outcome.text().ends_with(": 287922\n"), "{outcome}");
+    }
+}
+
+#[test]
+fn steam_accounts_give_five_characters() {
+    let sandbox = Sandbox::with_wallet();
+    for (uri, name) in [
+        (format!("steam://{S}"), "Steam"),
+        (format!("otpauth://steam/Game:me?secret={S}"), "Game"),
+    ] {
+        sandbox.on_wallet("otp", &[&uri]).ok();
+        let code = sandbox.on_wallet("otp", &["--code", name]).ok();
+        let is_steams = |letter| "23456789BCDFGHJKMNPQRTVWXY\n".contains(letter);
+        assert!(code.len() == 6 && code.chars().all(is_steams), "{code}");
+    }
+}
+
+#[test]
+fn no_error_repeats_what_may_be_a_secret() {
+    let sandbox = Sandbox::with_wallet();
+    let uri = format!("steam://{S}");
+    let mut runs = vec![
+        sandbox.akt(&["otp", &uri]),
+        sandbox.on_wallet("import", &[&uri]),
+    ];
+    for operand in [
+        "steam://GEZD!",
+        "stem://GEZD",
+        "gezd gnbv gy3t qojq",
+        "Site:gezd-gnbv-gy3t-qojq",
+        "GEZDGNBV",
+        "key=GEZD&step=30",
+        "otpauth://GEZD/a?secret=AAAA",
+    ] {
+        runs.push(sandbox.on_wallet("otp", &[operand]));
+        runs.push(sandbox.on_wallet("otp", &["--remove", operand]));
+    }
+    for outcome in runs.into_iter().map(|run| run.outcome()) {
+        let is_quiet = !outcome.stderr.to_uppercase().contains("GEZD");
+        assert!(!outcome.status.success() && is_quiet, "{outcome}");
+    }
+}
+
+#[test]
+fn a_terminal_gets_labels_decoded_and_a_script_as_they_are_stored() {
+    let sandbox = Sandbox::with_wallet();
+    add(&sandbox, &format!("totp/A%3A%20B%3Akim?secret={S}"));
+    add(&sandbox, &format!("totp/%1B[2J?secret={S}"));
+    assert_eq!(
+        sandbox.on_wallet("otp", &[]).ok(),
+        "%1B[2J\nA%3A%20B%3Akim\n"
+    );
+    let screen = sandbox.on_wallet("otp", &[]).on_terminal().ok();
+    assert!(
+        screen.contains("A: B:kim") && screen.contains(r"\x1b[2J"),
+        "{screen}"
+    );
+    let shown = sandbox.on_wallet("otp", &["A: B:kim"]).on_terminal().ok();
+    assert!(shown.starts_with("A: B:kim: code: "), "{shown}");
 }

@@ -10,7 +10,9 @@ use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
 use zeroize::Zeroizing;
 
-use super::{Batch, Item, json_error};
+use super::batch::{Batch, Item};
+use super::json::explain;
+use super::limits::MAX_ENTRIES;
 use crate::terminal::escape::escape;
 
 const VERSION: u32 = 1;
@@ -21,6 +23,14 @@ const KINDS: [Kind; 4] = [Kind::String, Kind::Binary, Kind::File, Kind::Director
 #[derive(Deserialize)]
 struct Probe {
     akt_export: Option<u32>,
+}
+
+/// Counts without taking any memory.
+#[derive(Deserialize)]
+struct Census {
+    #[serde(default)]
+    omitted_wallets: Vec<IgnoredAny>,
+    entries: Vec<IgnoredAny>,
 }
 
 #[derive(Deserialize)]
@@ -99,16 +109,26 @@ pub(crate) fn write(
 
 /// `None` for JSON that is not ours.
 pub(super) fn read(text: &str) -> Result<Option<Batch>> {
+    if !text.contains("\"akt_export\"") {
+        return Ok(None);
+    }
     match serde_json::from_str::<Probe>(text)
-        .map_err(json_error)?
+        .map_err(explain)?
         .akt_export
     {
         None => return Ok(None),
         Some(VERSION) => {}
         Some(other) => bail!("this export has version {other}; a newer akt can read it"),
     }
-    let archive: Archive = serde_json::from_str(text).map_err(json_error)?;
-    let mut batch = Batch::new("akt JSON");
+    // A wallet may have any number of entries, but we write none in fewer than 64 bytes.
+    let census: Census = serde_json::from_str(text).map_err(explain)?;
+    ensure!(
+        census.entries.len() + census.omitted_wallets.len() <= MAX_ENTRIES.max(text.len() / 64),
+        "it has more than {MAX_ENTRIES} entries, and akt did not write it"
+    );
+    let archive: Archive = serde_json::from_str(text).map_err(explain)?;
+    let mut batch = Batch::new("akt JSON", text.len());
+    batch.has_directories = true;
     for name in archive.omitted_wallets {
         batch.notes.push(format!(
             "the child wallet '{}' was left out of this export",

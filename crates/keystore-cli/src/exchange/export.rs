@@ -6,14 +6,14 @@ use std::path::Path;
 use anyhow::Result;
 use keystore_core::{Kind, Wallet};
 
-use super::csv_export::Sheet;
-use super::{archive, as_text, dotenv};
+use super::csv::Sheet;
+use super::{FileKeys, archive, as_text, dotenv};
 use crate::files::folder;
 use crate::secrets::environment;
 use crate::terminal::escape::escape;
 use crate::terminal::report;
 
-#[derive(Clone, Copy, clap::ValueEnum)]
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 pub(crate) enum Format {
     /// Everything, for 'akt import'
     Json,
@@ -21,6 +21,8 @@ pub(crate) enum Format {
     Env,
     /// Logins, for other password managers
     Csv,
+    /// An encrypted KeePass database, with fields and attachments
+    Kdbx,
 }
 
 impl Format {
@@ -37,6 +39,7 @@ pub(crate) fn write(
     prefix: &[u8],
     format: Format,
     force: bool,
+    keys: &FileKeys<'_>,
     out: &mut (impl Write + Send),
 ) -> Result<()> {
     let entries = folder::entries_under(wallet, prefix)?;
@@ -57,6 +60,13 @@ pub(crate) fn write(
                 sheet.refuse_formulas()?;
             }
             sheet.write(out)
+        }
+        #[cfg(feature = "kdbx")]
+        Format::Kdbx => super::keepass::write(wallet, &entries, keys, out),
+        #[cfg(not(feature = "kdbx"))]
+        Format::Kdbx => {
+            let _ = keys;
+            anyhow::bail!("this akt was built without the 'kdbx' feature; export CSV or JSON")
         }
         Format::Env => {
             for (variable, value) in environment::collect(wallet, &entries, prefix)? {

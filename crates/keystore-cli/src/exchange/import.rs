@@ -6,25 +6,23 @@ use std::os::fd::AsFd;
 use std::path::Path;
 
 use anyhow::{Context as _, Result, ensure};
-use encoding_rs::Encoding;
-use keystore_core::{FileInfo, Kind, Transaction};
+use keystore_core::{FileInfo, Kind, Transaction, Wallet};
 use zeroize::Zeroizing;
 
-use super::Batch;
 use super::placement::{self, Action, Placement};
+use super::{Batch, Options, detect};
 use crate::access::unlock::Session;
 use crate::files;
 use crate::secrets::otp;
 use crate::terminal::escape::escape_path;
 
-const MAX_TEXT: u64 = 64 << 20;
-
-/// Our own export can hold large files.
-const MAX_JSON: u64 = 2 << 30;
-
 /// All that the file holds; `-` is standard input.
-pub(crate) fn read(path: &Path, encoding: Option<&'static Encoding>) -> Result<Batch> {
-    let batch = read_file(path).and_then(|bytes| super::read(bytes, encoding));
+pub(crate) fn read(path: &Path, options: &Options<'_>) -> Result<Batch> {
+    ensure!(
+        !otp::holds_secret(&path.to_string_lossy()) || path.exists(),
+        "that is a URI, not a file; 'akt otp WALLET URI' adds its account"
+    );
+    let batch = read_file(path).and_then(|bytes| detect::read(bytes, options));
     batch.with_context(|| format!("cannot import '{}'", escape_path(path)))
 }
 
@@ -46,8 +44,7 @@ fn read_file(path: &Path) -> Result<Zeroizing<Vec<u8>>> {
     let size = file.metadata()?.len();
     let mut bytes = Zeroizing::new(Vec::with_capacity(1 << 20));
     (&file).take(64).read_to_end(&mut bytes)?;
-    let is_json = bytes.iter().find(|byte| byte.is_ascii_graphic()) == Some(&b'{');
-    let limit = if is_json { MAX_JSON } else { MAX_TEXT };
+    let limit = detect::size_limit(&bytes);
     let too_large = || {
         format!(
             "it is larger than {} MiB; 'akt store' and 'akt merge' have no such limit",
@@ -73,40 +70,47 @@ pub(crate) fn add_prefix(batch: &mut Batch, prefix: &[u8]) {
 }
 
 /// Stores the batch in one transaction, and returns where each item went.
-pub(crate) fn commit<'a>(
+pub(crate) fn commit(
     session: &Session,
-    batch: &'a Batch,
+    batch: &mut Batch,
     prefix: &[u8],
     replace: bool,
-) -> Result<Vec<Placement<'a>>> {
+) -> Result<Vec<Placement>> {
     let mut transaction = session.write()?.into_transaction()?;
-    let placements = placement::place(&transaction, &batch.items, replace)?;
-    store(&mut transaction, &placements, prefix)?;
+    let placements = plan(&transaction, batch, replace)?;
+    store(&mut transaction, batch, &placements, prefix)?;
     transaction.commit()?;
     Ok(placements)
 }
 
+/// Where each item would go.
+pub(crate) fn plan(wallet: &Wallet, batch: &mut Batch, replace: bool) -> Result<Vec<Placement>> {
+    let versions = batch.items.iter().map(|item| item.history.len()).sum();
+    batch.left_out(
+        "the earlier versions of entries, as this wallet keeps no history",
+        versions,
+    );
+    placement::place(wallet, batch, replace)
+}
+
 fn store(
     transaction: &mut Transaction<'_>,
-    placements: &[Placement<'_>],
+    batch: &Batch,
+    placements: &[Placement],
     prefix: &[u8],
 ) -> Result<()> {
-    for placed in placements
-        .iter()
-        .filter(|placed| placed.action != Action::Keep)
-    {
-        transaction.put(
-            &placed.name,
-            placed.item.metadata,
-            placed.item.value.as_slice(),
-        )?;
+    let placed = || batch.items.iter().zip(placements);
+    for (item, placed) in placed().filter(|(_, placed)| placed.action != Action::Keep) {
+        transaction.put(&placed.name, item.metadata, item.value.as_slice())?;
     }
     // Files, unlike strings, need an entry for each directory above them.
-    if placements
-        .iter()
-        .any(|placed| matches!(placed.item.kind, Kind::File | Kind::Directory))
-    {
-        for parent in files::parents(prefix) {
+    for (_, placed) in placed().filter(|(it, _)| matches!(it.kind, Kind::File | Kind::Directory)) {
+        let below = if batch.has_directories {
+            prefix
+        } else {
+            &placed.name
+        };
+        for parent in files::parents(below) {
             if !transaction.contains(parent) {
                 transaction.put(parent, Kind::Directory, io::empty())?;
             }

@@ -8,9 +8,10 @@ use anyhow::{Context, Result, ensure};
 use keystore_core::Kind;
 use zeroize::Zeroizing;
 
-use super::{Batch, Item, as_text};
+use super::as_text;
+use super::batch::{Batch, Item};
 use crate::secrets::login::Login;
-use crate::secrets::otp;
+use crate::secrets::otp::{self, Found};
 use crate::terminal::escape::{escape, escape_path};
 
 /// What pass and gopass keep for themselves.
@@ -28,7 +29,7 @@ pub(crate) fn read(
     store: &Path,
     decrypt: impl Fn(&Path) -> Result<Zeroizing<Vec<u8>>>,
 ) -> Result<Batch> {
-    let mut batch = Batch::new("pass store");
+    let mut batch = Batch::new("pass store", usize::MAX);
     let mut files = Vec::new();
     find_files(store, &mut Vec::new(), &mut files, &mut batch.notes)?;
     ensure!(
@@ -44,7 +45,7 @@ pub(crate) fn read(
             )
         })?;
         let name = path.strip_prefix(store)?.with_extension("");
-        add(&mut batch, name.as_os_str().as_bytes(), &value);
+        add(&mut batch, name.as_os_str().as_bytes(), &value)?;
     }
     Ok(batch)
 }
@@ -83,33 +84,32 @@ fn find_files(
     Ok(())
 }
 
-fn add(batch: &mut Batch, name: &[u8], value: &[u8]) {
+fn add(batch: &mut Batch, name: &[u8], value: &[u8]) -> Result<()> {
     let Some(text) = as_text(value) else {
-        return batch.items.push(Item::new(name, Kind::Binary, value));
+        return batch.push(Item::new(name, Kind::Binary, value));
     };
     // `get` prints the last line end, and a variable should not hold it.
     let trimmed = text.strip_suffix('\n').filter(|rest| !rest.ends_with('\r'));
-    batch
-        .items
-        .push(Item::new(name, Kind::String, trimmed.unwrap_or(text)));
+    batch.push(Item::new(name, Kind::String, trimmed.unwrap_or(text)))?;
 
-    let place = format!("'{}'", escape(name));
+    let (place, login) = (format!("'{}'", escape(name)), Login::parse(text));
+    let user = login.get("username").unwrap_or_default();
+    let accounts_in = |field| Found::in_field(field, &String::from_utf8_lossy(name), &user);
     for uri in text
         .lines()
         .filter(|line| otp::is_uri(line) && !line.starts_with("otpauth: "))
     {
-        batch.add_accounts(otp::parse_accounts(uri), &place);
+        let found = match uri.trim_start().starts_with("otpauth://") {
+            // pass-otp stores the last counter that it used.
+            true => accounts_in(uri).counted_on(),
+            false => accounts_in(uri),
+        };
+        batch.add_accounts_of_login(found, &place)?;
     }
-    let login = Login::parse(text);
-    if let Some(field) = login
-        .get("totp")
-        .filter(|field| !text.lines().any(|line| line == **field))
-    {
-        let accounts = otp::accounts_in_field(
-            &field,
-            &String::from_utf8_lossy(name),
-            &login.get("username").unwrap_or_default(),
-        );
-        batch.add_accounts(accounts, &place);
+    match &login.get("totp") {
+        Some(field) if !text.lines().any(|line| line == **field) => {
+            batch.add_accounts_of_login(accounts_in(field), &place)
+        }
+        _ => Ok(()),
     }
 }

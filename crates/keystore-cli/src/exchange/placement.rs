@@ -5,7 +5,8 @@ use std::collections::{HashMap, HashSet};
 use anyhow::{Result, ensure};
 use keystore_core::{Kind, Wallet, limits};
 
-use super::Item;
+use super::batch::{Batch, Item};
+use super::names::ATTACHMENTS;
 use crate::secrets::login::Login;
 use crate::secrets::otp::{self, Account};
 use crate::terminal::escape::escape;
@@ -18,28 +19,42 @@ pub(crate) enum Action {
     Replace,
 }
 
-pub(crate) struct Placement<'a> {
-    pub(crate) item: &'a Item,
+pub(crate) struct Placement {
     /// The item's own name, or that name with a number.
     pub(crate) name: Vec<u8>,
     pub(crate) action: Action,
 }
 
-pub(crate) fn place<'a>(
+/// A placement for each of the batch's items, to which its attachments are added.
+pub(crate) fn place(wallet: &Wallet, batch: &mut Batch, replace: bool) -> Result<Vec<Placement>> {
+    let mut placements = place_items(wallet, &batch.items, HashSet::new(), replace)?;
+    if !batch.attachments.is_empty() {
+        let logins = batch.items.len();
+        for (owner, mut file) in batch.attachments.drain(..) {
+            file.name = [&placements[owner].name, ATTACHMENTS.as_bytes(), &file.name].concat();
+            batch.items.push(file);
+        }
+        let taken = placements.iter().map(|it| it.name.clone()).collect();
+        placements.extend(place_items(wallet, &batch.items[logins..], taken, replace)?);
+    }
+    Ok(placements)
+}
+
+fn place_items(
     wallet: &Wallet,
-    items: &'a [Item],
+    items: &[Item],
+    mut kept: HashSet<Vec<u8>>,
     replace: bool,
-) -> Result<Vec<Placement<'a>>> {
+) -> Result<Vec<Placement>> {
     let wanted: HashSet<_> = items.iter().map(|item| item.name.as_slice()).collect();
     let mut present = find_present(wallet, items, &wanted, replace);
-    let kept: HashSet<Vec<u8>> = present.values().cloned().collect();
+    present.retain(|_, name| kept.insert(name.clone()));
     // Numbers only grow, and no numbered name is one that is wanted, so no name is used twice.
     let mut unused_names = HashMap::new();
     let mut placements = Vec::with_capacity(items.len());
     for (index, item) in items.iter().enumerate() {
         if let Some(name) = present.remove(&index) {
             placements.push(Placement {
-                item,
                 name,
                 action: Action::Keep,
             });
@@ -51,7 +66,7 @@ pub(crate) fn place<'a>(
         for name in names.filter(|name| !kept.contains(name)) {
             check_name(&name)?;
             if let Some(action) = action(wallet, &name, item, replace)? {
-                placements.push(Placement { item, name, action });
+                placements.push(Placement { name, action });
                 break;
             }
         }

@@ -25,6 +25,7 @@ pub(crate) fn decode(
         .map(|(marked, _)| marked)
         .or(stated)
         .or(bare_utf16(&bytes))
+        .or_else(|| declared(&bytes))
     {
         Some(encoding) => encoding,
         None => {
@@ -49,7 +50,7 @@ pub(crate) fn decode(
     text.drain(..marks);
     if let Some(at) = text.find('\0') {
         bail!(
-            "line {}: a NUL byte, so this is not a text export; 'akt store' takes any file",
+            "line {}: a NUL byte, so this is neither text nor a file that akt knows; if it is encrypted, export it again without a password, and to keep it as it is use 'akt store'",
             line_at(text.as_bytes(), at)
         );
     }
@@ -71,6 +72,18 @@ fn bare_utf16(bytes: &[u8]) -> Option<&'static Encoding> {
         [0, 1..=127, 0, 1..=127, ..] => Some(UTF_16BE),
         _ => None,
     }
+}
+
+/// The code page that XML names. An editor that saves in another leaves the name as it was, so one
+/// of Unicode's counts for nothing, and none counts in a file that is UTF-8.
+fn declared(bytes: &[u8]) -> Option<&'static Encoding> {
+    let declaration = bytes
+        .strip_prefix(b"<?xml")?
+        .split(|&it| it == b'>')
+        .next()?;
+    let (_, rest) = str::from_utf8(declaration).ok()?.split_once("encoding")?;
+    let encoding = Encoding::for_label(rest.split(['"', '\'']).nth(1)?.as_bytes())?;
+    (encoding.output_encoding() != UTF_8 && str::from_utf8(bytes).is_err()).then_some(encoding)
 }
 
 /// The first line that is not UTF-8. No one encoding reads a file that also has UTF-8 letters.

@@ -111,14 +111,28 @@ impl Login {
         }
     }
 
+    /// The key as [`push`](Self::push) writes it.
+    pub(crate) fn clean_key(key: &str) -> String {
+        match key.replace(char::is_control, " ").replace(':', " ").trim() {
+            "" => "field".into(),
+            key => key.into(),
+        }
+    }
+
+    /// Each key and value in turn. Text that has no key has an empty one.
+    #[cfg_attr(not(feature = "kdbx"), allow(dead_code))]
+    pub(crate) fn fields(&self) -> impl Iterator<Item = (&str, Secret)> {
+        (self.fields.iter()).map(|field| (split_key(field).0, value_of(field)))
+    }
+
     /// Adds a field, unless its value is empty.
     pub(crate) fn push(&mut self, key: &str, value: &str) {
-        let key = key.replace(char::is_control, " ").replace(':', " ");
-        let key = match key.trim() {
-            "" => "field",
-            // This key stands for the password itself.
-            "password" => "other password",
-            key => key,
+        let key = Self::clean_key(key);
+        // This key stands for the password itself.
+        let key = if key == "password" {
+            "other password"
+        } else {
+            &key
         };
         if !value.is_empty() {
             self.fields.push(field(key, value));

@@ -8,7 +8,7 @@ use anyhow::{Context as _, Result, ensure};
 
 use crate::access::unlock::{Session, WalletArgs};
 use crate::config::context::Context;
-use crate::secrets::otp::{self, Account, changes, enrolment, label_of, lookup};
+use crate::secrets::otp::{self, Found, changes, enrolment, label_of, lookup};
 use crate::system::clipboard::Clipboard;
 use crate::terminal::usage::misuse;
 use crate::terminal::{output, report};
@@ -58,6 +58,9 @@ pub(crate) struct Args {
 
 pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
     let (path, operands) = args.wallet.split(&args.operands)?;
+    if otp::holds_secret(&path.to_string_lossy()) && !path.exists() {
+        return Err(misuse("missing the wallet, which comes before the URI"));
+    }
     let operand = match operands {
         [] if !args.interactive && (args.remove || args.code || args.clip) => {
             return Err(misuse("missing the name of the account"));
@@ -72,7 +75,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
     };
     // Whatever has a secret in it must not come back in a "not found" message.
     let text = operand.map(String::from_utf8_lossy);
-    let uri = text.filter(|text| otp::is_uri(text) || text.to_lowercase().contains("secret="));
+    let uri = text.filter(|text| otp::holds_secret(text));
     let accounts = uri.map(|uri| enrolment::accounts_of(&uri)).transpose()?;
     let clipboard = Clipboard::if_wanted(args.clip, context, args.wallet.launcher())?;
     let session = Session::open(context, &args.wallet, path)?;
@@ -83,8 +86,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
     };
     match (accounts, operand) {
         (Some(accounts), _) if args.remove => changes::remove(&job.session, args.force, |_| {
-            Ok(accounts
-                .iter()
+            Ok((accounts.accounts.iter())
                 .map(|account| account.entry_name().into())
                 .collect())
         }),
@@ -129,12 +131,13 @@ impl Job<'_> {
         }
     }
 
-    fn add(&self, accounts: &[Account]) -> Result<()> {
+    fn add(&self, found: &Found) -> Result<()> {
+        let accounts = &found.accounts;
         ensure!(
             accounts.len() == 1 || !self.wants_one_code(),
             "--code and --clip need a URI with one account"
         );
-        let names = changes::add(&self.session, accounts, self.args.force)?;
+        let names = changes::add(&self.session, found, self.args.force)?;
         for (name, account) in names.iter().zip(accounts) {
             let heading = if accounts.len() == 1 {
                 "Code".to_owned()

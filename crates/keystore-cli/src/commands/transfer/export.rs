@@ -1,23 +1,27 @@
 //! `akt export`
 
 use std::ffi::OsString;
+use std::io::{self, IsTerminal};
 use std::path::PathBuf;
 
 use anyhow::Result;
 
-use crate::access::unlock::{Session, WalletArgs};
+use crate::access::unlock::{Opener, WalletArgs};
 use crate::config::context::Context;
+use crate::exchange::FileKeyArgs;
 use crate::exchange::export::{self, Format};
 use crate::files::folder;
 use crate::files::private_output::{self, Sink};
+use crate::terminal::usage::misuse;
 
 const EXAMPLES: &str = "\
 Examples:
+  akt export secrets.akt -o Passwords.kdbx
   akt export secrets.akt --format json -o everything.json
   akt export secrets.akt --format csv -o logins.csv
   eval \"$(akt export secrets.akt --format env --prefix production)\"";
 
-/// Write the entries out, unencrypted
+/// Write the entries out, as a KeePass database or unencrypted
 ///
 /// Child wallets are left out, with a warning; export each with --child.
 #[derive(clap::Args)]
@@ -44,6 +48,9 @@ pub(crate) struct Args {
     force: bool,
 
     #[command(flatten)]
+    file: FileKeyArgs,
+
+    #[command(flatten)]
     wallet: WalletArgs,
 }
 
@@ -53,14 +60,41 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
         .output
         .as_deref()
         .filter(|target| *target != "-" && *target != "/dev/stdout");
-    let wallet = Session::open(context, &args.wallet, path)?.read()?;
-    let prefix = folder::prefix(args.prefix.as_deref());
     let implied = args.output.as_deref().and_then(Format::implied_by);
     let format = args.format.or(implied).unwrap_or(Format::Json);
-    let write = |out: &mut Sink<'_>| export::write(&wallet, &prefix, format, args.force, out);
+    let is_encrypted = format == Format::Kdbx;
+    if args.file.is_given() && !is_encrypted {
+        return Err(misuse(
+            "only --format kdbx is encrypted, and takes a password or a key file",
+        ));
+    }
+    if is_encrypted && target.is_none() && io::stdout().is_terminal() {
+        return Err(misuse(
+            "a KeePass database is not text; name its file with -o",
+        ));
+    }
+    let opener = Opener::new(context, &args.wallet)?;
+    let session = opener.open(path)?;
+    // Asked for before the wallet is locked.
+    let ask = || {
+        opener
+            .prompt()
+            .ask_new("New password for the KeePass database")
+    };
+    let password = match is_encrypted && cfg!(feature = "kdbx") {
+        true => args.file.password("KeePass database", ask)?,
+        false => None,
+    };
+    let password = |_: &str| Ok(password.clone());
+    let keys = args.file.keys(&password, 1)?;
+    let wallet = session.read()?;
+    let prefix = folder::prefix(args.prefix.as_deref());
+    let write =
+        |out: &mut Sink<'_>| export::write(&wallet, &prefix, format, args.force, &keys, out);
     let Some(target) = target else {
         return private_output::to_stdout(&wallet, write);
     };
     args.wallet.refuse_as_target(target.as_ref())?;
+    args.file.refuse_as_target(target)?;
     private_output::to_file(&wallet, target, args.force, write)
 }

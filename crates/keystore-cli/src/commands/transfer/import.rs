@@ -9,24 +9,26 @@ use encoding_rs::Encoding;
 
 use crate::access::unlock::{CreateArgs, Opener, WalletArgs};
 use crate::config::context::Context;
-use crate::exchange::placement::{self, Action, Placement};
-use crate::exchange::{Batch, import, pass_store};
+use crate::exchange::placement::{Action, Placement};
+use crate::exchange::{Batch, Columns, FileKeyArgs, Options, import, pass_store};
 use crate::files::folder;
-use crate::terminal::escape::escape;
+use crate::terminal::escape::{escape, escape_path};
 use crate::terminal::usage::misuse;
 use crate::terminal::{output, report};
 
 const EXAMPLES: &str = "\
 Examples:
+  akt import secrets.akt Passwords.kdbx
   akt import secrets.akt passwords.csv --dry-run
+  akt import secrets.akt sheet.csv --columns title=Site,password=Secret
   akt import secrets.akt .env --prefix production
   akt import secrets.akt --pass ~/.password-store";
 
 /// Bring in secrets from another password manager, a .env file or an export
 ///
-/// FILE may be CSV from a password manager or a browser, JSON from Bitwarden or from 'akt export',
-/// a .env file, or a list of otpauth URIs; '-' is standard input. Everything is imported, or nothing.
-/// An entry whose name is taken gets a number, as in 'mail (2)'.
+/// FILE may be a KeePass database or its XML; an export of 1Password (1PUX), Bitwarden, Dashlane,
+/// Enpass, Proton Pass, Aegis, 2FAS, andOTP or akt; any CSV; a .env file; or a list of otpauth URIs.
+/// '-' is standard input. An entry whose name is taken gets a number, as in 'mail (2)'.
 #[derive(clap::Args)]
 #[command(override_usage = "akt import [OPTIONS] WALLET FILE\n       akt import [OPTIONS] WALLET --pass DIR", after_help = EXAMPLES)]
 pub(crate) struct Args {
@@ -53,6 +55,19 @@ pub(crate) struct Args {
     /// The file's encoding, such as windows-1251, if it is not Unicode or Windows-1252
     #[arg(long, value_name = "NAME", value_parser = parse_encoding, conflicts_with = "pass")]
     encoding: Option<&'static Encoding>,
+
+    /// The columns of a CSV file: all in turn, as in title,-,password, or as FIELD=HEADER pairs
+    #[arg(long, value_name = "LIST", value_parser = Columns::parse, conflicts_with = "pass")]
+    #[arg(allow_hyphen_values = true)]
+    columns: Option<Columns>,
+
+    #[command(flatten)]
+    file: FileKeyArgs,
+
+    /// Allow FACTOR times the usual limit on its key derivation work
+    #[arg(long, value_name = "FACTOR", help_heading = "The other file")]
+    #[arg(value_parser = clap::value_parser!(u32).range(1..))]
+    file_kdf_limit: Option<u32>,
 
     #[command(flatten)]
     create: CreateArgs,
@@ -81,21 +96,33 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
             Ok(opener.gpg().decrypt_file(File::open(file)?)?)
         })?
     } else {
-        import::read(source, args.encoding)?
+        let password = |what: &str| {
+            let question = format!("Enter password for the {what} '{}'", escape_path(source));
+            args.file.password(what, || opener.prompt().ask(&question))
+        };
+        let options = Options {
+            encoding: args.encoding,
+            columns: args.columns.as_ref(),
+            keys: args
+                .file
+                .keys(&password, args.file_kdf_limit.unwrap_or(1))?,
+        };
+        import::read(source, &options)?
     };
     let prefix = folder::prefix(args.prefix.as_deref());
     import::add_prefix(&mut batch, &prefix);
     let placements = if args.dry_run {
-        placement::place(&session.read()?, &batch.items, args.force)?
+        batch.columns.iter().for_each(report::note);
+        import::plan(&session.read()?, &mut batch, args.force)?
     } else {
-        import::commit(&session, &batch, &prefix, args.force)?
+        import::commit(&session, &mut batch, &prefix, args.force)?
     };
     summarize(&batch, &placements, args.dry_run)
 }
 
-fn summarize(batch: &Batch, placements: &[Placement<'_>], dry_run: bool) -> Result<()> {
+fn summarize(batch: &Batch, placements: &[Placement], dry_run: bool) -> Result<()> {
     batch.notes.iter().for_each(report::warning);
-    for Placement { item, name, action } in placements {
+    for (item, Placement { name, action }) in batch.items.iter().zip(placements) {
         let is_renamed = *name != item.name;
         let (name, wanted) = (escape(name), escape(&item.name));
         match action {

@@ -1,20 +1,17 @@
 //! An account as its `otpauth` URI describes it. No error here quotes the URI: it holds the secret.
 
 use std::cmp::Ordering;
+use std::hash::Hash;
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
-use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
+use percent_encoding::percent_decode_str;
 use zeroize::Zeroizing;
 
-use super::code::Algorithm;
+use super::code::{Algorithm, Shape};
+use super::spelling::{STEAM, compose, decode_secret};
 use super::{ENTRY_PREFIX, after, parameters};
 
 pub(super) const MAX_URI: usize = 8192;
-const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC
-    .remove(b'-')
-    .remove(b'.')
-    .remove(b'_')
-    .remove(b'@');
 
 /// What moves an account from one code to the next.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -33,20 +30,23 @@ pub(crate) struct Account {
     user: String,
     key: Zeroizing<Vec<u8>>,
     algorithm: Algorithm,
-    digits: u8,
+    shape: Shape,
     counter: Counter,
 }
 
 /// Whether `text` was meant as a URI, well-formed or not.
 pub(crate) fn is_uri(text: &str) -> bool {
     let text = text.trim_start();
-    after(text, "otpauth:")
-        .or(after(text, "otpauth-migration:"))
-        .is_some()
+    ["otpauth:", "otpauth-migration:", "steam://"]
+        .iter()
+        .any(|scheme| after(text, scheme).is_some())
 }
 
 impl Account {
     pub(crate) fn parse(uri: &str) -> Result<Self> {
+        if let Some(secret) = after(uri.trim(), "steam://") {
+            return Self::assemble("steam", "Steam", "", secret, &[]);
+        }
         Self::parse_trimmed(uri.trim()).map_err(|cause| anyhow!("invalid otpauth URI: {cause}"))
     }
 
@@ -61,21 +61,22 @@ impl Account {
                 .map_err(|_| anyhow!("'{name}' is not a number")),
             None => Ok(default),
         };
-        let (label, counter) = if let Some(label) = after(path, "otpauth://totp/") {
-            (label, Counter::Period(number("period", 30)?))
-        } else if let Some(label) = after(path, "otpauth://hotp/") {
-            (label, Counter::Next(number("counter", 0)?))
-        } else {
-            bail!("it must start with otpauth://totp/ or otpauth://hotp/");
+        let rest = after(path, "otpauth://").unwrap_or_default();
+        let (kind, label) = rest.split_once('/').unwrap_or((rest, ""));
+        let kind = kind.to_ascii_lowercase();
+        let counter = match kind.as_str() {
+            "totp" | "steam" => Counter::Period(number("period", 30)?),
+            "hotp" => Counter::Next(number("counter", 0)?),
+            _ => bail!("it must start with otpauth://totp/, otpauth://hotp/ or otpauth://steam/"),
         };
         ensure!(counter != Counter::Period(0), "'period' must be at least 1");
-        ensure!(
-            get("encoder")?.is_none(),
-            "codes with an 'encoder', such as Steam's, are not supported"
-        );
-        let digits = u8::try_from(number("digits", 6)?)
-            .ok()
-            .filter(|n| (1..=10).contains(n));
+        let shape = match get("encoder")?.or((kind == "steam").then_some("steam")) {
+            Some(encoder) if encoder.eq_ignore_ascii_case("steam") => Some(Shape::Steam),
+            Some(_) => bail!("'encoder' can only be steam"),
+            None => (u8::try_from(number("digits", 6)?).ok())
+                .filter(|digits| (1..=10).contains(digits))
+                .map(Shape::Digits),
+        };
         let algorithm = get("algorithm")?.map_or(Some(Algorithm::Sha1), Algorithm::from_name);
         let issuer = get("issuer")?;
         let label = if label.is_empty() {
@@ -93,45 +94,36 @@ impl Account {
             user,
             key: decode_secret(get("secret")?.context("missing 'secret'")?)?,
             algorithm: algorithm.context("'algorithm' must be SHA1, SHA256 or SHA512")?,
-            digits: digits.context("'digits' must be from 1 to 10")?,
+            shape: shape.context("'digits' must be from 1 to 10")?,
             counter,
         })
     }
 
-    /// An account from its parts. `kind` is `totp` or `hotp`; `options` are further
-    /// `&name=value` pairs.
+    /// The arguments are those of [`compose`].
     pub(crate) fn assemble(
         kind: &str,
         issuer: &str,
         user: &str,
         secret: &str,
-        options: &str,
+        options: &[(&str, &str)],
     ) -> Result<Self> {
-        let escape = |text: &str| utf8_percent_encode(text.trim(), ESCAPED).to_string();
-        let (issuer, user) = (escape(issuer), escape(user));
-        let secret = Zeroizing::new(data_encoding::BASE32_NOPAD.encode(&decode_secret(secret)?));
-        let colon = if issuer.is_empty() || user.is_empty() {
-            ""
-        } else {
-            ":"
-        };
-        let issuer_name = if issuer.is_empty() { "" } else { "&issuer=" };
-        Self::parse(&Zeroizing::new(
-            [
-                "otpauth://",
-                kind,
-                "/",
-                &issuer,
-                colon,
-                &user,
-                "?secret=",
-                &secret,
-                issuer_name,
-                &issuer,
-                options,
-            ]
-            .concat(),
-        ))
+        // Whoever gave a bare secret should not hear of a URI.
+        decode_secret(secret)?;
+        Self::parse(&compose(kind, issuer, user, secret, options))
+    }
+
+    /// The URI as other programs read it. Each has its own way to mark a Steam account.
+    #[cfg_attr(not(feature = "kdbx"), allow(dead_code))]
+    pub(crate) fn portable_uri(&self) -> Zeroizing<String> {
+        let query = self.uri.split_once('?').map_or("", |(_, query)| query);
+        let is_marked = after(&self.uri, "otpauth://totp/").is_some()
+            && (STEAM.iter()).all(|mark| parameters(query).any(|pair| pair == *mark));
+        if self.shape != Shape::Steam || is_marked || matches!(self.counter, Counter::Next(_)) {
+            return self.uri.clone();
+        }
+        let get = |name| parameter(query, name).ok().flatten().unwrap_or_default();
+        let options = ["algorithm", "period"].map(|name| (name, get(name)));
+        compose("steam", &self.issuer, &self.user, get("secret"), &options)
     }
 
     pub(crate) fn uri(&self) -> &str {
@@ -152,15 +144,17 @@ impl Account {
         self.counter
     }
 
-    /// Whether both make the same series of codes, wherever each stands in it.
-    pub(crate) fn same_codes(&self, other: &Self) -> bool {
-        let same_steps = match (self.counter, other.counter) {
-            (Counter::Next(_), Counter::Next(_)) => true,
-            (ours, theirs) => ours == theirs,
+    /// Equal for accounts that make the same series of codes, wherever each stands in it.
+    pub(crate) fn series(&self) -> impl Eq + Hash + use<> {
+        let period = match self.counter {
+            Counter::Period(seconds) => Some(seconds),
+            Counter::Next(_) => None,
         };
-        same_steps
-            && (&self.key, self.algorithm, self.digits)
-                == (&other.key, other.algorithm, other.digits)
+        (Key(self.key.clone()), self.algorithm, self.shape, period)
+    }
+
+    pub(crate) fn same_codes(&self, other: &Self) -> bool {
+        self.series() == other.series()
     }
 
     /// Which is further on, if both are the same HOTP account.
@@ -179,7 +173,7 @@ impl Account {
             Counter::Period(seconds) => now / seconds,
             Counter::Next(counter) => counter,
         };
-        self.algorithm.code(&self.key, counter, self.digits)
+        self.algorithm.code(&self.key, counter, self.shape)
     }
 
     /// The URI to store once the present code has been shown.
@@ -212,6 +206,15 @@ impl Account {
     }
 }
 
+#[derive(PartialEq, Eq)]
+struct Key(Zeroizing<Vec<u8>>);
+
+impl Hash for Key {
+    fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
+        self.0.as_slice().hash(state);
+    }
+}
+
 /// An empty parameter counts as missing.
 fn parameter<'a>(query: &'a str, name: &str) -> Result<Option<&'a str>> {
     let mut values = parameters(query)
@@ -239,27 +242,6 @@ fn split_label(label: &str, issuer: Option<String>) -> (String, String) {
         issuer.as_deref().unwrap_or(named).trim().to_owned(),
         user.trim().to_owned(),
     )
-}
-
-/// Base32 as sites show it: in any case, in groups, padded or not.
-fn decode_secret(text: &str) -> Result<Zeroizing<Vec<u8>>> {
-    let mut symbols = Zeroizing::new(Vec::with_capacity(text.len()));
-    symbols.extend(
-        percent_decode_str(text)
-            .filter(|byte| !byte.is_ascii_whitespace() && !b"+-".contains(byte))
-            .map(|byte| byte.to_ascii_uppercase()),
-    );
-    while symbols.pop_if(|last| *last == b'=').is_some() {}
-    // Sites draw the symbols at random, so the bits past the last whole byte need not be zero.
-    let mut base32 = data_encoding::BASE32_NOPAD.specification();
-    base32.check_trailing_bits = false;
-    let key = base32
-        .encoding()?
-        .decode(&symbols)
-        .ok()
-        .filter(|key| !key.is_empty());
-    key.map(Zeroizing::new)
-        .context("the secret is not base32 (A to Z and 2 to 7), or is cut short; copy it again")
 }
 
 #[cfg(test)]

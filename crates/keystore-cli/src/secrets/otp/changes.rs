@@ -3,12 +3,13 @@
 use anyhow::{Result, bail, ensure};
 use keystore_core::Wallet;
 
-use super::{Account, Counter, label_of, load, lookup};
+use super::{Account, Counter, Found, label_of, load, lookup};
 use crate::access::unlock::Session;
-use crate::terminal::{hints, question};
+use crate::terminal::{hints, question, report};
 
 /// Stores the accounts as they are after their first code, and returns their names.
-pub(crate) fn add(session: &Session, accounts: &[Account], force: bool) -> Result<Vec<Vec<u8>>> {
+pub(crate) fn add(session: &Session, found: &Found, force: bool) -> Result<Vec<Vec<u8>>> {
+    let accounts = &found.accounts;
     let names = lookup::distinct_names(accounts);
     let taken = |wallet: &Wallet| {
         // Adding a counter-based account again would turn its counter back.
@@ -46,7 +47,19 @@ pub(crate) fn add(session: &Session, accounts: &[Account], force: bool) -> Resul
     for (name, account) in names.iter().zip(accounts) {
         transaction.set(name, account.uri_after_use()?.as_bytes())?;
     }
+    let mut warnings = Vec::new();
+    for unusable in &found.unusable {
+        let (wanted, text) = (unusable.entry_name(), unusable.uri().as_bytes());
+        let (mut name, mut number) = (wanted.clone(), 1);
+        while transaction.contains(&name) && !transaction.get(&name).is_ok_and(|it| *it == text) {
+            number += 1;
+            name = format!("{wanted} ({number})");
+        }
+        transaction.set(&name, text)?;
+        warnings.push(unusable.warning(name.as_bytes()));
+    }
     transaction.commit()?;
+    warnings.iter().for_each(report::warning);
     Ok(names)
 }
 

@@ -3,7 +3,18 @@
 use anyhow::{Context, Result};
 use hmac::{Hmac, KeyInit, Mac};
 
-#[derive(Clone, Copy, PartialEq)]
+const STEAM_ALPHABET: &[u8; 26] = b"23456789BCDFGHJKMNPQRTVWXY";
+
+/// How a code is written.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) enum Shape {
+    /// At most 10.
+    Digits(u8),
+    /// Five characters, the least significant first.
+    Steam,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) enum Algorithm {
     Sha1,
     Sha256,
@@ -20,16 +31,22 @@ impl Algorithm {
         }
     }
 
-    /// `digits` is at most 10.
-    pub(super) fn code(self, key: &[u8], counter: u64, digits: u8) -> Result<String> {
+    pub(super) fn code(self, key: &[u8], counter: u64, shape: Shape) -> Result<String> {
         let number = match self {
             Self::Sha1 => truncated::<Hmac<sha1::Sha1>>(key, counter),
             Self::Sha256 => truncated::<Hmac<sha2::Sha256>>(key, counter),
             Self::Sha512 => truncated::<Hmac<sha2::Sha512>>(key, counter),
         };
         let number = u64::from(number.context("the one-time secret cannot be used as a key")?);
-        let width = usize::from(digits);
-        Ok(format!("{:0width$}", number % 10u64.pow(digits.into())))
+        Ok(match shape {
+            Shape::Digits(digits) => {
+                let width = usize::from(digits);
+                format!("{:0width$}", number % 10u64.pow(digits.into()))
+            }
+            Shape::Steam => (0..5)
+                .map(|place| char::from(STEAM_ALPHABET[(number / 26u64.pow(place) % 26) as usize]))
+                .collect(),
+        })
     }
 }
 
@@ -47,6 +64,7 @@ fn truncated<M: Mac + KeyInit>(key: &[u8], counter: u64) -> Option<u32> {
 #[cfg(test)]
 mod tests {
     use super::Algorithm::*;
+    use super::Shape::Digits;
 
     fn key(length: usize) -> Vec<u8> {
         b"1234567890".iter().copied().cycle().take(length).collect()
@@ -56,9 +74,9 @@ mod tests {
     fn rfc_4226_vectors() {
         let codes = "755224 287082 359152 969429 338314 254676 287922 162583 399871 520489";
         for (counter, code) in (0..).zip(codes.split(' ')) {
-            assert_eq!(Sha1.code(&key(20), counter, 6).unwrap(), code);
+            assert_eq!(Sha1.code(&key(20), counter, Digits(6)).unwrap(), code);
         }
-        assert_eq!(Sha1.code(&key(20), 0, 10).unwrap(), "1284755224");
+        assert_eq!(Sha1.code(&key(20), 0, Digits(10)).unwrap(), "1284755224");
     }
 
     #[test]
@@ -71,9 +89,9 @@ mod tests {
             (2000000000, "69279037", "90698825", "38618901"),
             (20000000000, "65353130", "77737706", "47863826"),
         ] {
-            assert_eq!(Sha1.code(&key(20), time / 30, 8).unwrap(), sha1);
-            assert_eq!(Sha256.code(&key(32), time / 30, 8).unwrap(), sha256);
-            assert_eq!(Sha512.code(&key(64), time / 30, 8).unwrap(), sha512);
+            assert_eq!(Sha1.code(&key(20), time / 30, Digits(8)).unwrap(), sha1);
+            assert_eq!(Sha256.code(&key(32), time / 30, Digits(8)).unwrap(), sha256);
+            assert_eq!(Sha512.code(&key(64), time / 30, Digits(8)).unwrap(), sha512);
         }
     }
 }

@@ -2,12 +2,12 @@
 
 use anyhow::{Context as _, Result, ensure};
 
-use super::{Account, is_uri, migration, parse_accounts};
+use super::{Account, Found, is_uri, migration};
 use crate::terminal::{question, report};
 
-pub(crate) fn accounts_of(uri: &str) -> Result<Vec<Account>> {
+pub(crate) fn accounts_of(uri: &str) -> Result<Found> {
     if !migration::is_export(uri) {
-        return parse_accounts(uri);
+        return Found::in_uri(uri).any_usable();
     }
     let export = migration::parse(uri)?;
     if export.parts > 1 {
@@ -16,10 +16,10 @@ pub(crate) fn accounts_of(uri: &str) -> Result<Vec<Account>> {
             export.parts
         ));
     }
-    Ok(export.accounts)
+    export.found.any_usable()
 }
 
-pub(crate) fn ask_accounts() -> Result<Vec<Account>> {
+pub(crate) fn ask_accounts() -> Result<Found> {
     let label = question::ask("Account, as ISSUER:USER (empty if you have a URI)")?;
     let secret = question::ask_hidden("Secret key or URI")?;
     if is_uri(&secret) {
@@ -38,11 +38,7 @@ pub(crate) fn ask_accounts() -> Result<Vec<Account>> {
             .context("the number of digits must be from 1 to 10")?,
     };
     let (issuer, user) = label.split_once(':').unwrap_or(("", &label));
-    Ok(vec![Account::assemble(
-        "totp",
-        issuer,
-        user,
-        &secret,
-        &format!("&digits={digits}"),
-    )?])
+    let options = [("digits", &*digits.to_string())];
+    let account = Account::assemble("totp", issuer, user, &secret, &options)?;
+    Found::in_uri(account.uri()).any_usable()
 }

@@ -1,6 +1,7 @@
 //! The names of accounts in a wallet.
 
 use std::collections::HashSet;
+use std::io::{self, IsTerminal};
 
 use anyhow::{Result, bail};
 use keystore_core::{Kind, Wallet};
@@ -13,9 +14,30 @@ fn raw_label(name: &[u8]) -> &[u8] {
     name.strip_prefix(ENTRY_PREFIX.as_bytes()).unwrap_or(name)
 }
 
-/// The label in an entry's name, fit to be shown.
+fn decoded_label(name: &[u8]) -> Vec<u8> {
+    percent_decode(raw_label(name)).collect()
+}
+
+/// The label in an entry's name, fit to be shown. Scripts get it as it is in the name.
 pub(crate) fn label_of(name: &[u8]) -> String {
-    escape(raw_label(name))
+    match io::stdout().is_terminal() {
+        true => escape(decoded_label(name)),
+        false => escape(raw_label(name)),
+    }
+}
+
+/// Whether what was given as a name could be a key, in whatever encoding or URI.
+fn may_be_secret(text: &str) -> bool {
+    let joined = text.replace([' ', '-', '+', '/'], "");
+    let is_key = |run: &str| {
+        let is_base32 = run
+            .bytes()
+            .all(|it| matches!(it, b'A'..=b'Z' | b'2'..=b'7'));
+        run.len() >= 16 || run.len() >= 8 && is_base32
+    };
+    text.contains("://")
+        || text.contains('=')
+        || (joined.split(|c: char| !c.is_ascii_alphanumeric())).any(is_key)
 }
 
 /// The entries that hold accounts.
@@ -35,6 +57,10 @@ pub(crate) fn matching(wallet: &Wallet, wanted: &[u8]) -> Result<Vec<Vec<u8>>> {
     if let Some(name) = names.iter().find(|name| raw_label(name) == wanted) {
         return Ok(vec![name.clone()]);
     }
+    let shown = names.iter().filter(|name| decoded_label(name) == wanted);
+    if let [name] = shown.collect::<Vec<_>>()[..] {
+        return Ok(vec![name.clone()]);
+    }
     let text = String::from_utf8_lossy(wanted);
     let aliases: Vec<_> = names.iter().map(|name| aliases(wallet, name)).collect();
     for fold in [str::to_owned, str::to_lowercase] {
@@ -50,10 +76,9 @@ pub(crate) fn matching(wallet: &Wallet, wanted: &[u8]) -> Result<Vec<Vec<u8>>> {
             return Ok(found);
         }
     }
-    let is_base32 = |byte: &u8| matches!(byte, b'A'..=b'Z' | b'2'..=b'7' | b'=' | b' ');
-    if wanted.len() >= 16 && wanted.iter().all(is_base32) {
+    if may_be_secret(&text) {
         bail!(
-            "no otpauth matching that account; if it is a secret key, add it with 'akt otp WALLET --interactive'"
+            "no otpauth matching that account; 'akt otp WALLET' lists the accounts, and if it is a secret key, add it with 'akt otp WALLET --interactive'"
         );
     }
     bail!(

@@ -1,12 +1,12 @@
 //! Google Authenticator's export: a protocol buffer in base64, inside a URI.
 
-use anyhow::{Context, Result, anyhow, bail, ensure};
+use anyhow::{Context, Result, anyhow, ensure};
 use zeroize::Zeroizing;
 
-use super::{Account, after, parameters};
+use super::{Found, after, parameters};
 
 pub(crate) struct Export {
-    pub(crate) accounts: Vec<Account>,
+    pub(crate) found: Found,
     /// How many QR codes the whole export takes.
     pub(crate) parts: u64,
 }
@@ -49,26 +49,22 @@ fn decode_data(uri: &str) -> Result<Zeroizing<Vec<u8>>> {
 
 pub(crate) fn parse_payload(payload: &[u8]) -> Result<Export> {
     let mut export = Export {
-        accounts: Vec::new(),
+        found: Found::default(),
         parts: 1,
     };
     for field in fields(payload)? {
         match field {
-            (1, Field::Bytes(message)) => {
-                let number = export.accounts.len() + 1;
-                export
-                    .accounts
-                    .push(account(message).map_err(|cause| anyhow!("account {number}: {cause}"))?);
-            }
+            (1, Field::Bytes(message)) => export.found.extend(account(message)?),
             (3, Field::Number(parts)) => export.parts = parts,
             _ => {}
         }
     }
-    ensure!(!export.accounts.is_empty(), "it holds no account");
+    let Found { accounts, unusable } = &export.found;
+    ensure!(accounts.len() + unusable.len() > 0, "it holds no account");
     Ok(export)
 }
 
-fn account(message: &[u8]) -> Result<Account> {
+fn account(message: &[u8]) -> Result<Found> {
     let mut secret = Zeroizing::new(String::new());
     let (mut name, mut issuer) = Default::default();
     let (mut algorithm, mut digits, mut kind, mut counter) = (0, 0, 0, 0);
@@ -84,34 +80,26 @@ fn account(message: &[u8]) -> Result<Account> {
             _ => {}
         }
     }
-    let algorithm = match algorithm {
-        0 | 1 => "",
-        2 => "&algorithm=SHA256",
-        3 => "&algorithm=SHA512",
-        _ => bail!("its algorithm is not SHA1, SHA256 or SHA512"),
+    // What a number means that is not listed here is unknown, but it is kept.
+    let name_of = |number: u64, names: &[&str]| {
+        let known = usize::try_from(number).ok().and_then(|at| names.get(at));
+        known.map_or_else(|| format!("unknown-{number}"), |name| (*name).to_owned())
     };
-    let digits = match digits {
-        0 | 1 => "",
-        2 => "&digits=8",
-        _ => bail!("its codes have neither 6 nor 8 digits"),
-    };
-    let (kind, counter) = match kind {
-        0 | 2 => ("totp", String::new()),
-        1 => ("hotp", format!("&counter={counter}")),
-        _ => bail!("it is neither TOTP nor HOTP"),
-    };
+    let algorithm = name_of(algorithm, &["", "", "SHA256", "SHA512", "MD5"]);
+    let digits = name_of(digits, &["", "", "8"]);
+    let kind = name_of(kind, &["totp", "hotp", "totp"]);
+    // The app stores the last counter that it used.
+    let counter = (u128::from(counter) + 1).to_string();
     let (issuer, user) = match name.split_once(':') {
         Some((named, user)) if issuer.is_empty() || named == issuer => (named, user),
-        _ if issuer.is_empty() && name.is_empty() => ("", "unnamed"),
         _ => (&*issuer, &*name),
     };
-    Account::assemble(
-        kind,
-        issuer,
-        user,
-        &secret,
-        &[algorithm, digits, &counter].concat(),
-    )
+    let options = [
+        ("algorithm", algorithm.as_str()),
+        ("digits", &digits),
+        ("counter", &counter),
+    ];
+    Ok(Found::of_parts(&kind, issuer, user, &secret, &options))
 }
 
 fn fields(mut message: &[u8]) -> Result<Vec<(u64, Field<'_>)>> {
@@ -157,8 +145,8 @@ mod tests {
         let export = parse_payload(&[HOTP, b"\x10\x01\x18\x03"].concat()).unwrap();
         assert_eq!(export.parts, 3);
         assert_eq!(
-            export.accounts[0].uri(),
-            "otpauth://hotp/Bank:me?secret=GEZDGNBVGY3TQOJQGEZDGNBVGY3TQOJQ&issuer=Bank&algorithm=SHA256&digits=8&counter=129"
+            export.found.accounts[0].uri(),
+            "otpauth://hotp/Bank:me?secret=GEZDGNBVGY3TQOJQGEZDGNBVGY3TQOJQ&issuer=Bank&algorithm=SHA256&digits=8&counter=130"
         );
     }
 

@@ -4,15 +4,20 @@ mod account;
 pub(crate) mod changes;
 mod code;
 pub(crate) mod enrolment;
+mod found;
 pub(crate) mod lookup;
 mod migration;
+mod spelling;
 
 use anyhow::{Context, Result, ensure};
 use keystore_core::Wallet;
 
 use crate::terminal::escape::escape;
 pub(crate) use account::{Account, Counter, is_uri};
+pub(crate) use found::Found;
 pub(crate) use lookup::label_of;
+#[cfg(feature = "kdbx")]
+pub(crate) use spelling::compose;
 
 /// An account is the string entry named by this prefix and its label.
 pub(crate) const ENTRY_PREFIX: &str = "otpauth.";
@@ -28,22 +33,14 @@ pub(crate) fn load(wallet: &Wallet, name: &[u8]) -> Result<Account> {
     Account::parse(str::from_utf8(&uri).unwrap_or_default()).with_context(unusable)
 }
 
-/// The accounts of an `otpauth://` URI or of an `otpauth-migration://` export.
-pub(crate) fn parse_accounts(uri: &str) -> Result<Vec<Account>> {
-    if migration::is_export(uri) {
-        Ok(migration::parse(uri)?.accounts)
-    } else {
-        Ok(vec![Account::parse(uri)?])
-    }
+/// The accounts in a login's `totp` field, or why it has none. See [`Found::in_field`].
+pub(crate) fn accounts_in_field(field: &str, issuer: &str, user: &str) -> Result<Vec<Account>> {
+    Ok(Found::in_field(field, issuer, user).any_usable()?.accounts)
 }
 
-/// The accounts in a login's `totp` field, which holds a URI or else the bare secret.
-pub(crate) fn accounts_in_field(field: &str, issuer: &str, user: &str) -> Result<Vec<Account>> {
-    if is_uri(field) {
-        parse_accounts(field)
-    } else {
-        Ok(vec![Account::assemble("totp", issuer, user, field, "")?])
-    }
+/// Whether an operand is a URI, perhaps mistyped. No message may repeat it.
+pub(crate) fn holds_secret(operand: &str) -> bool {
+    is_uri(operand) || operand.to_lowercase().contains("secret=")
 }
 
 /// What follows `prefix` in `text`, whatever its case.
@@ -64,11 +61,17 @@ fn parameters(query: &str) -> impl Iterator<Item = (&str, &str)> {
 /// Fuzzes both kinds of URI, and a bare export. A used account must still be the same account.
 #[cfg(feature = "fuzzing")]
 pub fn fuzz(data: &[u8]) {
-    let exported = migration::parse_payload(data).map(|export| export.accounts);
-    for account in parse_accounts(&String::from_utf8_lossy(data))
-        .or(exported)
-        .unwrap_or_default()
-    {
+    let text = String::from_utf8_lossy(data);
+    let mut found =
+        migration::parse_payload(data).map_or_else(|_| Found::in_uri(&text), |it| it.found);
+    found.extend(Found::in_field(&text, "a:b", "c"));
+    for unusable in &found.unusable {
+        unusable.entry_name();
+    }
+    for account in found.accounts {
+        if let Ok(portable) = Account::parse(&account.portable_uri()) {
+            assert!(portable.same_codes(&account));
+        }
         account.code(59).unwrap();
         if let Ok(uri) = account.uri_after_use() {
             let used = Account::parse(&uri).unwrap();

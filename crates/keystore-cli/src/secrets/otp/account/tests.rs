@@ -43,13 +43,13 @@ fn bad_uris_name_the_cause_and_hide_the_secret() {
         ("totp/a", "missing 'secret'"),
         ("totp/a?secret=", "missing 'secret'"),
         ("totp/a?secret={S}1", "not base32"),
-        ("totp/a?secret={S}A", "cut short"),
+        ("totp/a?secret=A", "cut short"),
         ("totp/a?secret={S}&secret=AAAA", "two different"),
         ("totp/a?secret={S}&digits=11", "'digits'"),
         ("totp/a?secret={S}&digits={S}", "not a number"),
         ("totp/a?secret={S}&period=0", "'period'"),
         ("totp/a?secret={S}&algorithm=MD5", "'algorithm'"),
-        ("totp/a?secret={S}&encoder=steam", "Steam"),
+        ("totp/a?secret={S}&encoder={S}", "'encoder'"),
         ("hotp/a?secret={S}&counter=-1", "'counter'"),
         ("totp/?secret={S}", "label"),
         ("motp/a?secret={S}", "must start"),
@@ -59,6 +59,32 @@ fn bad_uris_name_the_cause_and_hide_the_secret() {
             .unwrap()
             .to_string();
         assert!(message.contains(cause) && !message.contains(S), "{message}");
+    }
+}
+
+#[test]
+fn bits_that_fill_no_byte_are_ignored_at_every_length() {
+    for length in 2..=S.len() {
+        let account = parse(&format!("otpauth://totp/a?secret={}", &S[..length])).unwrap();
+        assert_eq!(*account.key, b"12345678901234567890"[..length * 5 / 8]);
+    }
+}
+
+#[test]
+fn every_spelling_of_a_steam_account_gives_its_code() {
+    for uri in [
+        "steam://{S}",
+        "STEAM://{S}",
+        "otpauth://steam/Steam:me?secret={S}",
+        "otpauth://steam/Steam:me?secret={S}&digits=6",
+        "otpauth://totp/me?secret={S}&encoder=steam",
+    ] {
+        let account = parse(uri).unwrap();
+        // RFC 4226 gives 1094287082 for counter 1, whose lowest places in base 26 are 18, 22, 7, 16, 2.
+        assert_eq!(account.code(59).unwrap(), "PV9M4", "{uri}");
+        let portable = account.portable_uri();
+        assert!(portable.ends_with("&digits=5&encoder=steam"), "{uri}");
+        assert!(parse(&portable).unwrap().same_codes(&account));
     }
 }
 

@@ -1,0 +1,125 @@
+//! A wallet's entries as another password manager would see them.
+
+use std::collections::HashMap;
+
+use anyhow::Result;
+use keystore_core::{Entry, Kind, Wallet};
+
+use super::as_text;
+use super::batch::Bytes;
+use super::names::ATTACHMENTS;
+use crate::secrets::login::{Login, MAX_LOGIN, Secret, secret};
+use crate::secrets::otp::{self, Account, Counter};
+use crate::terminal::escape::escape;
+use crate::terminal::report;
+
+pub(super) struct Outgoing {
+    pub(super) name: String,
+    /// When it was created and last changed.
+    #[cfg_attr(not(feature = "kdbx"), expect(dead_code))]
+    pub(super) times: (u64, u64),
+    pub(super) content: Content,
+}
+
+pub(super) enum Content {
+    /// The one-time secret is no longer among the login's fields.
+    Login {
+        login: Login,
+        totp: Secret,
+    },
+    File(Bytes),
+}
+
+/// Without `holds_binaries`, every file is text.
+pub(super) fn gather(
+    wallet: &Wallet,
+    entries: &[Entry<'_>],
+    holds_binaries: bool,
+) -> Result<Vec<Outgoing>> {
+    let (mut outgoing, mut accounts) = (Vec::new(), Vec::new());
+    for entry in entries {
+        if entry.kind() == Kind::Directory {
+            continue;
+        }
+        let warn = |warning| report::warning(format_args!("'{}' {warning}", escape(entry.name())));
+        let is_small = entry.size() <= MAX_LOGIN;
+        let value = match is_small || holds_binaries {
+            true => wallet.get(entry.name())?,
+            false => Bytes::default(),
+        };
+        let text = as_text(&value).filter(|_| is_small);
+        let has_text_name = as_text(entry.name()).is_some();
+        if !(holds_binaries || text.is_some() && has_text_name) {
+            warn("is left out: CSV holds only text of up to 1 MiB; JSON holds everything");
+            continue;
+        }
+        if entry.attributes().is_some_and(|it| it.is_symlink()) && holds_binaries {
+            warn("is left out: it is a symbolic link; JSON holds everything");
+            continue;
+        }
+        if !has_text_name {
+            warn("has a name that is not text, in which U+FFFD stands for some bytes");
+        }
+        let name = String::from_utf8_lossy(entry.name()).into_owned();
+        let times = (entry.created(), entry.updated());
+        let account = text.filter(|_| name.starts_with(otp::ENTRY_PREFIX));
+        if let Some(Ok(account)) = account.map(Account::parse) {
+            accounts.push((account, times));
+            continue;
+        }
+        let is_file = entry.kind() == Kind::File || holds_binaries && name.contains(ATTACHMENTS);
+        let content = match text.filter(|_| !is_file).map(Login::parse) {
+            Some(mut login) => Content::Login {
+                totp: login.take("totp").unwrap_or_default(),
+                login,
+            },
+            None => Content::File(value),
+        };
+        outgoing.push(Outgoing {
+            name,
+            times,
+            content,
+        });
+    }
+    add_accounts(&mut outgoing, &accounts);
+    Ok(outgoing)
+}
+
+/// An account that came in with a login goes out with it, at the counter that it has reached.
+fn add_accounts(outgoing: &mut Vec<Outgoing>, accounts: &[(Account, (u64, u64))]) {
+    let next = |account: &Account| match account.counter() {
+        Counter::Next(next) => next,
+        Counter::Period(_) => 0,
+    };
+    // For each series of codes, the account that is furthest on, and whether a login has it.
+    let mut series = HashMap::new();
+    for (account, _) in accounts {
+        let (furthest, _) = series.entry(account.series()).or_insert((account, false));
+        *furthest = std::cmp::max_by_key(account, *furthest, |account| next(account));
+    }
+    for entry in outgoing.iter_mut() {
+        if let Content::Login { totp, .. } = &mut entry.content
+            && !totp.is_empty()
+            && let Ok([own]) = otp::accounts_in_field(totp, &entry.name, "").as_deref()
+            && let Some((furthest, is_in_login)) = series.get_mut(&own.series())
+        {
+            *is_in_login = true;
+            if next(furthest) > next(own) {
+                *totp = secret(furthest.uri());
+            }
+        }
+    }
+    for (account, times) in accounts {
+        if !series[&account.series()].1 {
+            let [issuer, user] = account.names();
+            let mut login = Login::default();
+            login.push("username", user);
+            let totp = secret(account.uri());
+            outgoing.push(Outgoing {
+                name: if issuer.is_empty() { user } else { issuer }.to_owned(),
+                times: *times,
+                content: Content::Login { login, totp },
+            });
+        }
+    }
+}
