@@ -1,5 +1,6 @@
 //! `cargo xtask fuzz`: writes the seeds, then runs each target for a bounded time.
 
+mod import_seeds;
 mod seeds;
 
 use std::process::Command;

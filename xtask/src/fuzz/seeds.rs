@@ -60,6 +60,7 @@ pub fn write(corpus: &Path) -> Result<()> {
         .iter()
         .map(|(target, text)| (*target, text.as_bytes().to_vec()));
     let all = texts
+        .chain(super::import_seeds::all())
         .chain([("gpg_message", GPG_MESSAGE.to_vec())])
         .chain(keystore_core::fuzzing::seeds());
     for (index, (target, bytes)) in all.enumerate() {
