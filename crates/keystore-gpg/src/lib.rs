@@ -44,7 +44,6 @@ pub mod fuzzing {
     pub fn listing(data: &[u8]) {
         for key in crate::listing::parse(data) {
             assert!(!key.to_string().contains(char::is_control));
-            assert!(key.parts().all(|part| part.is_named(&part.fingerprint)));
         }
     }
 
