@@ -14,10 +14,6 @@ fn import(sandbox: &Sandbox, content: impl AsRef<[u8]>, options: &[&str]) -> Str
     sandbox.on_wallet("import", &["input"]).args(options).ok()
 }
 
-fn get(sandbox: &Sandbox, name: &str) -> String {
-    sandbox.on_wallet("get", &["-n", name]).ok()
-}
-
 fn field(sandbox: &Sandbox, name: &str, key: &str) -> String {
     sandbox.on_wallet("get", &["-n", name, "--field", key]).ok()
 }
@@ -131,7 +127,7 @@ fn every_managers_csv_keeps_every_field() {
     ] {
         let sandbox = Sandbox::with_wallet();
         import(&sandbox, format!("{header}\n{row}\n"), &[]);
-        assert_eq!(get(&sandbox, name), format!("{common}\n{rest}"));
+        assert_eq!(sandbox.value(name), format!("{common}\n{rest}"));
         let accounts = if row.contains(S) { "Mail:me\n" } else { "" };
         assert_eq!(sandbox.on_wallet("otp", &[]).ok(), accounts, "{header}");
     }
@@ -182,7 +178,7 @@ fn files_as_people_save_them_equal_the_clean_one() {
     let sandbox = Sandbox::with_wallet();
     import(&sandbox, clean, &[]);
     assert_eq!(
-        get(&sandbox, "Café"),
+        sandbox.value("Café"),
         " pw€ \nusername: me\nurl: u\nnotes: a\n  b"
     );
     let variants: [Vec<u8>; 12] = [
@@ -215,7 +211,7 @@ fn files_as_people_save_them_equal_the_clean_one() {
         b"name,password\nru,\xcf\xf0\n",
         &["--encoding", "windows-1251"],
     );
-    assert_eq!(get(&sandbox, "ru"), "Пр");
+    assert_eq!(sandbox.value("ru"), "Пр");
 }
 
 #[test]
@@ -290,7 +286,7 @@ fn nothing_is_overwritten_without_a_word() {
         ".env: 0 added, 0 replaced, 3 already there\n"
     );
     assert!(import(&sandbox, env, &["--prefix", "app", "--force"]).starts_with("replace app/A\n"));
-    assert_eq!(get(&sandbox, "app/A"), "x#y");
+    assert_eq!(sandbox.value("app/A"), "x#y");
 }
 
 #[test]
@@ -350,7 +346,7 @@ fn bitwarden_json_keeps_cards_histories_and_custom_fields() {
         "Bitwarden JSON: 3 added, 0 replaced, 0 already there\n"
     );
     assert_eq!(
-        get(&sandbox, "bw/Web/Mail"),
+        sandbox.value("bw/Web/Mail"),
         format!(
             "pw\nusername: me\nurl: a\nurl: b\ntotp: {S}\nPIN:  12\nurl.2.match: 3\npasswordHistory.1.password: older\ntype: 1"
         )
@@ -433,7 +429,7 @@ fn a_row_that_is_there_under_a_number_is_recognised() {
         &[],
     );
     assert_eq!(sandbox.names().len(), 2);
-    assert!(get(&sandbox, "mail").starts_with("p1") && get(&sandbox, "mail (2)").starts_with("p2"));
+    assert!(sandbox.value("mail").starts_with("p1") && sandbox.value("mail (2)").starts_with("p2"));
 }
 
 #[test]
@@ -454,6 +450,6 @@ fn gpg_sees_neither_the_passwords_variable_nor_its_descriptor() {
         format!("{import} --passfd 3 3<secret"),
     ] {
         sandbox.program("sh", &["-c", &script]).ok();
-        assert_eq!(get(&sandbox, "site").trim_end(), "seen::");
+        assert_eq!(sandbox.value("site").trim_end(), "seen::");
     }
 }

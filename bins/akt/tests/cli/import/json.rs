@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::{S, assert_same_in_every_encoding, field, get, import, refused, warnings};
+use super::{S, assert_same_in_every_encoding, field, import, refused, warnings};
 #[cfg(any(feature = "encrypted-json", feature = "zip"))]
 use super::{has_python, python};
 use crate::support::Sandbox;
@@ -99,7 +99,7 @@ fn each_manager_keeps_every_field_in_every_encoding() {
     ] {
         let sandbox = Sandbox::with_wallet();
         assert_same_in_every_encoding(&sandbox, &format!("{export:#}"));
-        assert_eq!(get(&sandbox, name), value.replace("{S}", S));
+        assert_eq!(sandbox.value(name), value.replace("{S}", S));
         let mut names = sandbox.names();
         names.retain(|other| other != name);
         assert_eq!(names.join(" "), others);
@@ -131,7 +131,7 @@ fn authenticators_give_accounts_and_keep_what_gives_no_codes() {
         {"name": "Game", "secret": S, "otp": {"label": "me", "tokenType": "STEAM", "digits": 5}},
         {"name": "Old", "secret": S, "otp": {"account": "me", "algorithm": "MD5"}}]});
     let andotp = json!([
-        {"label": "Café - me", "secret": S, "type": "HOTP", "algorithm": "SHA1", "counter": 5},
+        {"label": "Café - me", "secret": S, "type": "HOTP", "algorithm": "SHA1", "counter": 5.0},
         {"issuer": "Game", "label": "me", "secret": S, "type": "STEAM", "algorithm": "SHA1", "digits": 5},
         {"issuer": "Old", "label": "me", "secret": S, "type": "MOTP", "algorithm": "SHA1"}]);
     let aegis = json!({"version": 1, "header": {"slots": null}, "db": aegis()});
@@ -143,12 +143,16 @@ fn authenticators_give_accounts_and_keep_what_gives_no_codes() {
             warned.len() == 1 && warned[0].contains("'unusable-otp/Old:me'"),
             "{warned:?}"
         );
-        assert!(get(&sandbox, "unusable-otp/Old:me").contains(S));
+        assert!(sandbox.value("unusable-otp/Old:me").contains(S));
         assert_eq!(
             sandbox.on_wallet("otp", &["--code", "Café"]).ok(),
             "254676\n"
         );
-        assert!(get(&sandbox, "otpauth.Game:me").ends_with("&digits=5&encoder=steam"));
+        assert!(
+            sandbox
+                .value("otpauth.Game:me")
+                .ends_with("&digits=5&encoder=steam")
+        );
     }
 }
 
@@ -247,7 +251,7 @@ fn archives_bring_their_attachments_or_are_named() {
         refused(&sandbox, flipped, &[], "damaged");
         refused(&sandbox, &archive[..archive.len() - 30], &[], "cut short");
         assert!(warnings(&sandbox, archive, &[])[1].ends_with("that no item names: 1"));
-        assert_eq!(get(&sandbox, "Home/Café.attachments/scan.txt"), "scan");
+        assert_eq!(sandbox.value("Home/Café.attachments/scan.txt"), "scan");
     }
     let sandbox = Sandbox::with_wallet();
     for (member, text, message) in [

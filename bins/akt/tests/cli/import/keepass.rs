@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use super::{S, field, get, has_python, import, python, refused, warnings};
+use super::{S, field, has_python, import, python, refused, warnings};
 use crate::support::{Run, Sandbox, have, noise};
 
 const PASSWORD: &str = "sésame";
@@ -57,7 +57,7 @@ fn every_field_and_attachment_survives_the_round_trip() {
     assert_eq!(field(&sandbox, mail, "password"), " p<&>\"'\\ w€ ");
     assert_eq!(field(&sandbox, mail, "expires"), "2031-02-03T04:05:06Z");
     assert_eq!(
-        get(&sandbox, &format!("{mail}.attachments/note.txt")),
+        sandbox.value(&format!("{mail}.attachments/note.txt")),
         "text\n"
     );
     assert_eq!(sandbox.on_wallet("otp", &["--code", "Game"]).ok().len(), 6);
@@ -158,7 +158,7 @@ fn a_database_of_keepassxc_comes_in_with_its_key_file_and_as_xml() {
         .env("PW", PASSWORD)
         .ok();
     assert_eq!(
-        get(&sandbox, "Bank/Card"),
+        sandbox.value("Bank/Card"),
         format!("{PASSWORD}\nusername: me")
     );
     let attachment = sandbox.on_wallet("get", &["-n", "Bank/Card.attachments/a.bin"]);
@@ -175,7 +175,11 @@ fn each_kind_of_key_file_is_the_key_that_keepassxc_takes_it_for() {
         return;
     }
     let sandbox = Sandbox::with_wallet();
-    sandbox.on_wallet("set", &["a", "1"]).ok();
+    // Keys that are there twice must not make the database unreadable.
+    sandbox.set(
+        "a",
+        "1\ntitle: x\ntitle: y\nb\u{1}: 1\nb\u{2}: 2\nURL: u\nPassword: p",
+    );
     let xml = |version: &str, data: &str| {
         format!("<KeyFile><Meta><Version>{version}</Version></Meta><Key>{data}</Key></KeyFile>")
     };
@@ -198,7 +202,8 @@ fn each_kind_of_key_file_is_the_key_that_keepassxc_takes_it_for() {
         assert_eq!(list.ok(), "a\n");
     }
     let database = sandbox.read("k.kdbx");
-    assert!(import(&sandbox, &database, &["--file-key", "key"]).ends_with("1 already there\n"));
+    import(&sandbox, &database, &["--file-key", "key", "--prefix", "p"]);
+    assert_eq!(field(&sandbox, "p/a", "password"), "1");
     sandbox.write("key", second.replace("0000 <", "0001 <"));
     refused(
         &sandbox,
@@ -317,7 +322,7 @@ fn references_are_resolved_where_that_is_certain() {
         ("vague", "{REF:P@T:l}"),
         ("plain", "{x}{{URL"),
     ] {
-        assert_eq!(get(&sandbox, name), value);
+        assert_eq!(sandbox.value(name), value);
     }
 }
 
@@ -361,7 +366,7 @@ fn every_way_to_keep_a_one_time_secret_gives_an_account() {
     ] {
         let entry = entry(&[&[("Title", title)], strings].concat(), "");
         assert!(warnings(&sandbox, document("", &entry), &[]).is_empty());
-        let uri = get(&sandbox, &format!("otpauth.{title}"));
+        let uri = sandbox.value(&format!("otpauth.{title}"));
         assert!(
             uri.ends_with(&format!("/{title}?secret={S}&issuer={title}{options}")),
             "{uri}"
@@ -394,8 +399,8 @@ fn attachments_follow_their_login_to_its_numbered_name() {
         warned[0].contains("'../f' is not in this file"),
         "{warned:?}"
     );
-    assert_eq!(get(&sandbox, "p/g/twin.attachments/.._f"), "one");
-    assert_eq!(get(&sandbox, "p/g/twin (2).attachments/.._f"), "two");
+    assert_eq!(sandbox.value("p/g/twin.attachments/.._f"), "one");
+    assert_eq!(sandbox.value("p/g/twin (2).attachments/.._f"), "two");
     assert_eq!(field(&sandbox, "p/g/Group notes", "notes"), "ours");
     assert!(import(&sandbox, &xml, &["--prefix", "p"]).contains(" 0 added"));
     sandbox.on_wallet("extract", &["p"]).ok();
@@ -412,7 +417,7 @@ fn xml_reads_the_same_however_it_is_saved() {
     let xml = document("", &entry(&strings, ""));
     let sandbox = Sandbox::with_wallet();
     super::assert_same_in_every_encoding(&sandbox, &xml);
-    assert_eq!(get(&sandbox, "Café"), "€<\nnotes: a\n  b");
+    assert_eq!(sandbox.value("Café"), "€<\nnotes: a\n  b");
     let (head, tail) = xml.split_once("Café").unwrap();
     let head = head.replace("utf-8", "windows-1251");
     let russian = [head.as_bytes(), b"\xcf\xf0", tail.as_bytes()];

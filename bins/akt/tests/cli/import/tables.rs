@@ -1,6 +1,6 @@
 //! Any CSV: the usual column names, `--columns`, and the habits of particular exporters.
 
-use super::{S, field, get, import, refused, warnings};
+use super::{S, field, import, refused, warnings};
 use crate::support::Sandbox;
 
 #[test]
@@ -21,7 +21,7 @@ fn the_usual_names_are_understood_however_they_are_spelled() {
         );
     }
     assert_eq!(
-        get(&sandbox, "Mail"),
+        sandbox.value("Mail"),
         format!("pw\nusername: me\nurl: u\ntotp: {S}\nnotes: n")
     );
 }
@@ -43,7 +43,7 @@ fn columns_can_be_mapped_or_named_and_a_dry_run_shows_them() {
     );
     import(&sandbox, table, &["--columns", map]);
     assert_eq!(
-        get(&sandbox, "Mail"),
+        sandbox.value("Mail"),
         "pw\nusername: me\nurl: u\nhint: hint"
     );
 
@@ -73,8 +73,10 @@ fn columns_can_be_mapped_or_named_and_a_dry_run_shows_them() {
         "this JSON is not from",
     );
     import(&sandbox, bare, &["--columns", "-,title,password,pin,..."]);
-    assert_eq!(get(&sandbox, "Shop"), "a;b\ncolumn 5: more\npin: 12");
-    assert_eq!(get(&sandbox, "Bank"), "c\npin: 34");
+    assert_eq!(sandbox.value("Shop"), "a;b\ncolumn 5: more\npin: 12");
+    assert_eq!(sandbox.value("Bank"), "c\npin: 34");
+    let warned = warnings(&sandbox, "y, pw\n", &["--columns", "title,password"]);
+    assert!(warned[0].contains("a space after each separator"));
     let warned = warnings(
         &sandbox,
         "name,password\nz,pw\n",
@@ -95,8 +97,8 @@ fn keepass_1_guards_with_backslashes_unless_the_file_shows_otherwise() {
         r#""b","","red\"fox\\","","""#,
     ];
     assert!(warnings(&sandbox, [header, rows[0], rows[1]].join("\r\n"), &[]).is_empty());
-    assert_eq!(get(&sandbox, "a"), "red\\fox\nnotes: one\n  two");
-    assert_eq!(get(&sandbox, "b"), "red\"fox\\");
+    assert_eq!(sandbox.value("a"), "red\\fox\nnotes: one\n  two");
+    assert_eq!(sandbox.value("b"), "red\"fox\\");
 
     let rows = [r#""c","","red\fox","","""#, r#""d","","red\\fox","","""#];
     let warned = warnings(&sandbox, [header, rows[0], rows[1]].join("\n"), &[]);
@@ -105,7 +107,7 @@ fn keepass_1_guards_with_backslashes_unless_the_file_shows_otherwise() {
         "{warned:?}"
     );
     assert_eq!(
-        [get(&sandbox, "c"), get(&sandbox, "d")],
+        [sandbox.value("c"), sandbox.value("d")],
         [r"red\fox", r"red\\fox"]
     );
 }
@@ -132,7 +134,7 @@ fn an_exporters_references_and_escapes_are_resolved_or_named() {
         ("title", "pw"),
         ("salad", "salt&amp;oil"),
     ] {
-        assert_eq!(get(&sandbox, name), value);
+        assert_eq!(sandbox.value(name), value);
     }
 }
 
@@ -178,7 +180,7 @@ fn each_exporters_habits_give_the_right_logins() {
         let sandbox = Sandbox::with_wallet();
         import(&sandbox, table, &[]);
         assert_eq!(sandbox.names(), [name], "{table}");
-        assert_eq!(get(&sandbox, name), value);
+        assert_eq!(sandbox.value(name), value);
     }
 }
 

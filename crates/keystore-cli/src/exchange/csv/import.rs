@@ -100,6 +100,10 @@ impl Table<'_> {
             let note = format!("line {line} is taken for a header, and is not imported");
             batch.notes.push(note);
         }
+        if self.names.is_empty() && std::mem::take(&mut self.is_spaced) {
+            let note = "the first row has a space after each separator; such spaces are kept as part of the values, passwords too";
+            batch.notes.push(note.into());
+        }
         if self.has_title {
             batch.notes.push(format!(
                 "the header is on line {line}; the text above it is not imported"

@@ -20,13 +20,17 @@ pub(in crate::exchange) struct Table<'a> {
     pub(super) header: &'a str,
     pub(super) header_line: usize,
     pub(super) has_title: bool,
-    /// Whether the header has a space after each separator.
+    /// Whether the first row has a space after each separator.
     pub(super) is_spaced: bool,
     pub(super) rows: Rows<'a>,
 }
 
 pub(super) fn names_of(cells: &[Secret]) -> impl Iterator<Item = String> {
     cells.iter().map(|cell| cell.trim().to_lowercase())
+}
+
+fn is_spaced(cells: &[Secret]) -> bool {
+    cells.iter().skip(1).all(|cell| cell.starts_with(' '))
 }
 
 fn row_end(text: &str) -> char {
@@ -92,7 +96,7 @@ impl<'a> Table<'a> {
             header: "",
             header_line,
             has_title: false,
-            is_spaced: false,
+            is_spaced: cells.len() > 1 && is_spaced(&cells),
             rows,
         })
     }
@@ -120,7 +124,7 @@ impl<'a> Table<'a> {
                         header,
                         header_line,
                         has_title,
-                        is_spaced: cells.iter().skip(1).all(|cell| cell.starts_with(' ')),
+                        is_spaced: is_spaced(&cells),
                         rows: Rows::new(rest, delimiter, row_end, header_line + 1),
                     });
                 }

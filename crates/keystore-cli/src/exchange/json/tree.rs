@@ -84,7 +84,11 @@ impl<'a> Json<'a> {
 
     pub(super) fn number(&self) -> Option<u64> {
         match self {
-            Self::Number(number) => number.as_u64(),
+            // A program that passes JSON on may write 6 as 6.0.
+            Self::Number(number) => number.as_u64().or_else(|| {
+                let float = number.as_f64()?;
+                (float.fract() == 0.0 && (0.0..1e15).contains(&float)).then_some(float as u64)
+            }),
             _ => None,
         }
     }
@@ -98,7 +102,10 @@ impl<'a> Json<'a> {
     pub(super) fn scalar(&self) -> Option<Secret> {
         match self {
             Self::Text(text) => Some(secret(text)),
-            Self::Number(number) => Some(number.to_string().into()),
+            Self::Number(number) => {
+                let whole = self.number().map(|whole| whole.to_string());
+                Some(whole.unwrap_or_else(|| number.to_string()).into())
+            }
             Self::Bool(value) => Some(value.to_string().into()),
             _ => None,
         }

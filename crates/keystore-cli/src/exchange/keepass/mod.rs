@@ -9,6 +9,7 @@ mod envelope;
 mod header;
 mod key_file;
 mod one_time;
+mod page;
 mod write;
 mod xml;
 
