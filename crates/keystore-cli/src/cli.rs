@@ -1,18 +1,22 @@
 //! The top of the command line: the global options, then a command.
 
 use std::ffi::OsString;
+use std::path::PathBuf;
 
 use anyhow::Result;
+use clap::error::ErrorKind;
 use clap::{ArgMatches, CommandFactory, FromArgMatches, Parser};
 
-use crate::commands::Command;
+use crate::commands::operands::Call;
+use crate::commands::{Command, help};
 use crate::config::context::GlobalArgs;
 use crate::terminal::usage::{self, Misuse};
 use crate::terminal::{output, report};
 
 const EXAMPLES: &str = "\
 Examples:
-  akt set --create secrets.akt bank/pin
+  akt init
+  akt set bank/pin
   akt get secrets.akt bank/pin
   akt help store";
 
@@ -29,12 +33,12 @@ struct Cli {
 
 /// Parses the command line and runs its command.
 pub(crate) fn run(mut arguments: Vec<OsString>) -> Result<()> {
-    let matches = match parse(&mut arguments) {
+    let matches = match parse_with_wallet(&mut arguments) {
         Ok(matches) => matches,
-        Err(help) if !help.use_stderr() => {
-            return output::print_line(help.render().to_string().trim_end());
+        Err(error) if error.kind() == ErrorKind::DisplayVersion => {
+            return output::print(error.render().to_string());
         }
-        Err(error) => return Err(usage::explain(&error, &arguments)),
+        Err(error) => return help::answer(Cli::command(), &error, &arguments),
     };
     let cli = Cli::from_arg_matches(&matches).map_err(|e| usage::explain(&e, &arguments))?;
     report::start_logging(cli.global.verbose);
@@ -48,10 +52,23 @@ pub(crate) fn run(mut arguments: Vec<OsString>) -> Result<()> {
     })
 }
 
+/// A wallet that is implied reaches the command as its own `-k` would.
+fn parse_with_wallet(arguments: &mut [OsString]) -> clap::error::Result<ArgMatches> {
+    let mut akt = Cli::command();
+    let matches = parse(&mut akt, arguments)?;
+    let global = GlobalArgs::from_arg_matches(&matches)?;
+    let wallet = Call::of(&akt, &matches).and_then(|call| call.implied_wallet(&global));
+    let (Some(wallet), Some(name)) = (wallet, matches.subcommand_name()) else {
+        return Ok(matches);
+    };
+    let wallet = PathBuf::leak(wallet).as_os_str();
+    let imply = |command: clap::Command| command.mut_arg("keystore", |it| it.default_value(wallet));
+    parse(&mut Cli::command().mut_subcommand(name, imply), arguments)
+}
+
 /// In `store` and `extract`, `--` is an option that asks for the standard streams, and other
 /// options may follow it. Only a single argument after it is a name whatever it looks like.
-fn parse(arguments: &mut [OsString]) -> clap::error::Result<ArgMatches> {
-    let mut akt = Cli::command();
+fn parse(akt: &mut clap::Command, arguments: &mut [OsString]) -> clap::error::Result<ArgMatches> {
     let matches = akt.try_get_matches_from_mut(&*arguments)?;
     let after_dashes = match matches.subcommand() {
         Some(("store" | "extract", command)) => {

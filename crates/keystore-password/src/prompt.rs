@@ -24,8 +24,8 @@ pub enum StandardInput {
 #[derive(Debug)]
 pub struct Prompt {
     channel: Channel,
-    /// The pinentry to turn to when standard input has no line.
-    fallback: Option<PathBuf>,
+    /// Where to turn when standard input has no line.
+    fallback: Option<Channel>,
     attempts: u32,
 }
 
@@ -55,11 +55,20 @@ impl Prompt {
     pub fn preferring_pinentry(self, program: impl Into<PathBuf>) -> Self {
         match self.channel {
             Channel::Lines => Self {
-                fallback: Some(program.into()),
+                fallback: Some(Channel::Pinentry(program.into())),
                 ..self
             },
             _ => Self::pinentry(program),
         }
+    }
+
+    /// Turns to the terminal when standard input has no line, as under `xargs` or `</dev/null`.
+    #[must_use]
+    pub fn or_terminal(mut self) -> Self {
+        if matches!((&self.channel, &self.fallback), (Channel::Lines, None)) {
+            self.fallback = Terminal::open().map(Channel::Terminal);
+        }
+        self
     }
 
     fn through(channel: Channel) -> Self {
@@ -84,18 +93,21 @@ impl Prompt {
         }
     }
 
-    /// Asks again after a wrong password. Only a pinentry does, for three attempts in all: on a
-    /// terminal the command is easily repeated, and a script would hang.
+    /// Asks a person again after a wrong password, for three attempts in all. A script gets one.
     pub fn ask_again(&mut self, question: &str) -> Result<Option<Password>> {
+        if self.attempts >= ATTEMPTS {
+            return Ok(None);
+        }
+        self.attempts += 1;
+        let complaint = format!("Wrong password (try {} of {ATTEMPTS})", self.attempts);
         match &self.channel {
-            Channel::Pinentry(program) if self.attempts < ATTEMPTS => {
-                self.attempts += 1;
-                let complaint = format!("Wrong password (try {} of {ATTEMPTS})", self.attempts);
-                Pinentry::start(program, question)?
-                    .ask(Some(&complaint))
-                    .map(Some)
+            Channel::Pinentry(program) => Pinentry::start(program, question)?
+                .ask(Some(&complaint))
+                .map(Some),
+            Channel::Terminal(terminal) => {
+                Password::new(terminal.ask_line(&format!("{complaint}. {question}"))?).map(Some)
             }
-            _ => Ok(None),
+            Channel::Lines => Ok(None),
         }
     }
 
@@ -123,7 +135,7 @@ impl Prompt {
         if let Some(line) = line {
             return password_of_line(&line).map(Some);
         }
-        self.channel = Channel::Pinentry(self.fallback.take().ok_or(Error::NobodyToAsk)?);
+        self.channel = self.fallback.take().ok_or(Error::NobodyToAsk)?;
         Ok(None)
     }
 }

@@ -234,3 +234,61 @@ fn rename_makes_no_value_that_is_also_a_directory() {
     sandbox.on_wallet("rename", &["bank/pin", "bank"]).ok();
     assert_eq!(sandbox.names(), ["bank", "mail/old", "note"]);
 }
+
+#[test]
+fn cp_and_rename_replace_only_by_force() {
+    let sandbox = Sandbox::with_values(&[("a", "1"), ("b", "2"), ("d/d/x", "3"), ("d/x", "4")]);
+    let run = |command, arguments: &[&str]| sandbox.on_wallet(command, arguments);
+    for command in ["cp", "rename"] {
+        run(command, &["a", "b"]).fails("--force");
+        run(command, &["-f", "a", "a"]).fails("itself");
+        run(command, &["-f", "a", "d"]).fails("is a directory");
+    }
+    run("cp", &["-f", "a", "b"]).ok();
+    run("cp", &["d", "e"]).ok();
+    run("rename", &["-f", "a", "e/x"]).ok();
+    assert_eq!(sandbox.names(), ["b", "d/d/x", "d/x", "e/d/x", "e/x"]);
+    assert_eq!(
+        run("get", &["b", "d/x", "e/d/x", "e/x"]).ok(),
+        "1\n4\n3\n1\n"
+    );
+
+    let large = crate::support::noise(1, 9 << 20);
+    sandbox.write("large", &large);
+    sandbox
+        .sh("chmod 750 large; touch -d @1000000000 large")
+        .ok();
+    run("store", &["large"]).ok();
+    run("cp", &["large", "copy"]).ok();
+    run("extract", &["copy"]).ok();
+    assert!(sandbox.read("copy") == large);
+    assert_eq!(sandbox.sh("stat -c %a.%Y copy").ok(), "750.1000000000\n");
+}
+
+#[test]
+fn names_are_listed_alone_or_as_a_tree() {
+    let names = ["a.x", "a/b/c", "a/b/d", "a/e", "z\n/y"];
+    let sandbox = Sandbox::with_values(&names.map(|name| (name, "1")));
+    assert_eq!(
+        sandbox.on_wallet("list", &["--names", "a/b"]).ok(),
+        "a/b/c\na/b/d\n"
+    );
+    let tree = "a.x\na/\n├── b/\n│   ├── c\n│   └── d\n└── e\nz\\n/\n└── y\n";
+    assert_eq!(sandbox.on_wallet("list", &["--tree"]).ok(), tree);
+}
+
+#[test]
+fn set_warns_when_it_cuts_a_value_that_is_not_text() {
+    let sandbox = Sandbox::with_wallet();
+    let said = |value: &[u8]| {
+        sandbox
+            .on_wallet("set", &["k"])
+            .stdin(value)
+            .outcome()
+            .stderr
+    };
+    for value in [&b"\0\xff\n"[..], b"\0\r\n", b"\xff\n"] {
+        assert!(said(value).contains("akt store"));
+    }
+    assert_eq!(said(b"text\n") + &said(b"\0\xff"), "");
+}

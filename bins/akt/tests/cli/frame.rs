@@ -10,6 +10,7 @@ fn transcripts() {
     let cases = trycmd::TestCases::new();
     cases.env("XDG_CONFIG_HOME", "/nonexistent");
     cases.env("XDG_RUNTIME_DIR", "/nonexistent");
+    cases.env("AKT_WALLET", "");
     cases.case("tests/transcripts/*.trycmd");
 }
 

@@ -1,16 +1,14 @@
-//! Help, manual pages and completions.
+//! Help and manual pages.
 
 use crate::support::{Sandbox, have};
 
 /// The commands that `akt help` lists.
 fn commands(sandbox: &Sandbox) -> Vec<String> {
     let help = sandbox.akt(&["help"]).ok();
-    let rows = help.lines().skip_while(|line| *line != "Commands:").skip(1);
-    let names = rows.map_while(|row| row.split_whitespace().next());
-    let names: Vec<_> = names
-        .filter(|&name| name != "help")
-        .map(Into::into)
-        .collect();
+    let rows = help.lines().skip_while(|line| *line != "Commands:");
+    let rows = rows.take_while(|line| *line != "Options:");
+    let names = rows.filter_map(|row| row.strip_prefix("  ")?.split([' ', ',']).next());
+    let names: Vec<_> = names.map(Into::into).collect();
     assert!(names.contains(&"config".into()), "{help}");
     names
 }
@@ -43,21 +41,34 @@ fn groff_sets_the_pages_without_a_warning() {
 }
 
 #[test]
-fn the_shells_complete_commands_and_options() {
-    if !have(&["bash", "zsh", "fish"]) {
-        return;
-    }
+fn the_help_is_grouped_and_a_command_fits_a_screen() {
     let sandbox = Sandbox::new();
-    for (shell, file) in [("bash", "bash"), ("zsh", "_akt"), ("fish", "fish")] {
-        sandbox.write(file, sandbox.akt(&["completions", shell]).ok());
+    assert!(
+        sandbox
+            .akt(&["help"])
+            .ok()
+            .contains("\nEntries\n  get, show ")
+    );
+    for command in commands(&sandbox) {
+        let help = sandbox.akt(&["-c", "list", &command, "-h"]).ok();
+        assert!(help.contains(&format!("Usage: akt {command}")), "{help}");
+        assert!(help.lines().count() <= 40, "{help}");
+        assert!(
+            help.lines().all(|line| line.chars().count() <= 100),
+            "{help}"
+        );
+        assert!(!help.contains("--passsocket"), "{help}");
     }
-    let bash = "source ./bash; COMP_WORDS=(akt conf); COMP_CWORD=1; _akt akt conf akt
-        echo ${COMPREPLY[@]}";
-    assert_eq!(sandbox.program("bash", &["-c", bash]).ok(), "config\n");
-    let fish = "source ./fish; complete -C 'akt config --list-d'";
-    let offered = sandbox.program("fish", &["-Nc", fish]).ok();
-    assert!(offered.starts_with("--list-dirs\t"), "{offered}");
-    let zsh =
-        "zsh -n _akt; fpath=($PWD $fpath); autoload compinit; compinit -uD; echo $_comps[akt]";
-    assert_eq!(sandbox.program("zsh", &["-efc", zsh]).ok(), "_akt\n");
+    assert!(
+        sandbox
+            .akt(&["help", "ls"])
+            .ok()
+            .contains("akt help unlocking")
+    );
+    assert!(
+        sandbox
+            .akt(&["help", "unlocking"])
+            .ok()
+            .contains("--passsocket")
+    );
 }

@@ -2,7 +2,9 @@
 
 mod agent;
 mod clipboard;
+mod completion;
 mod config;
+mod default_wallet;
 mod edit;
 mod entries;
 mod export;
@@ -12,11 +14,13 @@ mod gpg;
 mod import;
 mod installing;
 mod keyring;
+mod logins;
 mod merge;
 #[cfg(all(feature = "mount", target_os = "linux"))]
 mod mount;
 mod otp;
 mod passwords;
+mod phrases;
 mod repair;
 mod scripts;
 mod slots;

@@ -305,3 +305,30 @@ fn a_rekeyed_copy_is_mentioned() {
     sandbox.on("copy.akt", "rekey", &[]).ok();
     assert!(warnings().contains("not merged"));
 }
+
+#[test]
+fn a_rebase_asks_for_the_wallet_by_its_name_and_keeps_the_upstream_value_in_place() {
+    if !have(&["git"]) {
+        return;
+    }
+    let sandbox = Sandbox::with_values(&[("both", "0")]);
+    let git = |line: &str| {
+        sandbox
+            .program("sh", &["-ec", line])
+            .env("GIT_CONFIG_NOSYSTEM", "1")
+    };
+    git("git init -b main; git config user.name test; git config user.email test@example.org
+        git config merge.akt.driver 'akt merge %A %B --base %O'
+        echo '*.akt binary merge=akt' > .gitattributes; git add .; git commit -m start; git branch mine")
+    .ok();
+    sandbox.set("both", "upstream");
+    git("git commit -am upstream; git checkout mine").ok();
+    sandbox.set("both", "mine");
+    let mut terminal = git("git commit -am mine; git pull --rebase . main").on_terminal();
+    terminal.answer_hidden("Enter password for 'w.akt'", PASSWORD);
+    assert_eq!(terminal.ok().matches("Enter password").count(), 1);
+    assert_eq!(
+        contents(&sandbox, WALLET),
+        "both=upstream both.conflict=mine"
+    );
+}

@@ -338,3 +338,33 @@ fn pinentry_repeats_retries_and_cancels() {
     open(&sandbox, WALLET, &["--pinentry=./absent"]).fails("pinentry program './absent'");
     open(&sandbox, WALLET, &[&format!("--pinentry={AKT}")]).fails("pinentry program");
 }
+
+#[test]
+fn a_terminal_gets_three_tries_even_when_standard_input_is_empty() {
+    let sandbox = Sandbox::with_values(&[("x", "1")]);
+    for (third, opens) in [(crate::support::PASSWORD, true), ("three", false)] {
+        let mut terminal = sandbox.sh("akt get w.akt x </dev/null").on_terminal();
+        terminal
+            .answer_hidden("Enter password", "one")
+            .answer_hidden("try 2 of 3", "two");
+        let (status, screen) = terminal.answer_hidden("try 3 of 3", third).finish();
+        assert_eq!(
+            (status.success(), screen.contains(INVALID)),
+            (opens, !opens),
+            "{screen}"
+        );
+    }
+    let mut terminal = sandbox
+        .sh("akt create new.akt -c 1 </dev/null")
+        .on_terminal();
+    terminal
+        .answer_hidden("New password", "pw")
+        .answer_hidden("Repeat", "pw")
+        .ok();
+    // A script that gives a wrong line is not left waiting.
+    let (_, screen) = sandbox
+        .sh("echo wrong | akt get w.akt x")
+        .on_terminal()
+        .finish();
+    assert!(screen.contains(INVALID), "{screen}");
+}

@@ -1,57 +1,93 @@
 //! A folder for each group of commands, and a file for each command. Its `Args` carries the help
 //! text, and its `run` checks the operands, calls the floors below and prints.
 
+mod completion;
 mod documents;
 mod entries;
+pub(crate) mod help;
 mod keys;
 mod logins;
+pub(crate) mod operands;
 mod setup;
 mod transfer;
 mod unlocking;
 mod wallets;
+mod words;
 
 use anyhow::Result;
 
 use crate::config::context::{Context, GlobalArgs};
 
+/// The title of each group in `akt help`, and the command that starts it.
+const GROUPS: &[(&str, &str)] = &[
+    ("Entries", "get"),
+    ("Logins", "generate"),
+    ("Documents", "store"),
+    ("From and to elsewhere", "import"),
+    ("Wallets", "init"),
+    ("Keys", "password-add"),
+    ("Unlocking", "unlock"),
+    ("Setup", "config"),
+];
+
 /// The commands, in the order that `akt help` lists them.
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {
-    Create(wallets::create::Args),
-    Set(entries::set::Args),
+    #[command(visible_alias = "show")]
     Get(entries::get::Args),
+    #[command(visible_alias = "insert")]
+    Set(entries::set::Args),
+    #[command(visible_alias = "ls")]
     List(entries::list::Args),
-    Remove(entries::remove::Args),
-    Rename(entries::rename::Args),
-    Store(documents::store::Args),
-    Extract(documents::extract::Args),
-    Info(wallets::info::Args),
+    #[command(visible_alias = "find")]
+    Search(entries::search::Args),
     Edit(entries::edit::Args),
-    #[cfg(all(feature = "mount", target_os = "linux"))]
-    Mount(documents::mount::Args),
-    Otp(logins::otp::Args),
+    #[command(visible_alias = "mv")]
+    Rename(entries::rename::Args),
+    #[command(alias = "copy")]
+    Cp(entries::cp::Args),
+    #[command(visible_alias = "rm")]
+    Remove(entries::remove::Args),
+
     Generate(logins::generate::Args),
+    Otp(logins::otp::Args),
+    #[cfg(feature = "audit")]
+    Audit(logins::audit::Args),
     Run(logins::run::Args),
     GitCredential(logins::git_credential::Args),
+    ClearClipboard(logins::clear_clipboard::Args),
+
+    Store(documents::store::Args),
+    Extract(documents::extract::Args),
+    #[cfg(all(feature = "mount", target_os = "linux"))]
+    Mount(documents::mount::Args),
+
     Import(transfer::import::Args),
     Export(transfer::export::Args),
     Merge(transfer::merge::Args),
-    ClearClipboard(logins::clear_clipboard::Args),
-    PasswordAdd(keys::password_add::Args),
-    PasswordSet(keys::password_set::Args),
-    PasswordRemove(keys::password_remove::Args),
-    WalletAdd(keys::wallet_add::Args),
+
+    Init(wallets::init::Args),
+    Create(wallets::create::Args),
+    Info(wallets::info::Args),
     Verify(wallets::verify::Args),
     Compact(wallets::compact::Args),
     Salvage(wallets::salvage::Args),
     Rekey(wallets::rekey::Args),
+
+    PasswordAdd(keys::password_add::Args),
+    PasswordSet(keys::password_set::Args),
+    PasswordRemove(keys::password_remove::Args),
+    WalletAdd(keys::wallet_add::Args),
     Genkey(keys::genkey::Args),
+
     Unlock(unlocking::unlock::Args),
     Lock(unlocking::lock::Args),
     Agent(unlocking::agent::Args),
     Keyring(unlocking::keyring::Args),
+
     Config(setup::config::Args),
     Completions(setup::completions::Args),
+    Complete(completion::Args),
     ManPages(setup::man_pages::Args),
 }
 
@@ -61,10 +97,13 @@ impl Command {
         // Made on demand, so that `config` can mend a file that does not load.
         let context = || Context::new(global);
         match self {
+            Self::Init(args) => wallets::init::run(context()?, global, args),
             Self::Create(args) => wallets::create::run(&context()?, args),
             Self::Set(args) => entries::set::run(&context()?, args),
             Self::Get(args) => entries::get::run(&context()?, args),
             Self::List(args) => entries::list::run(&context()?, args),
+            Self::Search(args) => entries::search::run(&context()?, args),
+            Self::Cp(args) => entries::cp::run(&context()?, args),
             Self::Remove(args) => entries::remove::run(&context()?, args),
             Self::Rename(args) => entries::rename::run(&context()?, args),
             Self::Store(args) => documents::store::run(&context()?, args),
@@ -78,6 +117,8 @@ impl Command {
             Self::Mount(args) => documents::mount::run(&context()?, args),
             Self::Otp(args) => logins::otp::run(&context()?, args),
             Self::Generate(args) => logins::generate::run(&context()?, args),
+            #[cfg(feature = "audit")]
+            Self::Audit(args) => logins::audit::run(&context()?, args),
             Self::Run(args) => logins::run::run(&context()?, args),
             Self::GitCredential(args) => logins::git_credential::run(&context()?, args),
             Self::Import(args) => transfer::import::run(&context()?, args),
@@ -95,7 +136,8 @@ impl Command {
             Self::Agent(args) => unlocking::agent::run(args),
             Self::Keyring(args) => unlocking::keyring::run(&context()?, args),
             Self::Config(args) => setup::config::run(global, args),
-            Self::Completions(args) => setup::completions::run(definition(), args),
+            Self::Completions(args) => setup::completions::run(args),
+            Self::Complete(args) => completion::run(definition(), args),
             Self::ManPages(args) => setup::man_pages::run(definition(), args),
         }
     }

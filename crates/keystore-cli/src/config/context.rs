@@ -11,6 +11,10 @@ use super::Config;
 // The options that stand before the command.
 #[derive(clap::Args)]
 pub(crate) struct GlobalArgs {
+    /// Work on this wallet
+    #[arg(short, long, value_name = "WALLET")]
+    pub keystore: Option<PathBuf>,
+
     /// Say what is being done; repeat for more detail. Secrets are never shown
     #[arg(short, long, action = ArgAction::Count)]
     pub verbose: u8,

@@ -1,6 +1,7 @@
 //! The configuration file: where it is and what it says.
 
 pub(crate) mod context;
+pub(crate) mod default_wallet;
 pub(crate) mod editing;
 pub(crate) mod properties;
 pub(crate) mod settings;
@@ -58,6 +59,11 @@ impl Config {
         let properties = read_properties(path)
             .with_context(|| format!("cannot read the configuration '{}'", escape_path(path)))?;
         Ok(Self { properties })
+    }
+
+    /// Changes a setting for this command alone.
+    pub(crate) fn assume(&mut self, name: &str, value: &str) -> Result<()> {
+        self.properties.set(name, value.as_bytes())
     }
 
     /// What the file says, unless that is nothing.

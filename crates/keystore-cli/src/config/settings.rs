@@ -88,6 +88,12 @@ pub(crate) const SETTINGS: &[Setting] = &[
         default: "45",
         help: "seconds until --clip clears the clipboard; 0 for never",
     },
+    Setting {
+        name: "wallet",
+        kind: Kind::Path,
+        default: "",
+        help: "the wallet of a command that names none; AKT_WALLET overrides it",
+    },
 ];
 
 pub(crate) fn find(name: &str) -> Option<&'static Setting> {

@@ -23,7 +23,7 @@ use crate::terminal::escape::escape;
 
 pub(crate) use extract::extract;
 pub(crate) use remove::remove;
-pub(crate) use rename::rename;
+pub(crate) use rename::{copy, rename};
 pub(crate) use selection::select;
 pub(crate) use store::store;
 pub(crate) use walk::Source;

@@ -10,7 +10,6 @@ use zeroize::Zeroizing;
 
 use super::{WalletFiles, check_replaceable};
 use crate::access::unlock::Session;
-use crate::terminal::escape::escape;
 use crate::terminal::progress::Progress;
 use crate::terminal::{output, question, report};
 
@@ -18,17 +17,24 @@ use crate::terminal::{output, question, report};
 /// reads it from the same wallet, is then not kept waiting by our lock.
 const HEAD: usize = 1 << 20;
 
-/// A short value for `name`: typed unseen, or else standard input less one final line end.
-pub(crate) fn receive(session: &Session, name: &[u8]) -> Result<Zeroizing<Vec<u8>>> {
-    let value = if io::stdin().is_terminal() {
-        question::ask_on_terminal(&format!("Value of '{}'", escape(name)))?
-    } else {
-        let whole = Input::begin(session)?.into_whole();
-        let mut value = whole.context("the value is over 1 MiB; use 'akt store WALLET -- NAME'")?;
-        if value.pop_if(|last| *last == b'\n').is_some() {
-            value.pop_if(|last| *last == b'\r');
+/// A short value: typed unseen after `question`, or else standard input less one final line end.
+pub(crate) fn receive(
+    session: &Session,
+    multiline: bool,
+    question: impl FnOnce() -> Result<String>,
+) -> Result<Zeroizing<Vec<u8>>> {
+    let question = io::stdin().is_terminal().then(question).transpose()?;
+    let value = match question {
+        Some(question) if !multiline => question::ask_on_terminal(&question)?,
+        _ => {
+            if let Some(question) = question {
+                report::note(format_args!("{question}. It is shown; end it with Ctrl-D"));
+            }
+            let whole = Input::begin(session)?.into_whole();
+            without_line_end(
+                whole.context("the value is over 1 MiB; use 'akt store WALLET -- NAME'")?,
+            )
         }
-        value
     };
     // This is what a failed command before us in a pipeline looks like.
     ensure!(
@@ -36,6 +42,19 @@ pub(crate) fn receive(session: &Session, name: &[u8]) -> Result<Zeroizing<Vec<u8
         "no value was given, so nothing was changed; to store an empty one, pass '' as the value"
     );
     Ok(value)
+}
+
+fn without_line_end(mut value: Zeroizing<Vec<u8>>) -> Zeroizing<Vec<u8>> {
+    if value.pop_if(|last| *last == b'\n').is_some() {
+        value.pop_if(|last| *last == b'\r');
+        if value.contains(&0) || str::from_utf8(&value).is_err() {
+            report::warning(
+                "the value is not text, and its final line end was dropped; \
+                 'akt store WALLET -- NAME' keeps every byte",
+            );
+        }
+    }
+    value
 }
 
 /// Stores all of standard input under `name`.

@@ -1,13 +1,14 @@
 //! Takes a value out for an editor and puts it back, with no lock held in between.
 
-use std::time::{Duration, Instant, SystemTime};
+use std::time::{Duration, Instant};
 
 use anyhow::{Result, bail, ensure};
-use keystore_core::{Attributes, Entry, Kind, Metadata, Wallet};
+use keystore_core::{Entry, Kind, Metadata, Wallet};
 use zeroize::Zeroizing;
 
 use crate::access::unlock::Session;
 use crate::files::conflict_name;
+use crate::secrets::login::renewed;
 use crate::system::editor::Editor;
 use crate::system::process::Launcher;
 use crate::terminal::escape::escape;
@@ -70,25 +71,15 @@ fn check_out(
     wallet: Wallet,
     name: &[u8],
 ) -> Result<(Option<Value>, impl Fn() -> Metadata + use<>)> {
-    let (value, kind, attributes) = match wallet.entry(name) {
-        Ok(entry) => {
-            check_editable(&entry)?;
-            (Some(wallet.get(name)?), entry.kind(), entry.attributes())
-        }
-        Err(_) => {
-            // Dropped, so only tried.
-            wallet.into_transaction()?.set(name, "")?;
-            (None, Kind::String, None)
-        }
+    let entry = wallet.entry(name).ok();
+    let metadata = renewed(entry);
+    let Some(entry) = entry else {
+        // Dropped, so only tried.
+        wallet.into_transaction()?.set(name, "")?;
+        return Ok((None, metadata));
     };
-    let metadata = move || match attributes {
-        Some(old) if old.is_symlink() => {
-            Metadata::new(kind).attributes(Attributes::symlink(SystemTime::now()))
-        }
-        Some(old) => Metadata::new(kind).attributes(Attributes::new(old.mode(), SystemTime::now())),
-        None => Metadata::new(kind),
-    };
-    Ok((value, metadata))
+    check_editable(&entry)?;
+    Ok((Some(wallet.get(name)?), metadata))
 }
 
 fn check_editable(entry: &Entry<'_>) -> Result<()> {

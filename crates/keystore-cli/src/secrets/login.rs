@@ -2,6 +2,8 @@
 //!
 //! Lines after the first of a value are indented by two spaces, so that any value comes back exactly.
 
+mod change;
+
 use anyhow::{Context, Result, ensure};
 use keystore_core::{Kind, Wallet};
 use zeroize::Zeroizing;
@@ -9,6 +11,7 @@ use zeroize::Zeroizing;
 use crate::system::clipboard;
 use crate::terminal::escape::escape;
 use crate::terminal::hints;
+pub(crate) use change::{parse_key, question_for, renewed, set_field};
 
 pub(crate) type Secret = Zeroizing<String>;
 
@@ -36,6 +39,16 @@ pub(crate) struct Login {
 
 pub(crate) fn secret(text: &str) -> Secret {
     Zeroizing::new(text.to_owned())
+}
+
+/// Which of our own keys `key` stands for. An import renames one that repeats to `other url`
+/// or `url (3)`.
+pub(crate) fn meaning_of(key: &str) -> Option<&'static str> {
+    let key = key.to_lowercase();
+    let key = key.strip_prefix("other ").unwrap_or(&key);
+    let key = key.trim_end_matches(|c: char| c.is_ascii_digit() || " ()".contains(c));
+    let keys = SYNONYMS.into_iter().find(|keys| keys.contains(&key))?;
+    keys.first().copied()
 }
 
 impl Login {
@@ -155,6 +168,11 @@ impl Login {
                     .iter()
                     .position(|field| split_key(field).0.to_lowercase() == wanted)
             })
+    }
+
+    /// Whether it is a key or a certificate, whose lines are neither a password nor notes.
+    pub(crate) fn is_armoured(&self) -> bool {
+        self.password.starts_with("-----BEGIN ")
     }
 
     pub(crate) fn get(&self, key: &str) -> Option<Secret> {

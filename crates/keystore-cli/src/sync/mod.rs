@@ -1,3 +1,4 @@
 //! Keeping copies of a wallet in step.
 
+mod git_driver;
 pub(crate) mod merge;

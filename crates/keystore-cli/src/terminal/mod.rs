@@ -8,4 +8,6 @@ pub(crate) mod output;
 pub(crate) mod progress;
 pub(crate) mod question;
 pub(crate) mod report;
+pub(crate) mod time;
+pub(crate) mod tree;
 pub(crate) mod usage;

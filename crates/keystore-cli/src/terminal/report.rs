@@ -50,9 +50,26 @@ fn describe(error: &anyhow::Error) -> String {
             text = format!("{text}: {cause}");
         }
     }
+    if let Some(phrase) = error.downcast_ref().and_then(kind_of_damage) {
+        text = match text.split_once(CORRUPTED) {
+            Some((before, after)) => format!("{before}{CORRUPTED}{phrase}: {after}"),
+            None => format!("{CORRUPTED}{phrase}: {text}"),
+        };
+    }
     match error.downcast_ref().and_then(remedy) {
         Some(remedy) if !text.contains("; ") => format!("{text}; {remedy}"),
         _ => text,
+    }
+}
+
+const CORRUPTED: &str = "the keystore file is corrupted: ";
+
+/// In the Ada tool's words, which scripts look for.
+fn kind_of_damage(error: &Error) -> Option<&'static str> {
+    match error {
+        Error::Corrupted { .. } | Error::Damaged { .. } => Some("invalid meta data content"),
+        Error::MissingDataFile { .. } => Some("invalid or missing storage file"),
+        _ => None,
     }
 }
 

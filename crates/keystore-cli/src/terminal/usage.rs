@@ -1,7 +1,7 @@
 //! Errors in the command line itself.
 //!
 //! Any argument may be a password or a value that landed in the wrong place, so these messages
-//! point at arguments and never repeat them.
+//! point at arguments. They repeat only a lone letter, or a plain word in the place of the command.
 
 use std::error::Error as _;
 use std::ffi::OsString;
@@ -40,11 +40,11 @@ pub(crate) fn explain(error: &clap::Error, arguments: &[OsString]) -> anyhow::Er
     // For every kind of error but an unknown argument, this is our own name for the option.
     let option = detail(ContextKind::InvalidArg).unwrap_or_default();
     let mut message = match error.kind() {
-        ErrorKind::DisplayHelpOnMissingArgumentOrSubcommand => {
-            return anyhow!("missing command\n{}", error.render().to_string().trim_end());
-        }
         ErrorKind::MissingSubcommand => "missing command".to_owned(),
-        ErrorKind::InvalidSubcommand => "unknown command".to_owned(),
+        ErrorKind::InvalidSubcommand => match detail(ContextKind::InvalidSubcommand) {
+            Some(name) if could_be_command(&name) => format!("unknown command '{name}'"),
+            _ => "unknown command".to_owned(),
+        },
         ErrorKind::UnknownArgument => unknown_argument(&option, arguments),
         ErrorKind::InvalidValue if detail(ContextKind::InvalidValue).is_none() => {
             format!("'{option}' needs a value")
@@ -76,7 +76,17 @@ pub(crate) fn explain(error: &clap::Error, arguments: &[OsString]) -> anyhow::Er
     anyhow!("{message}\nRun 'akt help' for the commands, or 'akt help COMMAND' for one.")
 }
 
+fn could_be_command(word: &str) -> bool {
+    word.len() <= 20
+        && (word.bytes()).all(|byte| byte.is_ascii_lowercase() || b"-_".contains(&byte))
+}
+
 fn unknown_argument(start: &str, arguments: &[OsString]) -> String {
+    if matches!(start.as_bytes(), [b'-', letter] if letter.is_ascii_alphabetic())
+        && arguments.iter().any(|argument| argument == start)
+    {
+        return format!("unrecognized option '{start}'");
+    }
     let mut positions = (arguments.iter().enumerate().skip(1))
         .filter(|(_, argument)| argument.as_bytes().starts_with(start.as_bytes()));
     let which = match (positions.next(), positions.next()) {

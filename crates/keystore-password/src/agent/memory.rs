@@ -21,10 +21,16 @@ pub(super) struct LockedBuffer(Box<Block>);
 
 impl LockedBuffer {
     pub(super) fn new() -> io::Result<Self> {
+        let (buffer, locked) = Self::locked_if_possible();
+        locked.map(|()| buffer)
+    }
+
+    /// For a line that need not hold keys. The second part says whether it may.
+    pub(super) fn locked_if_possible() -> (Self, io::Result<()>) {
         let mut block = Box::new(Block([0; SIZE]));
         // SAFETY: the range is one live allocation, and locking it does not change it.
-        unsafe { rustix::mm::mlock(block.0.as_mut_ptr().cast(), SIZE) }?;
-        Ok(Self(block))
+        let locked = unsafe { rustix::mm::mlock(block.0.as_mut_ptr().cast(), SIZE) };
+        (Self(block), locked.map_err(Into::into))
     }
 }
 

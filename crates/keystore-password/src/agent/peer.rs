@@ -31,6 +31,8 @@ pub(super) struct Peer {
     /// When it last completed a line.
     pub(super) last_active: Duration,
     input: LockedBuffer,
+    /// Without locked memory, a client can still list, clear and stop the agent.
+    takes_keys: bool,
     filled: usize,
     label: String,
 }
@@ -43,15 +45,13 @@ impl Peer {
         }
         stream.set_nonblocking(true).ok()?;
         let _ = rustix::net::sockopt::set_socket_send_buffer_size(&stream, SEND_BUFFER);
-        let Ok(input) = LockedBuffer::new() else {
-            let _ = refuse(&stream, Refusal::NoLockedMemory);
-            return None;
-        };
+        let (input, locked) = LockedBuffer::locked_if_possible();
         send(&stream, &[b"OK akt-agent is ready\n"]).ok()?;
         Some(Self {
             stream,
             last_active: now,
             input,
+            takes_keys: locked.is_ok(),
             filled: 0,
             label: String::new(),
         })
@@ -102,6 +102,10 @@ impl Peer {
             Request::Reload => cache.clear(),
             Request::Clear(id) => cache.forget(&id),
             Request::List => send(stream, &[list(cache, now).as_bytes()])?,
+            // The label comes first, so our own client never sends the keys.
+            Request::Describe(_) | Request::Put(..) if !self.takes_keys => {
+                return refuse(stream, Refusal::NoLockedMemory);
+            }
             Request::Describe(label) => {
                 self.label = escape(&String::from_utf8_lossy(&unescape(label)), MAX_LABEL);
             }

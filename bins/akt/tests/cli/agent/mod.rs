@@ -12,15 +12,15 @@ use crate::support::{PASSWORD, Run, Sandbox, WALLET, agent_program, wait_until};
 const LOCKED: &str = "no terminal";
 
 /// Stops the sandbox's agent when it is dropped.
-struct Agent<'a>(&'a Sandbox);
+pub struct Agent<'a>(&'a Sandbox);
 
 impl<'a> Agent<'a> {
-    fn of(sandbox: &'a Sandbox) -> Self {
+    pub fn of(sandbox: &'a Sandbox) -> Self {
         agent_program();
         Self(sandbox)
     }
 
-    fn unlocked(sandbox: &'a Sandbox) -> Self {
+    pub fn unlocked(sandbox: &'a Sandbox) -> Self {
         let agent = Self::of(sandbox);
         assert_eq!(sandbox.on_wallet("unlock", &[]).ok(), "");
         agent
@@ -252,4 +252,27 @@ fn a_piped_password_never_becomes_part_of_the_value() {
             .ok();
         assert_eq!(sandbox.value("name"), expected);
     }
+}
+
+#[test]
+fn an_agent_that_cannot_lock_memory_takes_no_keys_and_still_ends() {
+    let sandbox = Sandbox::with_wallet();
+    // Root may lock memory whatever the limit, unless it gives that right up.
+    let is_root = rustix::process::geteuid().is_root();
+    if is_root && !crate::support::have(&["setpriv"]) {
+        return;
+    }
+    let agent = Agent::of(&sandbox);
+    let humbly = if is_root {
+        "setpriv --bounding-set -ipc_lock"
+    } else {
+        ""
+    };
+    let unlock = format!("ulimit -l 0; {humbly} akt unlock {WALLET} -p {PASSWORD}");
+    sandbox.sh(&unlock).fails("lock");
+    assert_eq!(agent.count(), 0);
+    assert!(agent.socket().exists());
+    sandbox.akt(&["lock"]).ok();
+    sandbox.akt(&["agent", "kill"]).ok();
+    assert!(agent.status().contains("not running"));
 }

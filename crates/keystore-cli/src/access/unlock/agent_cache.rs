@@ -101,6 +101,24 @@ impl Cache {
 }
 
 impl Opener<'_> {
+    /// The wallet, if the agent has it and every child on the way, and no writer is at work.
+    /// It asks nothing, and reads no source of a password.
+    pub(crate) fn open_if_cached(&self, path: &Path) -> Result<Option<Session>> {
+        let options = self.options()?.read_only(true);
+        let mut found = self.cache.recall(&Place {
+            path: path.to_owned(),
+            children: Vec::new(),
+            locked: options.lock_timeout(Duration::ZERO).open(path)?,
+        });
+        for name in &self.args.children {
+            let place = found.map(|parent| parent.child_place(name.as_encoded_bytes()));
+            found = place
+                .transpose()?
+                .and_then(|place| self.cache.recall(&place));
+        }
+        Ok(found)
+    }
+
     /// Makes whatever is unlocked stay so, `idle` after its last use if that is given.
     pub(crate) fn keeping_unlocked(mut self, idle: Option<Duration>) -> Result<Self> {
         let cache = &mut self.cache;

@@ -68,7 +68,9 @@ impl WalletArgs {
         match (&self.keystore, operands) {
             (Some(path), names) => Ok((path, names)),
             (None, [path, names @ ..]) => Ok((Path::new(path), names)),
-            (None, []) => Err(misuse("missing the keystore file name")),
+            (None, []) => Err(misuse(
+                "missing the keystore file name; 'akt init' sets a default",
+            )),
         }
     }
 
@@ -89,6 +91,11 @@ impl WalletArgs {
 
     pub(crate) fn uses_keyring(&self) -> bool {
         self.passkeyring
+    }
+
+    /// Whether `-k` does, so that no operand is the wallet.
+    pub(crate) fn names_wallet(&self) -> bool {
+        self.keystore.is_some()
     }
 
     pub(crate) fn names_child(&self) -> bool {

@@ -8,7 +8,7 @@ use keystore_gpg::PublicKey;
 use keystore_password::{Password, Source};
 use zeroize::Zeroizing;
 
-use super::opener::suggest_options;
+use super::opener::{INVALID_PASSWORD, suggest_options};
 use super::session::Place;
 use super::{KdfArgs, Opener, Session, read_or_generate_wallet_key, waiting};
 use crate::terminal::escape::escape_path;
@@ -89,7 +89,11 @@ impl Opener<'_> {
             "the keyring has no password for a wallet that does not exist yet; \
              create it first, then run 'akt keyring store'"
         );
-        self.new_password(self.source.as_ref(), &format!("'{}'", escape_path(path)))
+        let password = self.new_password(self.source.as_ref(), &format!("'{}'", escape_path(path)));
+        match self.source {
+            Some(_) => password.context(INVALID_PASSWORD),
+            None => password,
+        }
     }
 
     /// A password for a new slot of `what`. Without a source, a person types it twice.
@@ -97,7 +101,11 @@ impl Opener<'_> {
         let question = format!("New password for {what}");
         match source {
             Some(source) => Ok(source.read(&question, self.input)?),
-            None => self.prompt().ask_new(&question).map_err(suggest_options),
+            None => self
+                .prompt()
+                .or_terminal()
+                .ask_new(&question)
+                .map_err(suggest_options),
         }
     }
 

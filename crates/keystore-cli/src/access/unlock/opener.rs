@@ -116,6 +116,11 @@ impl<'a> Opener<'a> {
         session.password.ok_or_else(|| wrong_password(&place))
     }
 
+    /// Whether no option gives the password.
+    pub(crate) fn may_ask(&self) -> bool {
+        !self.args.offers_password()
+    }
+
     pub(crate) fn gpg(&self) -> &Gpg {
         &self.gpg
     }
@@ -213,7 +218,9 @@ impl<'a> Opener<'a> {
         }
         let is_first_wallet = self.known.borrow().is_empty();
         if is_first_wallet && let Some(source) = &self.source {
-            let password = source.read(&question(place), self.input)?;
+            let password = source
+                .read(&question(place), self.input)
+                .context(INVALID_PASSWORD)?;
             self.known.borrow_mut().push(password);
         }
         match self.try_known(place)? {
@@ -231,7 +238,10 @@ impl<'a> Opener<'a> {
             Some(Err(error)) if self.require_password_slot(place).is_ok() => {
                 report::note(format_args!("{error}; a password also opens this wallet"));
             }
-            Some(Err(error)) => return Err(error.into()),
+            Some(Err(error)) if error.to_string().starts_with(INVALID_PASSWORD) => {
+                return Err(error.into());
+            }
+            Some(Err(error)) => return Err(error).context(INVALID_PASSWORD),
             None => self.require_password_slot(place)?,
         }
         if !self.args.offers_password()
@@ -284,7 +294,7 @@ impl<'a> Opener<'a> {
     }
 
     pub(super) fn ask(&self, place: &Place) -> Result<Session> {
-        let mut prompt = self.prompt();
+        let mut prompt = self.prompt().or_terminal();
         let mut answer = Some(prompt.ask(&question(place)).map_err(suggest_options)?);
         while let Some(password) = answer {
             if let Some(session) = place.try_password(&password)? {
@@ -297,7 +307,8 @@ impl<'a> Opener<'a> {
     }
 }
 
-const INVALID_PASSWORD: &str = "invalid password to unlock the keystore file";
+/// Scripts for the Ada tool look for this after any failure to get or use a credential.
+pub(super) const INVALID_PASSWORD: &str = "invalid password to unlock the keystore file";
 
 fn question(place: &Place) -> String {
     format!("Enter password for {}", place.title())

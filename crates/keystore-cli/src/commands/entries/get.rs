@@ -39,7 +39,7 @@ pub(crate) struct Args {
     field: Option<String>,
 
     /// Copy the first line, or the field, to the clipboard, and do not print it
-    #[arg(long)]
+    #[arg(short, long)]
     clip: bool,
 
     #[command(flatten)]

@@ -2,28 +2,26 @@
 
 use std::ffi::OsString;
 use std::fmt::Write;
-use std::time::{Duration, SystemTime};
 
 use anyhow::Result;
-use keystore_core::Entry;
+use keystore_core::{Entry, Kind};
 
 use crate::access::unlock::{Session, WalletArgs};
 use crate::config::context::Context;
 use crate::secrets::search;
 use crate::terminal::escape::escape;
+use crate::terminal::time::utc;
 use crate::terminal::usage::misuse;
-use crate::terminal::{hints, json, output};
+use crate::terminal::{hints, json, output, tree};
 
 const EXAMPLES: &str = "\
 Examples:
   akt list secrets.akt
-  akt list secrets.akt bank
+  akt list --tree bank
   akt list secrets.akt 'papers/*.pdf' --json";
 
 /// A longer name pushes its own row out of line, and not all the others.
 const MAX_NAME_WIDTH: usize = 72;
-/// The end of the year 9999.
-const LAST_SECOND: u64 = 253_402_300_799;
 
 /// List the entries
 ///
@@ -40,6 +38,14 @@ pub(crate) struct Args {
     /// Print a JSON array, with an object for each entry
     #[arg(long)]
     json: bool,
+
+    /// Print only the names, one on each line
+    #[arg(long, conflicts_with = "json")]
+    names: bool,
+
+    /// Draw the names as a tree of folders
+    #[arg(long, conflicts_with_all = ["json", "names"])]
+    tree: bool,
 
     #[command(flatten)]
     wallet: WalletArgs,
@@ -73,6 +79,14 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
     }
     let text = if args.json {
         json::render(&entries.iter().map(row).collect::<Vec<_>>())?
+    } else if args.names {
+        entries.iter().map(|it| escape(it.name()) + "\n").collect()
+    } else if args.tree {
+        tree::draw(
+            entries
+                .iter()
+                .map(|it| (it.name(), it.kind() == Kind::Directory)),
+        )
     } else {
         table(&entries)?
     };
@@ -109,10 +123,4 @@ fn table(entries: &[Entry]) -> Result<String> {
         writeln!(text, "{name:width$} {size:>11} {blocks:>7} {date} {kind}")?;
     }
     Ok(text)
-}
-
-fn utc(seconds: u64) -> String {
-    let time = SystemTime::UNIX_EPOCH + Duration::from_secs(seconds.min(LAST_SECOND));
-    let text = humantime::format_rfc3339_seconds(time).to_string();
-    text.trim_end_matches('Z').replace('T', " ")
 }

@@ -1,8 +1,10 @@
 //! Values by name.
 
+pub(super) mod cp;
 pub(super) mod edit;
 pub(super) mod get;
 pub(super) mod list;
 pub(super) mod remove;
 pub(super) mod rename;
+pub(super) mod search;
 pub(super) mod set;

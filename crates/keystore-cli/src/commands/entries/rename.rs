@@ -17,14 +17,18 @@ Examples:
 
 /// Give an entry another name
 ///
-/// A directory takes all that it holds along. Nothing is replaced: if a new name is taken,
-/// nothing is renamed.
+/// A directory takes all that it holds along, and NEW/ is a directory to move into. If a new name
+/// is taken, nothing is renamed.
 #[derive(clap::Args)]
 #[command(override_usage = "akt rename [OPTIONS] WALLET OLD NEW", after_help = EXAMPLES)]
 pub(crate) struct Args {
     /// The wallet, unless -k names it, then the old name and the new one
     #[arg(value_name = "OPERAND")]
     operands: Vec<OsString>,
+
+    /// Replace a value that has the new name
+    #[arg(short, long)]
+    force: bool,
 
     #[command(flatten)]
     wallet: WalletArgs,
@@ -35,5 +39,5 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
         return Err(misuse("give the old name and the new name"));
     };
     let mut wallet = Session::open(context, &args.wallet, path)?.write()?;
-    files::rename(&mut wallet, old.as_bytes(), new.as_bytes())
+    files::rename(&mut wallet, old.as_bytes(), new.as_bytes(), args.force)
 }

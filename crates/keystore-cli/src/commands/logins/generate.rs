@@ -4,8 +4,9 @@ use std::ffi::OsString;
 use std::os::unix::ffi::OsStrExt;
 
 use anyhow::{Context as _, Result};
+use zeroize::Zeroizing;
 
-use crate::access::unlock::{Session, WalletArgs};
+use crate::access::unlock::{CreateArgs, Opener, WalletArgs};
 use crate::config::context::Context;
 use crate::secrets::generate;
 use crate::system::clipboard::Clipboard;
@@ -14,12 +15,14 @@ use crate::terminal::usage::misuse;
 
 const EXAMPLES: &str = "\
 Examples:
-  akt generate secrets.akt shop/alice --clip
+  akt generate -c web/shop
+  akt generate laptop --words 6
   akt generate secrets.akt router --length 16 --no-symbols --force";
 
 /// Store a new random password, and print it
 #[derive(clap::Args)]
 #[command(override_usage = "akt generate [OPTIONS] WALLET NAME", after_help = EXAMPLES)]
+#[command(mut_arg("counter_range", |arg| arg.short(None)))]
 pub(crate) struct Args {
     /// The wallet, unless -k names it, then the name of the new value
     #[arg(value_name = "OPERAND")]
@@ -34,16 +37,35 @@ pub(crate) struct Args {
     #[arg(long)]
     no_symbols: bool,
 
+    /// Make a passphrase of N words from the EFF's long list, each worth 12.9 bits
+    #[cfg(feature = "words")]
+    #[arg(short, long, value_name = "N", conflicts_with_all = ["length", "no_symbols"])]
+    #[arg(value_parser = clap::value_parser!(u8).range(1..=100))]
+    words: Option<u8>,
+
     /// Replace the password of an entry that exists; the lines after its first are kept
     #[arg(short, long)]
     force: bool,
 
     /// Copy the password to the clipboard, and do not print it
-    #[arg(long)]
+    #[arg(short, long)]
     clip: bool,
 
     #[command(flatten)]
+    create: CreateArgs,
+
+    #[command(flatten)]
     wallet: WalletArgs,
+}
+
+impl Args {
+    fn draw(&self) -> Result<Zeroizing<Vec<u8>>> {
+        #[cfg(feature = "words")]
+        if let Some(count) = self.words {
+            return generate::passphrase(count.into());
+        }
+        generate::password(self.length.into(), !self.no_symbols)
+    }
 }
 
 pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
@@ -52,9 +74,9 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
     };
     let name = name.as_bytes();
     let clipboard = Clipboard::if_wanted(args.clip, context, args.wallet.launcher())?;
-    let password = generate::password(args.length.into(), !args.no_symbols)?;
+    let password = args.draw()?;
 
-    let session = Session::open(context, &args.wallet, path)?;
+    let session = Opener::new(context, &args.wallet)?.open_or_create(path, &args.create)?;
     let mut wallet = session.write()?;
     generate::store(&mut wallet, name, &password, args.force)?;
     drop(wallet);

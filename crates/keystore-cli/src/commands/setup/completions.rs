@@ -1,27 +1,25 @@
 //! `akt completions`
 
 use anyhow::Result;
-use clap_complete::Shell;
 
+use crate::commands::completion::Shell;
 use crate::terminal::output;
 
 const EXAMPLES: &str = "\
 Examples:
-  akt completions bash > ~/.local/share/bash-completion/completions/akt
-  akt completions fish > ~/.config/fish/completions/akt.fish";
+  echo 'source <(akt completions bash)' >> ~/.bashrc
+  akt completions fish | source";
 
 /// Print a shell's completion script
+///
+/// Tab then completes commands, options and files, and the names in a wallet that akt-agent holds.
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub(crate) struct Args {
     /// The shell that will load the script
-    #[arg(value_parser = ["bash", "zsh", "fish"])]
-    shell: String,
+    shell: Shell,
 }
 
-pub(crate) fn run(mut akt: clap::Command, args: Args) -> Result<()> {
-    let shell: Shell = args.shell.parse().map_err(anyhow::Error::msg)?;
-    let mut script = Vec::new();
-    clap_complete::generate(shell, &mut akt, "akt", &mut script);
-    output::print(script)
+pub(crate) fn run(args: Args) -> Result<()> {
+    output::print(args.shell.script())
 }

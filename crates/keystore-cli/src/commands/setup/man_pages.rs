@@ -8,6 +8,7 @@ use anyhow::{Context as _, Result};
 use clap_mangen::Man;
 use clap_mangen::roff::{Roff, roman};
 
+use crate::commands::help::with_optional_wallets;
 use crate::terminal::escape::escape_path;
 
 const EXAMPLES: &str = "\
@@ -24,7 +25,7 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(akt: clap::Command, args: Args) -> Result<()> {
-    let mut akt = akt.disable_help_subcommand(true);
+    let mut akt = with_optional_wallets(akt).disable_help_subcommand(true);
     akt.build();
     fs::create_dir_all(&args.directory)
         .and_then(|()| write_pages(&akt, &args.directory))

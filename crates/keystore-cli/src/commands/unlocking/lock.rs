@@ -8,6 +8,7 @@ use anyhow::Result;
 use keystore_password::agent::Client;
 
 use crate::access::unlock;
+use crate::terminal::usage::misuse;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -27,15 +28,19 @@ pub(crate) struct Args {
     keystore: Option<PathBuf>,
 
     /// Forget only this child wallet; repeat it to go deeper
-    #[arg(long = "child", value_name = "NAME", requires = "one")]
+    #[arg(long = "child", value_name = "NAME")]
     children: Vec<OsString>,
 }
 
 pub(crate) fn run(args: Args) -> Result<()> {
+    let path = args.wallet.or(args.keystore);
+    if path.is_none() && !args.children.is_empty() {
+        return Err(misuse("missing the wallet that the child is in"));
+    }
     let Some(mut agent) = Client::connect()? else {
         return Ok(());
     };
-    let Some(path) = args.wallet.or(args.keystore) else {
+    let Some(path) = path else {
         return Ok(agent.forget_all()?);
     };
     let children: Vec<_> = args.children.into_iter().map(OsString::into_vec).collect();

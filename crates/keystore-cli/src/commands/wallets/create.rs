@@ -1,8 +1,10 @@
 //! `akt create`
 
 use std::ffi::OsString;
+use std::path::Path;
 
 use anyhow::{Context as _, Result, ensure};
+use keystore_core::Kdf;
 use keystore_core::limits::MAX_DATA_FILES;
 
 use crate::access::unlock::{KdfArgs, Layout, LocateArg, Opener, Protection, WalletArgs};
@@ -32,61 +34,86 @@ pub(crate) struct Args {
     #[arg(short, long)]
     force: bool,
 
-    /// Keep the data in COUNT separate files [default: 10 with -d, otherwise none]
-    #[arg(short = 'S', long, value_name = "COUNT")]
-    #[arg(value_parser = clap::value_parser!(u32).range(1..=i64::from(MAX_DATA_FILES)))]
-    split: Option<u32>,
-
-    /// Encrypt the wallet to the GPG keys that the operands name
-    #[arg(short, long)]
-    gpg: bool,
-
     #[command(flatten)]
-    locate: LocateArg,
-
-    #[command(flatten)]
-    kdf: KdfArgs,
+    design: Design,
 
     #[command(flatten)]
     wallet: WalletArgs,
 }
 
+// The options that shape a new wallet.
+#[derive(clap::Args)]
+pub(super) struct Design {
+    /// Keep the data in COUNT separate files [default: 10 with -d, otherwise none]
+    #[arg(short = 'S', long, value_name = "COUNT")]
+    #[arg(value_parser = clap::value_parser!(u32).range(1..=i64::from(MAX_DATA_FILES)))]
+    pub split: Option<u32>,
+
+    /// Encrypt the wallet to the GPG keys that the operands name
+    #[arg(short, long)]
+    pub gpg: bool,
+
+    #[command(flatten)]
+    locate: LocateArg,
+
+    #[command(flatten)]
+    pub kdf: KdfArgs,
+}
+
 pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
     let (path, names) = args.wallet.split(&args.operands)?;
-    match (args.gpg, names) {
-        (true, []) => return Err(misuse("missing GPG user name")),
-        (false, [_, ..]) => return Err(misuse("too many operands: recipients need --gpg")),
-        _ => {}
-    }
-    let kdf = args.kdf.chosen()?.unwrap_or_default();
+    args.design.check(names)?;
+    let kdf = args.design.kdf.chosen()?.unwrap_or_default();
     // The core checks this again, atomically. Here it saves typing a password for nothing.
     ensure!(
         args.force || !path.exists(),
         "'{}' already exists; --force replaces it, and all that it holds is then lost",
         escape_path(path)
     );
-
     let opener = Opener::new(context, &args.wallet)?;
-    let mut recipients = Vec::new();
-    for name in names {
-        let name = name
-            .to_str()
-            .context("a GPG recipient must be UTF-8 text")?;
-        let key = args.locate.recipient(opener.gpg(), name)?;
-        if !recipients.contains(&key) {
-            recipients.push(key);
-        }
-    }
-    let mut slots: Vec<_> = recipients.into_iter().map(Protection::Recipient).collect();
-    if !args.gpg || args.wallet.offers_password() {
-        slots.push(Protection::password(
-            opener.first_password(path)?.expose(),
-            kdf,
-        ));
-    }
+    let slots = (args.design).slots(&opener, &args.wallet, path, names, kdf)?;
     let layout = Layout {
-        data_files: args.split,
+        data_files: args.design.split,
         replace: args.force,
     };
     opener.create(path, &slots, layout).map(drop)
+}
+
+impl Design {
+    pub(super) fn check(&self, recipients: &[OsString]) -> Result<()> {
+        match (self.gpg, recipients) {
+            (true, []) => Err(misuse("missing GPG user name")),
+            (false, [_, ..]) => Err(misuse("too many operands: recipients need --gpg")),
+            _ => Ok(()),
+        }
+    }
+
+    /// Finds the recipients' keys, and gets the password if there is to be one.
+    pub(super) fn slots(
+        &self,
+        opener: &Opener<'_>,
+        wallet: &WalletArgs,
+        path: &Path,
+        names: &[OsString],
+        kdf: Kdf,
+    ) -> Result<Vec<Protection>> {
+        let mut recipients = Vec::new();
+        for name in names {
+            let name = name
+                .to_str()
+                .context("a GPG recipient must be UTF-8 text")?;
+            let key = self.locate.recipient(opener.gpg(), name)?;
+            if !recipients.contains(&key) {
+                recipients.push(key);
+            }
+        }
+        let mut slots: Vec<_> = recipients.into_iter().map(Protection::Recipient).collect();
+        if !self.gpg || wallet.offers_password() {
+            slots.push(Protection::password(
+                opener.first_password(path)?.expose(),
+                kdf,
+            ));
+        }
+        Ok(slots)
+    }
 }

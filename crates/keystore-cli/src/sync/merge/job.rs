@@ -6,6 +6,7 @@ use anyhow::{Context as _, Result};
 
 use super::{Copies, Plan, Summary};
 use crate::access::unlock::{Opener, Session, child_names};
+use crate::sync::git_driver;
 use crate::terminal::escape::{escape, escape_path};
 use crate::terminal::{question, report};
 
@@ -29,7 +30,11 @@ impl Job {
         other: &Path,
         base: Option<&Path>,
     ) -> Result<Self> {
-        let ours = opener.open(path)?;
+        let original = opener.may_ask().then(|| git_driver::original_of(path));
+        let ours = match original.flatten() {
+            Some(original) => opener.open_copy(&opener.open(&original)?, path)?,
+            None => opener.open(path)?,
+        };
         let open_copy = |copy: &Path| {
             opener
                 .open_copy(&ours, copy)

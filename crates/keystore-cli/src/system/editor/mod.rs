@@ -75,9 +75,11 @@ impl Editor {
             )?;
             match status.code() {
                 Some(0) => scratch.read(),
-                Some(126 | 127) => {
-                    bail!("cannot execute the editor; name one with -e, VISUAL or EDITOR")
-                }
+                Some(code @ (126 | 127)) => bail!(
+                    "editor exited with status {code}: cannot execute the editor; \
+                     name one with -e, VISUAL or EDITOR"
+                ),
+                Some(code) => bail!("editor exited with status {code}, so nothing was changed"),
                 _ => bail!("the editor failed ({status}), so nothing was changed"),
             }
         });
