@@ -239,7 +239,8 @@ fn no_link_leads_out_of_the_output_directory() {
     let outcome = sandbox
         .on_wallet("extract", &["-o", "out", "."])
         .fails("'present/victim'");
-    assert!(outcome.stderr.contains("'tree/stored/victim'"), "{outcome}");
+    assert!(outcome.stderr.contains("'tree/stored~1'"), "{outcome}");
+    assert!(!sandbox.path("out/tree/stored").is_symlink());
     assert_eq!(snapshot(&outside), before);
     assert_eq!(
         [sandbox.read("out/soft"), sandbox.read("out/hard")],
@@ -319,4 +320,21 @@ fn permissions_are_met_as_an_ordinary_user() {
     assert_eq!(sandbox.mode("tree"), 0o500);
     akt("remove", "tree/a").fails("Permission denied");
     sandbox.chmod("tree", 0o700);
+}
+
+#[test]
+fn a_value_that_is_also_a_directory_is_extracted_under_its_name_in_a_mount() {
+    let values = [
+        ("a/b", "1"),
+        ("a/b/c", "2"),
+        ("a/b~1", "3"),
+        ("a", "4"),
+        ("a/b/c/d/e", "5"),
+    ];
+    let sandbox = Sandbox::with_values(&values);
+    sandbox.on_wallet("extract", &["-o", "out", "."]).ok();
+    let paths = ["a/b~2", "a/b/c~1", "a/b~1", "a~1", "a/b/c/d/e"];
+    for (path, (_, value)) in paths.into_iter().zip(values) {
+        assert_eq!(sandbox.read(format!("out/{path}")), value.as_bytes());
+    }
 }

@@ -1,5 +1,6 @@
 //! Turns entries into files. An entry that fails is reported, and the others still come out.
 
+use std::collections::HashSet;
 use std::io::{self, ErrorKind, Write};
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -11,7 +12,7 @@ use keystore_core::{Entry, Error, Kind, Wallet};
 use rustix::io::Errno;
 
 use super::destination::{Destination, Directory, parent_and_leaf, relative_path};
-use super::{SMALL, WalletFiles};
+use super::{SMALL, WalletFiles, parents};
 use crate::terminal::escape::{escape, escape_path};
 use crate::terminal::progress::Progress;
 use crate::terminal::report;
@@ -20,6 +21,8 @@ use crate::terminal::report;
 const SHARE: usize = 128;
 /// No system takes a link to a longer path.
 const MAX_LINK: u64 = 4096;
+/// Leaves room in a file's name for `~` and a number.
+const MAX_STEM: usize = 240;
 
 /// An entry, and where it goes under the output directory.
 struct Job<'a> {
@@ -82,6 +85,7 @@ fn plan<'a>(entries: &[&'a Entry<'a>]) -> Vec<Job<'a>> {
             Err(error) => report_failure(entry, Err(error)),
         }
     }
+    make_way_for_directories(&mut jobs);
     jobs.sort_by(|a, b| a.path.cmp(&b.path));
     jobs.dedup_by(|later, kept| {
         let same_path = later.path == kept.path;
@@ -94,6 +98,35 @@ fn plan<'a>(entries: &[&'a Entry<'a>]) -> Vec<Job<'a>> {
         same_path
     });
     jobs
+}
+
+/// A value whose path is also a directory's gets `~` and a number, as in a mount.
+fn make_way_for_directories(jobs: &mut [Job]) {
+    let is_directory = |job: &Job| job.entry.kind() == Kind::Directory;
+    let mut directories = HashSet::new();
+    for job in jobs.iter() {
+        directories.extend(parents(&job.path).chain(is_directory(job).then_some(&job.path[..])));
+    }
+    let is_misfit = |job: &Job| !is_directory(job) && directories.contains(&job.path[..]);
+    let misfits: Vec<_> = (0..jobs.len()).filter(|&at| is_misfit(&jobs[at])).collect();
+    if misfits.is_empty() {
+        return;
+    }
+    let paths = jobs.iter().map(|job| &job.path[..]);
+    let mut taken: HashSet<_> = paths.chain(directories).map(<[u8]>::to_vec).collect();
+    for at in misfits {
+        let job = &mut jobs[at];
+        let leaf = parent_and_leaf(&job.path).1.len();
+        let stem = &job.path[..job.path.len() - leaf.saturating_sub(MAX_STEM)];
+        let mut spares = (1_u64..).map(|number| [stem, format!("~{number}").as_bytes()].concat());
+        job.path = spares
+            .find(|path| taken.insert(path.clone()))
+            .unwrap_or_default();
+        let (name, path) = (escape(job.entry.name()), escape(&job.path));
+        report::note(format_args!(
+            "'{name}' is also a directory; its value goes to '{path}'"
+        ));
+    }
 }
 
 fn report_failure(entry: &Entry, result: Result<()>) {
