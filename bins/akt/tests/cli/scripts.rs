@@ -254,3 +254,28 @@ fn the_helper_asks_on_the_terminal_and_keeps_refresh_tokens() {
     helper("erase", "nonsense\n").fails("line 1");
     assert_eq!(helper("get", place).ok(), reply);
 }
+
+#[test]
+fn git_is_answered_in_any_encoding_and_erases_only_the_password() {
+    let sandbox = Sandbox::with_wallet();
+    let git = |operation: &str, rest: &[u8]| {
+        let place = b"protocol=https\nhost=h\nwwwauth[]=Basic realm=\"caf\xe9\"\n";
+        let run = sandbox.on_wallet("git-credential", &[operation]);
+        run.stdin([place, rest].concat())
+    };
+    let jose = b"username=jos\xe9\npassword=one\n";
+    git("store", jose).ok();
+    assert_eq!(git("get", b"").bytes(), jose);
+    git("store", b"username=a\npassword=\xff\n").fails("UTF-8");
+
+    let name = "git/https/h/jos%E9";
+    sandbox
+        .on_wallet("set", &[name, "--field", "notes", "mine"])
+        .ok();
+    git("erase", b"password=another\n").ok();
+    assert_eq!(git("get", b"").bytes(), jose);
+    git("erase", jose).ok();
+    assert_eq!(git("get", b"").ok(), "");
+    git("store", b"username=jos\xe9\npassword=two\n").ok();
+    assert_eq!(sandbox.value(name), "two\nurl: https://h/\nnotes: mine");
+}

@@ -1,6 +1,8 @@
 //! The operations of git's credential protocol.
 
-use anyhow::{Result, ensure};
+use std::borrow::Cow;
+
+use anyhow::{Context as _, Result, ensure};
 use keystore_core::{Kind, Wallet};
 use percent_encoding::percent_decode;
 use zeroize::Zeroizing;
@@ -46,51 +48,60 @@ fn candidates(wallet: &Wallet, request: &Request<'_>) -> Vec<Vec<u8>> {
     entries.iter().map(|entry| entry.name().to_vec()).collect()
 }
 
+/// Whether it has more than [`store`] would write again.
+fn has_additions(login: &Login, request: &Request<'_>) -> bool {
+    login.fields().any(|(key, value)| match key {
+        "username" => false,
+        "url" => *value != request.url(),
+        key => !EXTRAS.contains(&key) && !value.is_empty(),
+    })
+}
+
 pub(crate) fn get(session: &Session, request: &Request<'_>) -> Result<()> {
     let wallet = session.read()?;
-    let Some(name) = candidates(&wallet, request).into_iter().next() else {
+    let is_erased = |login: &Login| login.password.is_empty() && has_additions(login, request);
+    let found = candidates(&wallet, request)
+        .into_iter()
+        .map(|name| Ok((Login::load(&wallet, &name)?, name)))
+        .find(|found: &Result<_>| !found.as_ref().is_ok_and(|(login, _)| is_erased(login)));
+    drop(wallet);
+    let Some((login, name)) = found.transpose()? else {
         return Ok(());
     };
-    let login = Login::load(&wallet, &name)?;
-    drop(wallet);
     let in_name = name
         .rsplit(|&byte| byte == b'/')
         .next()
         .filter(|user| *user != b"%")
         .unwrap_or_default();
-    let in_name = percent_decode(in_name).decode_utf8_lossy();
-    let username = request
-        .get("username")
-        .map(secret)
-        .or(login.get("username"));
+    let (in_name, in_field) = (Cow::from(percent_decode(in_name)), login.get("username"));
+    let username = (request.bytes("username")).or(in_field.as_ref().map(|it| it.as_bytes()));
+    let extras = EXTRAS.map(|key| (key, login.get(key)));
     let mut reply = vec![
-        ("username", username.unwrap_or_else(|| secret(&in_name))),
-        ("password", login.password.clone()),
+        ("username", username.unwrap_or(&in_name)),
+        ("password", login.password.as_bytes()),
     ];
     reply.extend(
-        EXTRAS
-            .into_iter()
-            .filter_map(|key| Some((key, login.get(key)?))),
+        (extras.iter()).filter_map(|(key, value)| Some((*key, value.as_ref()?.as_bytes()))),
     );
-    let is_safe = reply
-        .iter()
-        .all(|(_, value)| !value.contains(['\n', '\r', '\0']));
+    let is_safe = |value: &[u8]| !value.iter().any(|byte| b"\n\r\0".contains(byte));
     ensure!(
-        is_safe,
+        reply.iter().all(|(_, value)| is_safe(value)),
         "'{}' has a field of several lines, which git cannot take",
         escape(&name)
     );
     let parts: Vec<_> = reply
         .iter()
-        .flat_map(|(key, value)| [key, "=", value, "\n"])
+        .flat_map(|(key, value)| [key.as_bytes(), b"=", value, b"\n"])
         .collect();
     output::print(Zeroizing::new(parts.concat()))
 }
 
 pub(crate) fn store(session: &Session, request: &Request<'_>) -> Result<()> {
-    let (Some(name), Some(password)) = (request.entry_name(), request.get("password")) else {
+    let (Some(name), Some(_)) = (request.entry_name(), request.bytes("password")) else {
         return Ok(());
     };
+    let password = (request.get("password"))
+        .context("the password from git is not stored: a login holds UTF-8 text")?;
     let changed = |wallet: &Wallet| {
         let mut login = Login::default();
         if wallet.contains(&name) {
@@ -124,15 +135,22 @@ pub(crate) fn store(session: &Session, request: &Request<'_>) -> Result<()> {
     Ok(())
 }
 
-/// git names the password that was rejected; an entry that has another one stays.
+/// git names the password that was rejected. An entry that has another one stays, and so does
+/// whatever its owner added to it.
 pub(crate) fn erase(session: &Session, request: &Request<'_>) -> Result<()> {
     let mut transaction = session.write()?.into_transaction()?;
     for name in candidates(&transaction, request) {
-        let login = Login::load(&transaction, &name)?;
-        if request
-            .get("password")
-            .is_none_or(|rejected| *login.password == rejected)
-        {
+        let mut login = Login::load(&transaction, &name)?;
+        let rejected = request.bytes("password");
+        if rejected.is_some_and(|rejected| login.password.as_bytes() != rejected) {
+            continue;
+        }
+        if has_additions(&login, request) {
+            for key in EXTRAS.into_iter().chain(["password"]) {
+                login.set(key, "");
+            }
+            transaction.set(name, login.to_text().as_bytes())?;
+        } else {
             transaction.remove(name)?;
         }
     }

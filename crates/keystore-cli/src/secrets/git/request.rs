@@ -3,66 +3,80 @@
 use std::collections::HashMap;
 
 use anyhow::{Context, Result};
-use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
+use percent_encoding::{AsciiSet, CONTROLS, percent_encode};
 
 /// Without a slash of its own, no part of a name can pass for another.
 const ESCAPED_IN_PATH: &AsciiSet = &CONTROLS.add(b'%');
 const ESCAPED: &AsciiSet = &ESCAPED_IN_PATH.add(b'/');
 
-pub(crate) struct Request<'a>(HashMap<&'a str, &'a str>);
+/// git passes on what a server or an address holds, which need not be UTF-8.
+pub(crate) struct Request<'a>(HashMap<&'a [u8], &'a [u8]>);
 
 impl<'a> Request<'a> {
     /// `key=value` lines, up to an empty one.
     pub(crate) fn parse(input: &'a [u8]) -> Result<Self> {
-        let text = str::from_utf8(input)
-            .ok()
-            .context("the request from git is not UTF-8")?;
-        let lines = (1..).zip(text.lines().take_while(|line| !line.is_empty()));
+        let lines = input.split(|&byte| byte == b'\n');
+        let lines = lines.map(|line| line.strip_suffix(b"\r").unwrap_or(line));
+        let lines = (1..).zip(lines.take_while(|line| !line.is_empty()));
         let pairs = lines.map(|(number, line)| {
-            line.split_once('=')
+            let mut halves = line.splitn(2, |&byte| byte == b'=');
+            (halves.next().zip(halves.next()))
                 .with_context(|| format!("line {number} of the request from git is not key=value"))
         });
         Ok(Self(pairs.collect::<Result<_>>()?))
     }
 
+    pub(crate) fn bytes(&self, key: &str) -> Option<&'a [u8]> {
+        self.0.get(key.as_bytes()).copied()
+    }
+
+    /// A value that is text.
     pub(crate) fn get(&self, key: &str) -> Option<&'a str> {
-        self.0.get(key).copied()
+        str::from_utf8(self.bytes(key)?).ok()
+    }
+
+    fn place(&self) -> [&'a [u8]; 3] {
+        ["protocol", "host", "path"].map(|key| self.bytes(key).unwrap_or_default())
     }
 
     /// `git/PROTOCOL/HOST[/PATH]/`, unless the request names no place.
     pub(crate) fn folder(&self) -> Option<String> {
-        let [protocol, host, path] =
-            ["protocol", "host", "path"].map(|key| self.get(key).unwrap_or_default());
+        let [protocol, host, path] = self.place();
         if protocol.is_empty() || (host.is_empty() && path.is_empty()) {
             return None;
         }
         let mut parts = vec!["git".to_owned(), component(protocol), component(host)];
         if !path.is_empty() {
-            parts.extend(path.trim_matches('/').split('/').map(component));
+            let path = percent_encode(path, ESCAPED_IN_PATH).to_string();
+            parts.extend(path.trim_matches('/').split('/').map(keep_in_place));
         }
         Some(parts.join("/") + "/")
     }
 
     /// The entry of the user that the request names.
     pub(crate) fn entry_name(&self) -> Option<String> {
-        Some(self.folder()? + &component(self.get("username")?))
+        Some(self.folder()? + &component(self.bytes("username")?))
     }
 
     pub(crate) fn url(&self) -> String {
-        let [protocol, host, path] =
-            ["protocol", "host", "path"].map(|key| self.get(key).unwrap_or_default());
+        let [protocol, host, path] = self.place();
+        let [protocol, host] = [protocol, host].map(String::from_utf8_lossy);
         format!(
             "{protocol}://{host}/{}",
-            utf8_percent_encode(path, ESCAPED_IN_PATH)
+            percent_encode(path, ESCAPED_IN_PATH)
         )
     }
 }
 
+fn component(bytes: &[u8]) -> String {
+    keep_in_place(&percent_encode(bytes, ESCAPED).to_string())
+}
+
 /// Escaping yields no `%` without digits, so the spellings for these three are free.
-fn component(text: &str) -> String {
-    match text {
-        "" | "." | ".." => format!("%{text}"),
-        _ => utf8_percent_encode(text, ESCAPED).to_string(),
+fn keep_in_place(escaped: &str) -> String {
+    match escaped {
+        "" | "." | ".." => format!("%{escaped}"),
+        _ => escaped.to_owned(),
     }
 }
 
