@@ -9,7 +9,7 @@ use crate::support::{PASSWORD, Run, Sandbox, WALLET, have, wait_until};
 
 struct Desktop {
     sandbox: Sandbox,
-    server: Child,
+    _server: Stopper,
     display: String,
 }
 
@@ -39,7 +39,7 @@ impl Desktop {
         let display = format!(":{}", number.trim().parse::<u32>().unwrap());
         Self {
             sandbox,
-            server,
+            _server: Stopper(server),
             display,
         }
     }
@@ -70,14 +70,6 @@ impl Desktop {
 
     fn log(&self) -> String {
         String::from_utf8(self.sandbox.read("log")).unwrap()
-    }
-}
-
-impl Drop for Desktop {
-    /// The programs that serve the clipboard end with the server.
-    fn drop(&mut self) {
-        let _ = kill_process(Pid::from_child(&self.server), Signal::TERM);
-        let _ = self.server.wait();
     }
 }
 
@@ -168,7 +160,7 @@ fn without_a_clipboard_nothing_is_stored_or_shown() {
 }
 
 #[test]
-fn wayland_is_preferred_and_cleared_through_stand_ins() {
+fn without_data_control_wl_copy_is_used_and_cleared_through_stand_ins() {
     let sandbox = Sandbox::with_wallet();
     sandbox.akt(&["config", "clip-timeout", "1"]).ok();
     let copy =
@@ -192,4 +184,53 @@ fn wayland_is_preferred_and_cleared_through_stand_ins() {
         sandbox.read("cleared"),
         sandbox.on_wallet("get", &["-n", "new"]).bytes()
     );
+}
+
+/// Ends a server that a test started, and with it the programs that serve its clipboard.
+struct Stopper(Child);
+
+impl Drop for Stopper {
+    fn drop(&mut self) {
+        let _ = kill_process(Pid::from_child(&self.0), Signal::TERM);
+        let _ = self.0.wait();
+    }
+}
+
+#[test]
+fn on_wayland_the_value_is_marked_secret_served_from_memory_and_cleared() {
+    if !have(&["sway", "wl-paste", "wl-copy", "unshare"]) {
+        return;
+    }
+    let sandbox = Sandbox::with_values(&[("shop", "pw é\nusername: me")]);
+    // sway will not run as root, so there it gets a namespace in which it is someone else.
+    let as_user = match rustix::process::geteuid().is_root() {
+        true => "unshare --map-user=1000 --map-group=1000",
+        false => "",
+    };
+    sandbox.write("sway.conf", "xwayland disable\n");
+    let sway = sandbox.sh(&format!("exec {as_user} sway -c sway.conf >sway.log 2>&1"));
+    let _sway = Stopper(
+        sway.env("WLR_BACKENDS", "headless")
+            .env("WLR_RENDERER", "pixman")
+            .spawn(),
+    );
+    wait_until("sway", || sandbox.root().join("run/wayland-1").exists());
+    let shell = |script: &str| sandbox.sh(script).env("WAYLAND_DISPLAY", "wayland-1");
+    shell("wl-copy before >/dev/null 2>&1").ok();
+    // With no program on its path, akt cannot hand the value to one that writes a file.
+    let copy = |seconds: &str| {
+        sandbox.akt(&["config", "clip-timeout", seconds]).ok();
+        let get = sandbox.on_wallet("get", &["-c", "shop"]).env("PATH", "");
+        assert_eq!(get.env("WAYLAND_DISPLAY", "wayland-1").ok(), "");
+    };
+    copy("0");
+    assert_eq!(shell("wl-paste -n").ok(), "pw é");
+    assert_eq!(
+        shell("wl-paste -n -t x-kde-passwordManagerHint").ok(),
+        "secret"
+    );
+    copy("1");
+    wait_until("the clearing", || {
+        !shell("wl-paste").outcome().status.success()
+    });
 }

@@ -14,6 +14,17 @@ use std::time::Duration;
 
 use rustix::io::Errno;
 
+#[cfg(target_os = "linux")]
+pub(crate) fn is_in_memory(place: &Path) -> bool {
+    const TMPFS_MAGIC: rustix::fs::FsWord = 0x0102_1994;
+    rustix::fs::statfs(place).is_ok_and(|filesystem| filesystem.f_type == TMPFS_MAGIC)
+}
+
+#[cfg(not(target_os = "linux"))]
+pub(crate) fn is_in_memory(_: &Path) -> bool {
+    false
+}
+
 const PREFIX: &str = "akt:";
 
 /// A dead mount fails at once, so one that takes longer than this is only busy.

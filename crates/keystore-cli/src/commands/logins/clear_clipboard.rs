@@ -7,8 +7,15 @@ use crate::system::clipboard;
 #[command(hide = true)]
 pub(crate) struct Args {
     seconds: u32,
+
+    /// Standard input is the value itself, to be offered to a Wayland compositor meanwhile
+    #[arg(long)]
+    serve: bool,
 }
 
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
-    clipboard::clear_after(args.seconds)
+    match args.serve {
+        true => clipboard::serve(args.seconds),
+        false => clipboard::clear_after(args.seconds),
+    }
 }

@@ -10,6 +10,7 @@ use anyhow::{Context, Result};
 use rustix::fs::OFlags;
 use zeroize::Zeroizing;
 
+use crate::system::mount_table::is_in_memory;
 use crate::terminal::escape::escape_path;
 use crate::terminal::report;
 
@@ -109,17 +110,6 @@ fn extension(name: &[u8]) -> &str {
         .filter(is_plain)
         .filter(|text| !is_packed(text))
         .unwrap_or("txt")
-}
-
-#[cfg(target_os = "linux")]
-fn is_in_memory(place: &Path) -> bool {
-    const TMPFS_MAGIC: rustix::fs::FsWord = 0x0102_1994;
-    rustix::fs::statfs(place).is_ok_and(|filesystem| filesystem.f_type == TMPFS_MAGIC)
-}
-
-#[cfg(not(target_os = "linux"))]
-fn is_in_memory(_: &Path) -> bool {
-    false
 }
 
 /// Nothing can clean up at SIGKILL, so the next `edit` does.
