@@ -156,3 +156,45 @@ fn audit_names_weak_reused_old_and_breached_passwords() {
     sandbox.write("pwned", "8846F7EAEE8FB117AD06BDD830B7586C:1\n");
     audit(&["--pwned", "pwned"]).fails("SHA-1");
 }
+
+#[test]
+fn otp_gives_the_code_of_a_login_and_never_repeats_a_counted_one() {
+    const HOTP: &str = "otpauth://hotp/x?secret=GEZDGNBVGY3TQOJQGEZDGNBVGY3TQOJQ&counter=5";
+    let sandbox = Sandbox::with_values(&[
+        // Its period is so long that the counter is still 0.
+        (
+            "timed",
+            "pw\ntotp: otpauth://totp/?secret=GEZDGNBVGY3TQOJQGEZDGNBVGY3TQOJQ&period=4000000000",
+        ),
+        ("bare", "pw\nOTP: gezd gnbv gy3t qojq"),
+        ("field", &format!("pw\ntotp: {HOTP}\nurl: u")),
+        ("pass-otp", &format!("pw\n{HOTP}")),
+        ("none", "pw"),
+        ("bad", "pw\ntotp: hunter1"),
+    ]);
+    let code = |name| sandbox.on_wallet("otp", &[name, "--code"]);
+    assert_eq!(
+        sandbox.on_wallet("otp", &["timed"]).ok(),
+        "timed: code: 755224\n"
+    );
+    assert_eq!(code("bare").ok().trim().len(), 6);
+    assert_eq!(code("field").ok() + &code("field").ok(), "254676\n287922\n");
+    assert!(sandbox.value("field").ends_with("counter=7\nurl: u"));
+    assert_eq!(
+        code("pass-otp").ok() + &code("pass-otp").ok(),
+        "287922\n162583\n"
+    );
+    // With an account for the same secret, the two share one counter.
+    sandbox.set("otpauth.x", HOTP);
+    assert_eq!(
+        code("field").ok() + &code("x").ok() + &code("field").ok(),
+        "162583\n399871\n520489\n"
+    );
+    code("none").fails("no one-time secret");
+    assert!(
+        !code("bad")
+            .fails("gives no codes")
+            .stderr
+            .contains("hunter1")
+    );
+}

@@ -3,6 +3,7 @@
 //! Lines after the first of a value are indented by two spaces, so that any value comes back exactly.
 
 mod change;
+pub(crate) mod code;
 
 use anyhow::{Context, Result, ensure};
 use keystore_core::{Kind, Wallet};
@@ -11,7 +12,7 @@ use zeroize::Zeroizing;
 use crate::system::clipboard;
 use crate::terminal::escape::escape;
 use crate::terminal::hints;
-pub(crate) use change::{parse_key, question_for, renewed, set_field};
+pub(crate) use change::{parse_key, question_for, renewed, set_fields};
 
 pub(crate) type Secret = Zeroizing<String>;
 

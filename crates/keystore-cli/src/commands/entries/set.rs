@@ -69,7 +69,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
             let text = str::from_utf8(&value)
                 .ok()
                 .context("a field must be UTF-8 text")?;
-            login::set_field(&mut transaction, name, key, text)?;
+            login::set_fields(&mut transaction, name, &[(key, text)])?;
         }
         None => transaction.set(name, &value)?,
     }

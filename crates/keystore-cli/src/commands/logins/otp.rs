@@ -2,14 +2,17 @@
 
 use std::ffi::OsString;
 use std::os::unix::ffi::OsStrExt;
-use std::time::{SystemTime, UNIX_EPOCH};
 
-use anyhow::{Context as _, Result, ensure};
+use anyhow::{Result, ensure};
+use keystore_core::Wallet;
 
 use crate::access::unlock::{Session, WalletArgs};
 use crate::config::context::Context;
+use crate::secrets::login::code;
 use crate::secrets::otp::{self, Found, changes, enrolment, label_of, lookup};
 use crate::system::clipboard::Clipboard;
+use crate::terminal::escape::escape;
+use crate::terminal::time::now;
 use crate::terminal::usage::misuse;
 use crate::terminal::{output, report};
 
@@ -23,8 +26,8 @@ Examples:
 /// Add accounts for one-time codes, list them, or show a code
 ///
 /// An otpauth:// URI adds an account, and an otpauth-migration:// URI adds all that it holds.
-/// A NAME shows the code of each account with that label, issuer or user. With neither, the labels
-/// are listed.
+/// A NAME shows the code of each account with that label, issuer or user, or else of the login
+/// with that name. With neither, the labels are listed.
 #[derive(clap::Args)]
 #[command(override_usage = "akt otp [OPTIONS] WALLET [NAME | URI]", after_help = EXAMPLES)]
 pub(crate) struct Args {
@@ -49,7 +52,7 @@ pub(crate) struct Args {
     code: bool,
 
     /// Copy the code to the clipboard; exactly one account must match
-    #[arg(long)]
+    #[arg(short, long)]
     clip: bool,
 
     #[command(flatten)]
@@ -105,13 +108,6 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
     }
 }
 
-fn now() -> Result<u64> {
-    Ok(SystemTime::now()
-        .duration_since(UNIX_EPOCH)
-        .context("the clock is before 1970")?
-        .as_secs())
-}
-
 struct Job<'a> {
     args: &'a Args,
     session: Session,
@@ -144,19 +140,24 @@ impl Job<'_> {
             } else {
                 format!("{}: code", label_of(name))
             };
-            self.deliver(&heading, &account.code(now()?)?)?;
+            self.deliver(&heading, &account.code(now())?)?;
         }
         Ok(())
     }
 
     fn show_codes(&self, wanted: &[u8]) -> Result<()> {
+        let is_login =
+            |wallet: Wallet| wallet.contains(wanted) && lookup::matching(&wallet, wanted).is_err();
+        if is_login(self.session.read()?) {
+            let account = code::use_account(&self.session, wanted)?;
+            return self.deliver(&format!("{}: code", escape(wanted)), &account.code(now())?);
+        }
         let found = changes::use_matching(&self.session, wanted, self.wants_one_code())?;
         for (account, name) in found {
             match account {
-                Ok(account) => self.deliver(
-                    &format!("{}: code", label_of(&name)),
-                    &account.code(now()?)?,
-                )?,
+                Ok(account) => {
+                    self.deliver(&format!("{}: code", label_of(&name)), &account.code(now())?)?
+                }
                 Err(error) => report::failure(error),
             }
         }

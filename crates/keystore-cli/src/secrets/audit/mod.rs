@@ -3,7 +3,6 @@
 mod breaches;
 
 use std::collections::HashMap;
-use std::time::{SystemTime, UNIX_EPOCH};
 
 use anyhow::Result;
 use keystore_core::Wallet;
@@ -12,6 +11,7 @@ use serde::Serialize;
 use super::login::Secret;
 use super::{otp, search, strength};
 use crate::terminal::json::Name;
+use crate::terminal::time::now;
 pub(crate) use breaches::Breaches;
 
 const DAY: u64 = 24 * 60 * 60;
@@ -85,9 +85,6 @@ impl<'a> Audit<'a> {
         max_days: u64,
         list: Option<&Breaches>,
     ) -> Result<Self> {
-        let now = SystemTime::now()
-            .duration_since(UNIX_EPOCH)
-            .unwrap_or_default();
         let mut users: HashMap<&str, Vec<_>> = HashMap::new();
         let (mut breached, mut weak, mut old) = (Vec::new(), Vec::new(), Vec::new());
         for password in passwords {
@@ -97,7 +94,7 @@ impl<'a> Audit<'a> {
                 breached.push(Finding { times, ..finding() });
             }
             weak.extend(password.is_weak().then(finding));
-            let days = now.as_secs().saturating_sub(password.updated) / DAY;
+            let days = now().saturating_sub(password.updated) / DAY;
             if days >= max_days {
                 old.push(Finding {
                     days: Some(days),

@@ -64,16 +64,15 @@ pub(crate) fn renewed(entry: Option<Entry<'_>>) -> impl Fn() -> Metadata + use<>
     }
 }
 
-/// Changes one field of the entry `name`, which is made if it is missing.
-pub(crate) fn set_field(
+/// Gives these keys these values in the entry `name`, which is made if it is missing.
+pub(crate) fn set_fields(
     transaction: &mut Transaction,
     name: &[u8],
-    key: &str,
-    value: &str,
+    fields: &[(&str, &str)],
 ) -> Result<()> {
     let entry = transaction.entry(name).ok();
     let (mut login, mut end) = (Login::default(), "");
-    if entry.is_some() || value.is_empty() {
+    if entry.is_some() || fields.iter().all(|(_, value)| value.is_empty()) {
         login = Login::load(transaction, name)?;
         end = if transaction.get(name)?.ends_with(b"\n") {
             "\n"
@@ -81,7 +80,9 @@ pub(crate) fn set_field(
             ""
         };
     }
-    login.set(key, value);
+    for (key, value) in fields {
+        login.set(key, value);
+    }
     let text = Secret::new([login.to_text().as_str(), end].concat());
     ensure!(
         text.len() as u64 <= MAX_LOGIN,
