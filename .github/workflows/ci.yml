@@ -11,6 +11,9 @@ jobs:
     timeout-minutes: 40
     steps:
       - uses: actions/checkout@v4
+        with:
+          # The last release is built, to take turns with it.
+          fetch-depth: 0
       # The test of a full disk mounts a small tmpfs in a user namespace.
       - run: sudo sysctl -w kernel.apparmor_restrict_unprivileged_userns=0
       # The check against an independent reader of the format needs a reference folder that is not

@@ -110,14 +110,19 @@ pub enum Error {
     #[non_exhaustive]
     Busy { path: PathBuf },
 
-    /// Another program removed or replaced a file of the wallet while this handle had it open.
-    /// The change went to the old file, which only a descriptor that is still open can reach.
+    /// Another program moved, replaced or wrote to a file of the wallet while this handle had it
+    /// open. The changes are still pending: see [`Transaction::divert`](crate::Transaction::divert).
     #[error(
         "{} was removed or replaced while it was open; the change is not saved",
         shown_path(path)
     )]
     #[non_exhaustive]
     Replaced { path: PathBuf },
+
+    /// [`OpenOptions::strict`](crate::OpenOptions::strict) refuses the wallet.
+    #[error("{} was last written by another tool", shown_path(path))]
+    #[non_exhaustive]
+    Unauthenticated { path: PathBuf },
 
     /// The wallet was opened read-only.
     #[error("the wallet is open for reading only")]

@@ -32,6 +32,7 @@ mod format;
 #[cfg(any(test, feature = "fuzzing"))]
 #[doc(hidden)]
 pub mod fuzzing;
+mod guard;
 pub mod limits;
 mod metadata;
 mod pipeline;
@@ -48,7 +49,7 @@ pub use slots::{
     GpgRecord, GpgSecret, Kdf, NewSlot, Recipient, SlotInfo, SlotKind, WalletKey, WalletKeys,
 };
 pub use wallet::{
-    Damage, Entry, FileInfo, LockedWallet, NewWallet, OpenOptions, Rekey, Report, Salvage,
-    SlotChanges, Transaction, Wallet,
+    Backup, Condition, Damage, Entry, FileInfo, LockedWallet, NewWallet, OpenOptions, Rekey,
+    Repair, Report, Salvage, SlotChanges, Transaction, Wallet,
 };
 pub use zeroize::Zeroizing;

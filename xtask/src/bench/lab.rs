@@ -20,6 +20,7 @@ pub struct Lab {
     _disk: TempDir,
     akt: PathBuf,
     ada: Option<PathBuf>,
+    release: Option<PathBuf>,
     pub rounds: usize,
 }
 
@@ -45,15 +46,16 @@ impl Lab {
         fs::DirBuilder::new()
             .mode(0o700)
             .create(memory.path().join("home"))?;
-        let ada = std::env::var_os("AKT_REFERENCE")
-            .map(fs::canonicalize)
-            .transpose()
-            .context("AKT_REFERENCE")?;
+        let named_by = |variable: &'static str| {
+            let path = std::env::var_os(variable).map(fs::canonicalize);
+            path.transpose().context(variable)
+        };
         Ok(Self {
             memory,
             _disk: disk,
             akt: target.join("release/akt"),
-            ada,
+            ada: named_by("AKT_REFERENCE")?,
+            release: named_by("AKT_RELEASE")?,
             rounds,
         })
     }
@@ -66,11 +68,15 @@ impl Lab {
         self.ada.is_some()
     }
 
-    /// From words that spaces separate. The words `akt` and `ada` stand for those two programs.
+    pub fn has_release(&self) -> bool {
+        self.release.is_some()
+    }
+
+    /// From words that spaces separate. The words `akt`, `akt-0.1` and `ada` stand for those programs.
     pub fn command(&self, line: &str) -> Command {
-        let mut words = line.split(' ').map(|word| match (word, &self.ada) {
-            ("akt", _) => self.akt.as_os_str(),
-            ("ada", Some(ada)) => ada.as_os_str(),
+        let mut words = line.split(' ').map(|word| match (word, &self.ada, &self.release) {
+            ("akt", ..) => self.akt.as_os_str(),
+            ("ada", Some(path), _) | ("akt-0.1", _, Some(path)) => path.as_os_str(),
             _ => OsStr::new(word),
         });
         let mut command = Command::new(words.next().unwrap_or_default());

@@ -1,6 +1,7 @@
 //! `cargo xtask bench`: whole commands, side by side with their peers.
 
 mod files;
+mod guard;
 mod lab;
 mod mount;
 mod race;
@@ -11,8 +12,8 @@ use clap::ValueEnum;
 
 /// Time akt beside age, tar, pass, OpenSSL and gocryptfs, and print a Markdown table
 ///
-/// The Ada tool joins when AKT_REFERENCE names its binary. All groups together need 5 GiB in
-/// /dev/shm and 11 GiB on the disk that holds target/.
+/// The Ada tool joins when AKT_REFERENCE names its binary, and akt 0.1 when AKT_RELEASE does.
+/// All groups together need 5 GiB in /dev/shm and 11 GiB on the disk that holds target/.
 #[derive(clap::Args)]
 pub struct Args {
     /// The groups to run [default: all]
@@ -29,6 +30,7 @@ enum Group {
     Tree,
     Entries,
     Unlocking,
+    Guard,
     Memory,
     Mount,
 }
@@ -47,6 +49,7 @@ pub fn run(args: Args) -> Result<()> {
         Group::Tree => files::tree(&lab),
         Group::Entries => secrets::entries(&lab),
         Group::Unlocking => secrets::unlocking(&lab),
+        Group::Guard => guard::guard(&lab),
         Group::Memory => files::memory(&lab),
         Group::Mount => mount::mount(&lab),
     })

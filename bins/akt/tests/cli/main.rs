@@ -11,6 +11,7 @@ mod export;
 mod fixtures;
 mod frame;
 mod gpg;
+mod guard;
 mod import;
 mod installing;
 mod keyring;

@@ -4,7 +4,6 @@ use serde_json::Value;
 
 use crate::support::{Sandbox, WALLET, noise};
 
-const DIRECTORY: u8 = 2;
 const DATA: u8 = 3;
 
 #[test]
@@ -50,7 +49,10 @@ fn salvage_reaches_beyond_a_broken_directory_block() {
         sandbox.write(format!("files/{index}"), format!("files/{index}"));
     }
     sandbox.on_wallet("store", &["files"]).ok();
-    sandbox.damage_block(WALLET, DIRECTORY, 0);
+    // The first directory block and its spare.
+    let mut file = sandbox.read(WALLET);
+    file[2 * 4096..4 * 4096].fill(0);
+    sandbox.write(WALLET, file);
     sandbox.on_wallet("list", &[]).fails("corrupted");
     assert!(
         sandbox
@@ -61,7 +63,7 @@ fn salvage_reaches_beyond_a_broken_directory_block() {
     );
     sandbox.on_wallet("salvage", &["new.akt"]).fails("may lack");
     let mut saved = sandbox.names_in(sandbox.on("new.akt", "list", &[]));
-    saved.retain(|name| name != "files");
+    saved.retain(|name| name.starts_with("files/"));
     assert!((200..=300).contains(&saved.len()), "{}", saved.len());
     assert_eq!(
         sandbox.on("new.akt", "get", &["-n"]).args(&saved).ok(),
@@ -195,7 +197,10 @@ fn compact_returns_the_free_space_and_keeps_every_slot() {
 fn salvage_passes_a_damaged_header_and_can_give_another_password() {
     let sandbox = Sandbox::with_values(&[("a", "1")]);
     let mut file = sandbox.read(WALLET);
-    file[2000] ^= 1;
+    // The header and its spare.
+    [0, 4]
+        .iter()
+        .for_each(|block| file[block * 4096 + 2000] ^= 1);
     sandbox.write(WALLET, file);
     let salvage = sandbox.on_wallet("salvage", &["new.akt", "--new-password", "fresh"]);
     assert!(salvage.fails("may lack").text().contains("header"));

@@ -66,7 +66,7 @@ impl<'a> Call<'a> {
             "store" if self.is_given("stream") => Operands::Words(1),
             "store" => Operands::Files,
             "import" if self.is_given("pass") => Operands::Words(0),
-            "import" | "merge" | "mount" | "salvage" => Operands::OneFile,
+            "backup" | "import" | "merge" | "mount" | "salvage" => Operands::OneFile,
             "run" => Operands::Variables,
             "export" => Operands::Words(0),
             "edit" | "generate" | "git-credential" | "list" | "otp" | "search" | "wallet-add" => {

@@ -113,6 +113,13 @@ pub(crate) fn directory() -> Result<PathBuf> {
     Ok(base.context(NO_HOME)?.join("akt"))
 }
 
+/// For what akt remembers between commands, and can do without.
+pub(crate) fn state_directory() -> Result<PathBuf> {
+    let in_home = || Some(absolute_from("HOME")?.join(".local/state"));
+    let base = absolute_from("XDG_STATE_HOME").or_else(in_home);
+    Ok(base.context("there is no state directory")?.join("akt"))
+}
+
 /// The value that a setting has unless the file gives one.
 pub(crate) fn default(name: &str) -> Option<Vec<u8>> {
     match name {

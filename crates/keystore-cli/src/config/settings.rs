@@ -29,6 +29,12 @@ pub(crate) const SETTINGS: &[Setting] = &[
         help: "fill unused space with zeros, as -z does",
     },
     Setting {
+        name: "strict",
+        kind: Kind::Flag,
+        default: "no",
+        help: "refuse a wallet that another tool wrote last, until 'verify --accept'",
+    },
+    Setting {
         name: "keys",
         kind: Kind::Path,
         default: "",

@@ -74,6 +74,7 @@ pub(crate) fn serve(wallet: Wallet, directory: &Path, options: Options) -> Resul
             error.to_string().trim_end()
         )
     })?;
+    let own_mount = mount_table::uppermost_at(directory);
     daemon::hide_arguments(directory);
     let parent = (!options.foreground).then(daemon::fork).transpose()?;
 
@@ -94,8 +95,14 @@ pub(crate) fn serve(wallet: Wallet, directory: &Path, options: Options) -> Resul
     let served = parent
         .map_or(Ok(()), daemon::Parent::release)
         .and_then(|()| keep_house(&server, &kernel, &events));
-    // Lazily, so that open files cannot hold up the end.
-    let unmounted = unmounter.unmount();
+    // Lazily, so that open files cannot hold up the end. It goes by path, and after someone else's
+    // lazy unmount that may lead to another mount.
+    let is_there = mount_table::uppermost_at(directory) == own_mount;
+    let unmounted = if is_there {
+        unmounter.unmount()
+    } else {
+        Ok(())
+    };
     finish(&server, &events)?;
     served.context("the mount failed")?;
     unmounted.context("cannot unmount")
@@ -139,8 +146,8 @@ fn keep_house(server: &Server, kernel: &Notifier, events: &Receiver<Event>) -> i
     }
 }
 
-/// Saves for the last time. Programs were told that their writes succeeded, so on a full disk this
-/// waits for room, until a signal says to give up.
+/// Saves for the last time. Programs were told that their writes succeeded, so this waits for room
+/// on a full disk, and for commands that are reading, until a signal says to give up.
 fn finish(server: &Server, events: &Receiver<Event>) -> Result<()> {
     const LOST: &str = "the last save failed; changes since the one before it may be lost";
     let mut volume = server.take_volume().context(LOST)?;
@@ -151,7 +158,7 @@ fn finish(server: &Server, events: &Receiver<Event>) -> Result<()> {
             std::process::id()
         ));
     }
-    while outcome == Err(Errno::ENOSPC) {
+    while matches!(outcome, Err(Errno::ENOSPC | Errno::EBUSY)) {
         if let Ok(Event::Signal) = events.recv_timeout(TICK / 4) {
             break;
         }

@@ -1,7 +1,7 @@
 //! Checks every block of a wallet and of its children.
 
-use anyhow::Result;
-use keystore_core::Report;
+use anyhow::{Result, bail};
+use keystore_core::{Condition, Report};
 use serde::Serialize;
 
 use crate::access::unlock::{Opener, Session, child_names};
@@ -10,6 +10,7 @@ use crate::terminal::hints;
 use crate::terminal::json::Name;
 use crate::terminal::output::row;
 use crate::terminal::progress::Progress;
+use crate::terminal::report;
 
 /// What was found in a wallet and in the children that could be unlocked. A name in a child has
 /// the child's name and a slash before it.
@@ -23,6 +24,13 @@ pub(crate) struct Findings {
     damaged: Vec<Damaged>,
     problems: Vec<String>,
     locked_children: Vec<Name<Vec<u8>>>,
+    authenticated: bool,
+    unaccounted_blocks: u64,
+    /// How many of the problems a spare makes good.
+    #[serde(skip)]
+    mendable: usize,
+    #[serde(skip)]
+    other_writer: bool,
 }
 
 #[derive(Serialize)]
@@ -34,18 +42,69 @@ struct Damaged {
 
 impl Findings {
     pub(crate) fn of(opener: &Opener, session: &Session) -> Result<Self> {
-        let mut findings = Self::default();
+        let mut findings = Self {
+            authenticated: true,
+            ..Self::default()
+        };
         findings.check(opener, session, b"")?;
         findings.sound = findings.damaged.is_empty() && findings.problems.is_empty();
         Ok(findings)
     }
 
+    /// For a command that checks the wallet itself in another way.
+    pub(crate) fn require_whole_children(opener: &Opener, session: &Session) -> Result<()> {
+        let (mut findings, children) = (Self::default(), child_names(&session.read()?));
+        findings.check_children(opener, session, children, b"")?;
+        if let Some(Damaged { name, cause }) = findings.damaged.first() {
+            bail!(
+                "the keystore file is corrupted: '{}' is damaged: {cause}",
+                escape(&name.0)
+            );
+        }
+        for Name(child) in &findings.locked_children {
+            report::tell_person(format_args!(
+                "child '{}' is locked, so it is not checked",
+                escape(child)
+            ));
+        }
+        Ok(())
+    }
+
+    /// What to do about a wallet that is not sound.
+    pub(crate) fn remedy(&self) -> &'static str {
+        match (
+            self.damaged.is_empty(),
+            self.problems.len() == self.mendable,
+        ) {
+            (true, true) => "nothing is lost, and 'akt verify --repair' mends it",
+            (true, false) => "'akt salvage' copies what is intact into a new wallet",
+            (false, _) => {
+                "'akt verify --repair --from COPY' takes values from a backup, \
+                 and 'akt salvage' copies what is intact into a new wallet"
+            }
+        }
+    }
+
+    pub(crate) fn is_authenticated(&self) -> bool {
+        self.authenticated
+    }
+
     fn check(&mut self, opener: &Opener, session: &Session, prefix: &[u8]) -> Result<()> {
         let mut wallet = session.read()?;
         Progress::over_all_values("Verifying", &mut wallet);
-        self.add(&wallet.verify()?, prefix);
+        self.add(&wallet.verify()?, &wallet.condition(), prefix);
         let children = child_names(&wallet);
         drop(wallet);
+        self.check_children(opener, session, children, prefix)
+    }
+
+    fn check_children(
+        &mut self,
+        opener: &Opener,
+        session: &Session,
+        children: Vec<Vec<u8>>,
+        prefix: &[u8],
+    ) -> Result<()> {
         for child in children {
             let name = [prefix, &child].concat();
             match opener.open_child(session, &child, false) {
@@ -60,7 +119,11 @@ impl Findings {
         Ok(())
     }
 
-    fn add(&mut self, report: &Report, prefix: &[u8]) {
+    fn add(&mut self, report: &Report, condition: &Condition, prefix: &[u8]) {
+        self.authenticated &= condition.is_authenticated();
+        self.other_writer |= condition.foreign_change().is_some();
+        self.unaccounted_blocks += condition.unaccounted_blocks();
+        self.mendable += condition.faults().len();
         self.entries += report.entries() as u64;
         self.data_blocks += report.data_blocks();
         self.unsealed_blocks += report.unsealed_blocks();
@@ -71,11 +134,7 @@ impl Findings {
                 name: Name([prefix, damage.name()].concat()),
                 cause: damage.cause().to_owned(),
             }));
-        let place = if prefix.is_empty() {
-            String::new()
-        } else {
-            format!("in {}: ", escape(prefix))
-        };
+        let place = super::place(prefix);
         (self.problems).extend(
             report
                 .problems()
@@ -99,6 +158,12 @@ impl Findings {
             + &row("Data blocks:", self.data_blocks)
             + &hints::unsealed_row(self.unsealed_blocks)
             + &row("Free space:", format_args!("{} bytes", self.free_bytes));
+        if self.other_writer {
+            text += &row("Last written by:", "another tool");
+        }
+        if self.unaccounted_blocks > 0 {
+            text += &row("Unaccounted blocks:", self.unaccounted_blocks);
+        }
         for Name(child) in &self.locked_children {
             text += &row(
                 "Locked, so not checked:",

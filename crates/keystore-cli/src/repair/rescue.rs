@@ -47,6 +47,9 @@ impl<'a> Rescue<'a> {
         for name in salvage.partial() {
             self.rows += &row("Kept in part:", format_args!("'{}'", shown(name)));
         }
+        for name in salvage.other_versions() {
+            self.rows += &row("Other version:", format_args!("'{}'", shown(name)));
+        }
         for name in salvage.children() {
             if let Err(error) = self.copy_child(from, to, name, &format!("{}/", shown(name))) {
                 self.lose(&shown(name), &format!("{error:#}"));

@@ -47,6 +47,18 @@ pub(crate) fn is_mount_point(path: &Path) -> bool {
     wallet_mounts(&table).any(|(_, directory)| directory == path)
 }
 
+/// The device number of what this canonical path now shows, if it is a mount point. No other mount
+/// gets that number while a file is open in this one.
+#[cfg(all(feature = "mount", target_os = "linux"))]
+pub(crate) fn uppermost_at(path: &Path) -> Option<Vec<u8>> {
+    let table = fs::read("/proc/self/mountinfo").ok()?;
+    table.rsplit(|byte| *byte == b'\n').find_map(|line| {
+        let mut fields = line.split(|byte| *byte == b' ');
+        let (device, directory) = (fields.nth(2)?, fields.nth(1)?);
+        (unescape(directory) == path).then(|| device.to_vec())
+    })
+}
+
 /// The source to mount this wallet file under.
 #[cfg(all(feature = "mount", target_os = "linux"))]
 pub(crate) fn source_of(wallet: &Path) -> std::io::Result<String> {

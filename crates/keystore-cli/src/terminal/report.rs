@@ -76,8 +76,13 @@ fn kind_of_damage(error: &Error) -> Option<&'static str> {
 /// The library says what happened, but knows nothing of our commands and options.
 fn remedy(error: &Error) -> Option<&'static str> {
     Some(match error {
-        Error::Corrupted { .. } | Error::Damaged { .. } => {
-            "'akt salvage' copies what is intact into a new wallet"
+        Error::Corrupted { .. } => "'akt salvage' copies what is intact into a new wallet",
+        Error::Damaged { .. } => {
+            "'akt verify --repair --from COPY' takes it from a backup, \
+             and 'akt salvage' copies what is intact into a new wallet"
+        }
+        Error::Unauthenticated { .. } => {
+            "the setting 'strict' refuses that until you accept it with 'akt verify --accept'"
         }
         Error::MissingDataFile { .. } => "if it is in another directory, name that with -d",
         Error::IsWallet { .. } => "go into it with --child",

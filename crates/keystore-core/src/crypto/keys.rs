@@ -117,6 +117,8 @@ pub(crate) struct Keys {
     pub data: BlockKeys,
     pub seal: Mac,
     pub wrap: Cipher,
+    /// For the state and the stamps. Each use starts its message with a word of its own.
+    pub guard: Mac,
 }
 
 impl Keys {
@@ -124,9 +126,12 @@ impl Keys {
         let (directory, rest) = sets.expose().split_at(KeySet::SIZE);
         let (data, wrap) = rest.split_at(KeySet::SIZE);
         let data_cipher = Cipher::new(&CipherKey::from_bytes(data).key, &[0; 16]);
+        let directory = block_keys(directory);
         Self {
             wallet_id,
-            directory: block_keys(directory),
+            // That key otherwise signs only whole blocks, so no block's MAC is this key.
+            guard: Mac::new(&*Zeroizing::new(directory.mac.of(b"akt guard v1"))),
+            directory,
             data: BlockKeys {
                 cipher: data_cipher,
                 mac: Mac::zero(),

@@ -36,12 +36,14 @@ impl Mac {
     }
 
     pub fn of(&self, message: &[u8]) -> Tag {
-        self.keyed
-            .clone()
-            .chain_update(message)
-            .finalize()
-            .into_bytes()
-            .into()
+        self.of_parts([message])
+    }
+
+    /// Of the parts, joined.
+    pub fn of_parts<'a>(&self, parts: impl IntoIterator<Item = &'a [u8]>) -> Tag {
+        let mut mac = self.keyed.clone();
+        parts.into_iter().for_each(|part| mac.update(part));
+        mac.finalize().into_bytes().into()
     }
 }
 

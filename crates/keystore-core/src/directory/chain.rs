@@ -5,15 +5,16 @@ use std::sync::{Arc, Mutex};
 
 use hashbrown::HashMap;
 
-use crate::crypto::{Keys, Random};
+use crate::crypto::{Keys, Random, Tag};
 use crate::error::{Error, Result};
 use crate::format::page::{CAPACITY, Page};
-use crate::format::{BLOCK, Block, BlockId, Flaw, envelope};
+use crate::format::spare::Home;
+use crate::format::{Block, BlockId, Flaw, tag_of};
 use crate::pipeline::lock;
-use crate::storage::{Disk, Image, Space};
+use crate::storage::{Disk, Space};
 
 /// Changed pages that gather before the fresh ones among them are written out.
-const SPILL: usize = 256;
+pub(super) const SPILL: usize = 256;
 const CACHED: usize = 256;
 
 /// Less room than this is not worth another block in a journal.
@@ -30,11 +31,24 @@ pub(crate) struct Context {
 /// An unchanged page and its number.
 type Recent = Option<(u32, Arc<Page>)>;
 
+/// Stored pages to read in place of those on the disk, which are damaged or stale.
+pub(crate) type Substitutes = HashMap<u32, Box<Block>>;
+
 #[derive(Clone, Copy)]
-struct Link {
+pub(super) struct Link {
     previous: u32,
-    next: u32,
+    pub next: u32,
     room: usize,
+    pub stored: Stored,
+}
+
+/// A page as it was last read or written.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Stored {
+    pub tag: Tag,
+    pub is_stamped: bool,
+    /// Where its spare is, or is to be; 0 if it has none that equals it.
+    pub spare: u32,
 }
 
 /// Pages join only at the end, so a page never comes to precede one that it followed.
@@ -42,12 +56,13 @@ pub(super) struct Chain {
     pub context: Arc<Context>,
     pub first: u32,
     pub last: u32,
-    links: HashMap<u32, Link>,
+    pub links: HashMap<u32, Link>,
     roomy: BTreeSet<u32>,
-    changed: HashMap<u32, Page>,
-    spill_at: usize,
+    pub changed: HashMap<u32, Page>,
+    pub substitutes: Substitutes,
+    pub spill_at: usize,
     recent: Mutex<Vec<Recent>>,
-    random: Random,
+    pub random: Random,
 }
 
 pub(super) fn flawed(number: u32, flaw: Flaw) -> Error {
@@ -63,6 +78,7 @@ impl Chain {
             links: HashMap::new(),
             roomy: BTreeSet::new(),
             changed: HashMap::new(),
+            substitutes: Substitutes::new(),
             spill_at: SPILL,
             recent: Mutex::new(vec![None; CACHED]),
             random: Random::new()?,
@@ -73,12 +89,14 @@ impl Chain {
         self.links.contains_key(&number)
     }
 
-    pub fn numbers(&self) -> impl Iterator<Item = u32> {
-        self.links.keys().copied()
+    /// The pages and their spares.
+    pub fn blocks(&self) -> impl Iterator<Item = u32> {
+        let pairs = self.links.iter().map(|(page, it)| [*page, it.stored.spare]);
+        pairs.flatten().filter(|number| *number != 0)
     }
 
     /// Notes a page that follows the last one.
-    pub fn link(&mut self, number: u32, room: usize) {
+    pub fn link(&mut self, number: u32, room: usize, stored: Stored) {
         match self.links.get_mut(&self.last) {
             Some(last) => last.next = number,
             None => self.first = number,
@@ -89,6 +107,7 @@ impl Chain {
                 previous: self.last,
                 next: 0,
                 room: 0,
+                stored,
             },
         );
         self.last = number;
@@ -108,8 +127,24 @@ impl Chain {
     }
 
     fn load(&self, number: u32) -> Result<Page> {
-        let block = self.context.disk.read_block(number)?;
-        Page::open(block, &self.context.keys, number).map_err(|flaw| flawed(number, flaw))
+        let Context { disk, keys, .. } = &*self.context;
+        let expected = self
+            .links
+            .get(&number)
+            .map(|it| it.stored)
+            .unwrap_or_default();
+        let open = |block: Box<Block>| {
+            if tag_of(&block) != expected.tag {
+                return Err(flawed(number, "has changed since it was read"));
+            }
+            Page::open(block, keys, number).map_err(|flaw| flawed(number, flaw))
+        };
+        let own = self.substitutes.get(&number).cloned();
+        let own = own.map_or_else(|| disk.read_block(number), Ok);
+        own.and_then(open).or_else(|error| {
+            let spare = disk.read_spare(expected.spare, Home::page(keys.wallet_id, number));
+            spare.map_or(Err(error), open)
+        })
     }
 
     pub fn read<T>(&self, number: u32, visit: impl FnOnce(&Page) -> T) -> Result<T> {
@@ -128,7 +163,7 @@ impl Chain {
         Ok(visit(&page))
     }
 
-    fn remember(&self, number: u32, page: Arc<Page>) {
+    pub fn remember(&self, number: u32, page: Arc<Page>) {
         lock(&self.recent)[number as usize % CACHED] = Some((number, page));
     }
 
@@ -175,11 +210,15 @@ impl Chain {
     /// Adds an empty page at the end.
     pub fn grow(&mut self, space: &mut Space) -> Result<u32> {
         let number = space.allocate_page()?.number;
+        let stored = Stored {
+            spare: space.allocate_page()?.number,
+            ..Stored::default()
+        };
         if self.last != 0 {
             self.edit(self.last, |last| last.set_next(number))?;
         }
         self.changed.insert(number, Page::empty());
-        self.link(number, CAPACITY);
+        self.link(number, CAPACITY, stored);
         Ok(number)
     }
 
@@ -189,7 +228,13 @@ impl Chain {
             .links
             .get(&number)
             .filter(|link| link.room == CAPACITY && number != self.first);
-        let Some(&Link { previous, next, .. }) = empty else {
+        let Some(&Link {
+            previous,
+            next,
+            stored,
+            ..
+        }) = empty
+        else {
             return Ok(());
         };
         self.edit(previous, |page| page.set_next(next))?;
@@ -206,64 +251,9 @@ impl Chain {
         self.roomy.remove(&number);
         self.changed.remove(&number);
         self.forget(number);
-        space.release(BlockId::in_wallet(number));
+        for number in [number, stored.spare].into_iter().filter(|it| *it != 0) {
+            space.release(BlockId::in_wallet(number));
+        }
         Ok(())
-    }
-
-    fn stored(&mut self, number: u32) -> Box<Block> {
-        let Context {
-            keys, zero_fill, ..
-        } = &*self.context;
-        let mut block = self.changed[&number].encode(keys.wallet_id, &mut self.random, *zero_fill);
-        envelope::close(&mut block, &keys.directory, number);
-        block
-    }
-
-    fn changed_numbers(&self) -> Vec<u32> {
-        let mut numbers: Vec<u32> = self.changed.keys().copied().collect();
-        numbers.sort_unstable();
-        numbers
-    }
-
-    /// Writes the changed pages that nothing committed refers to. A failure loses nothing.
-    pub fn write_fresh(&mut self, space: &Space) -> Result<()> {
-        for number in self.changed_numbers() {
-            let block = BlockId::in_wallet(number);
-            if space.is_fresh(block) {
-                let stored = self.stored(number);
-                self.context.disk.write(block, &*stored)?;
-                self.changed.remove(&number);
-            }
-        }
-        self.spill_at = self.changed.len() + SPILL;
-        Ok(())
-    }
-
-    /// Keeps memory bounded while a large value is written.
-    pub fn spill(&mut self, space: &Space) -> Result<()> {
-        if self.changed.len() >= self.spill_at {
-            self.write_fresh(space)
-        } else {
-            Ok(())
-        }
-    }
-
-    /// The live pages that changed; [`Self::write_fresh`] has dealt with the others.
-    pub fn images(&mut self) -> Vec<Image> {
-        self.changed_numbers()
-            .into_iter()
-            .map(|number| (number, self.stored(number)))
-            .collect()
-    }
-
-    pub fn settle(&mut self) {
-        for (number, page) in std::mem::take(&mut self.changed) {
-            self.remember(number, Arc::new(page));
-        }
-        self.spill_at = SPILL;
-    }
-
-    pub fn pending_bytes(&self) -> usize {
-        self.changed.len() * BLOCK
     }
 }

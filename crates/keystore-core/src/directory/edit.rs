@@ -144,8 +144,7 @@ impl Directory {
         outer: &KeySet,
         space: &mut Space,
     ) -> Result<()> {
-        self.node_mut(handle).size_field =
-            u64::from(place.wallet_id) << 32 | u64::from(place.block);
+        self.node_mut(handle).size_field = place.as_size();
         self.append_record(handle, space, |wrap, page| {
             wrap_child(wrap, page, place, outer)
         })

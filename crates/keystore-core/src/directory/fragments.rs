@@ -12,6 +12,7 @@ use crate::format::master::Place;
 use crate::format::page::Record;
 use crate::format::{BODY, BlockId, array_at, put};
 use crate::metadata::Kind;
+use crate::storage::Space;
 
 const IV_THEN_KEY: [usize; 2] = [16, 32];
 const KEY_THEN_IV: [usize; 2] = [32, 16];
@@ -31,7 +32,7 @@ pub(super) fn wrap_fragment(wrap: &Cipher, page: u32, fragment: &Fragment) -> Re
     record
 }
 
-pub(super) fn wrap_child(wrap: &Cipher, page: u32, place: Place, outer: &KeySet) -> Record {
+pub(crate) fn wrap_child(wrap: &Cipher, page: u32, place: Place, outer: &KeySet) -> Record {
     let block = BlockId::in_wallet(place.block);
     let mut record = Record {
         block,
@@ -42,20 +43,44 @@ pub(super) fn wrap_child(wrap: &Cipher, page: u32, place: Place, outer: &KeySet)
     record
 }
 
+pub(crate) fn unwrap_fragment(
+    wrap: &Cipher,
+    page: u32,
+    record: &Record,
+    entry: u32,
+    offset: u64,
+) -> Fragment {
+    let mut key = CipherKey::default();
+    key.iv.copy_from_slice(&record.wrapped[..16]);
+    key.key.copy_from_slice(&record.wrapped[16..]);
+    wrap.decrypt(page, &mut *key.iv);
+    wrap.decrypt(page, &mut *key.key);
+    Fragment {
+        block: record.block,
+        entry,
+        offset,
+        size: record.size.into(),
+        key,
+    }
+}
+
+pub(crate) fn unwrap_child(wrap: &Cipher, page: u32, record: &Record) -> KeySet {
+    let mut secret = Zeroizing::new(record.wrapped);
+    wrap.unwrap(page, &mut *secret, &KEY_THEN_IV);
+    KeySet::of_child(&secret)
+}
+
+/// The same record for another page.
+pub(crate) fn rewrap(wrap: &Cipher, record: &Record, from: u32, to: u32, of_child: bool) -> Record {
+    let (mut record, sizes) = (*record, if of_child { KEY_THEN_IV } else { IV_THEN_KEY });
+    wrap.unwrap(from, &mut record.wrapped, &sizes);
+    wrap.wrap(to, &mut record.wrapped, &sizes);
+    record
+}
+
 impl Directory {
     fn unwrap_fragment(&self, page: u32, record: &Record, entry: u32, offset: u64) -> Fragment {
-        let (mut key, wrap) = (CipherKey::default(), &self.context().keys.wrap);
-        key.iv.copy_from_slice(&record.wrapped[..16]);
-        key.key.copy_from_slice(&record.wrapped[16..]);
-        wrap.decrypt(page, &mut *key.iv);
-        wrap.decrypt(page, &mut *key.key);
-        Fragment {
-            block: record.block,
-            entry,
-            offset,
-            size: record.size.into(),
-            key,
-        }
+        unwrap_fragment(&self.context().keys.wrap, page, record, entry, offset)
     }
 
     /// Appends to `found` the fragments that hold bytes of `range`, until it has `limit`.
@@ -165,6 +190,17 @@ impl Directory {
         })
     }
 
+    /// Whether some of the entry's blocks are not committed yet.
+    pub fn is_unsaved(&self, handle: Handle, space: &Space) -> bool {
+        let mut pages = self[handle].runs.iter().map(|run| run.page);
+        pages.any(|number| match self.chain.changed.get(&number) {
+            Some(page) => (page.run(self[handle].id).iter())
+                .flat_map(|run| run.records())
+                .any(|record| space.is_fresh(record.block)),
+            None => space.is_fresh(BlockId::in_wallet(number)),
+        })
+    }
+
     /// Where a child wallet is, and its outer set.
     pub fn child(&self, handle: Handle) -> Result<(Place, KeySet)> {
         let node = &self[handle];
@@ -187,11 +223,7 @@ impl Directory {
         let record = record
             .filter(|record| record.block == BlockId::in_wallet(place.block))
             .ok_or_else(missing)?;
-        let mut secret = Zeroizing::new(record.wrapped);
-        self.context()
-            .keys
-            .wrap
-            .unwrap(run.page, &mut *secret, &KEY_THEN_IV);
-        Ok((place, KeySet::of_child(&secret)))
+        let outer = unwrap_child(&self.context().keys.wrap, run.page, &record);
+        Ok((place, outer))
     }
 }

@@ -4,16 +4,17 @@ use std::sync::Arc;
 
 use hashbrown::{HashMap, HashSet, HashTable};
 
-use super::chain::flawed;
+use super::chain::{Stored, Substitutes, flawed};
 use super::node::{AttributeRecord, Fault, Node, RunSummary};
 use super::{Context, Directory, Handle, Stray};
 use crate::crypto::lanes::{self, LANES};
 use crate::error::{Error, Result, Shown};
 use crate::format::attributes::{self, ATTRIBUTES, Subject};
 use crate::format::data::MAX_UNSEALED_FRAGMENT;
-use crate::format::envelope::{self, BlockType};
+use crate::format::envelope::{self, BlockType, Stamp};
 use crate::format::page::{self, Name, Page, Run};
-use crate::format::{BODY, Block, BlockId};
+use crate::format::spare::Home;
+use crate::format::{BODY, Block, BlockId, tag_of};
 use crate::limits::FRAGMENT;
 use crate::metadata::{Attributes, Kind};
 use crate::pipeline;
@@ -22,11 +23,23 @@ use crate::storage::Space;
 /// A wallet file with fewer blocks loads sooner than a thread starts.
 const PARALLEL_FROM: u32 = 4096;
 
+/// What is read besides the chain as it stands.
+#[derive(Default)]
+pub(crate) struct Sources {
+    pub substitutes: Substitutes,
+    /// Whether values may lie past the end of a file.
+    pub truncated: bool,
+    /// Whether pages off the chain are added, even if the chain is whole.
+    pub stranded: bool,
+    /// Pages that were rebuilt from damaged or earlier ones.
+    pub remnants: Vec<(u32, Page)>,
+}
+
 impl Directory {
     /// With a list for `problems`, damage is noted there, and pages beyond a break are searched for.
     pub fn load(
         context: Arc<Context>,
-        first: u32,
+        (first, sources): (u32, &Sources),
         space: &mut Space,
         problems: Option<&mut Vec<String>>,
     ) -> Result<Self> {
@@ -38,12 +51,31 @@ impl Directory {
             records: Vec::new(),
             cut_off: Vec::new(),
             several_runs: Vec::new(),
+            is_off_chain: false,
         };
-        if let Err(error) = walk(&context, first, |number, page| {
-            loader.add_page(number, page)
-        }) {
+        (loader.directory.chain.substitutes).clone_from(&sources.substitutes);
+        let mut expected = first;
+        let walked = walk(
+            &context,
+            (first, &sources.substitutes),
+            |number, page, spare| {
+                expected = page.next();
+                loader.add_page(number, page, spare)
+            },
+        );
+        if let Err(error) = walked {
             loader.tolerate(error)?;
+            loader.directory.broken.push(expected);
+        }
+        loader.is_off_chain = true;
+        if sources.stranded || loader.directory.is_broken() {
             loader.add_stranded_pages()?;
+        }
+        for (number, page) in &sources.remnants {
+            loader.add_remnant(*number, page)?;
+        }
+        if sources.truncated {
+            loader.cut_off.clear();
         }
         loader.finish()
     }
@@ -51,8 +83,9 @@ impl Directory {
 
 #[derive(Default)]
 struct Pages {
-    decrypted: Vec<(u32, Box<Block>)>,
-    verified: Vec<(u32, Page)>,
+    /// Each with its number and its spare's, which is 0 if no spare equals it.
+    decrypted: Vec<([u32; 2], Box<Block>)>,
+    verified: Vec<([u32; 2], Page)>,
     /// What ended the chain after the verified pages.
     failure: Option<Error>,
 }
@@ -61,8 +94,8 @@ struct Pages {
 /// be verified in groups and in parallel; no page is visited before it and all earlier ones pass.
 fn walk(
     context: &Context,
-    first: u32,
-    mut visit: impl FnMut(u32, &Page) -> Result<()> + Send,
+    (first, substitutes): (u32, &Substitutes),
+    mut visit: impl FnMut(u32, &Page, u32) -> Result<()> + Send,
 ) -> Result<()> {
     let Context {
         disk,
@@ -75,7 +108,15 @@ fn walk(
         if !seen.insert(number) {
             return Err(flawed(number, "closes a loop in the chain"));
         }
-        let mut block = disk.read_block(number)?;
+        let substitute = substitutes.get(&number).cloned();
+        let mut block = substitute.map_or_else(|| disk.read_block(number), Ok)?;
+        let spare = Stamp::of(&*block).spare;
+        let copy = disk.read_spare(spare, Home::page(keys.wallet_id, number));
+        let spare = if copy.as_ref() == Some(&block) {
+            spare
+        } else {
+            0
+        };
         envelope::decrypt(
             &mut block,
             &keys.directory,
@@ -84,14 +125,14 @@ fn walk(
             keys.wallet_id,
         )
         .map_err(|flaw| flawed(number, flaw))?;
-        Ok(block)
+        Ok((block, spare))
     };
     let produce = |job: &mut Pages| {
         while let Some(number) = next.take_if(|_| job.decrypted.len() < LANES) {
             match decrypt(number) {
-                Ok(block) => {
+                Ok((block, spare)) => {
                     next = Some(page::next_of(&block)).filter(|next| *next != 0);
-                    job.decrypted.push((number, block));
+                    job.decrypted.push(([number, spare], block));
                 }
                 Err(error) => job.failure = Some(error),
             }
@@ -103,11 +144,11 @@ fn walk(
             &keys.directory.mac,
             job.decrypted.iter().map(|(_, block)| &block[..BODY]),
         );
-        for ((number, block), tag) in job.decrypted.drain(..).zip(&tags) {
+        for ((numbers, block), tag) in job.decrypted.drain(..).zip(&tags) {
             match envelope::check(&block, tag).and_then(|()| Page::decode(block)) {
-                Ok(page) => job.verified.push((number, page)),
+                Ok(page) => job.verified.push((numbers, page)),
                 Err(flaw) => {
-                    job.failure = Some(flawed(number, flaw));
+                    job.failure = Some(flawed(numbers[0], flaw));
                     break;
                 }
             }
@@ -117,7 +158,7 @@ fn walk(
     let consume = |job: &mut Pages| {
         job.verified
             .drain(..)
-            .try_for_each(|(number, page)| visit(number, &page))?;
+            .try_for_each(|([number, spare], page)| visit(number, &page, spare))?;
         job.failure.take().map_or(Ok(()), Err)
     };
     let threads = if disk.whole_blocks(0)? < PARALLEL_FROM {
@@ -137,6 +178,8 @@ pub(super) struct Loader<'a> {
     /// Entries that refer to a block that no file has.
     cut_off: Vec<Handle>,
     several_runs: Vec<Handle>,
+    /// Whether the chain has ended. Pages off it may repeat an entry, or have used its id for another.
+    is_off_chain: bool,
 }
 
 impl Loader<'_> {
@@ -148,9 +191,16 @@ impl Loader<'_> {
         Ok(())
     }
 
-    pub fn add_page(&mut self, number: u32, page: &Page) -> Result<()> {
-        self.space.claim(BlockId::in_wallet(number));
-        self.directory.chain.link(number, page.room());
+    pub fn add_page(&mut self, number: u32, page: &Page, spare: u32) -> Result<()> {
+        for number in [number, spare].into_iter().filter(|it| *it != 0) {
+            self.space.claim(BlockId::in_wallet(number));
+        }
+        let stored = Stored {
+            tag: tag_of(page.block()),
+            is_stamped: !Stamp::of(page.block()).is_blank(),
+            spare,
+        };
+        self.directory.chain.link(number, page.room(), stored);
         for name in page.names() {
             self.add_name(number, name)?;
         }
@@ -158,6 +208,11 @@ impl Loader<'_> {
             self.add_run(number, run);
         }
         Ok(())
+    }
+
+    fn add_remnant(&mut self, number: u32, page: &Page) -> Result<()> {
+        self.directory.chain.changed.insert(number, page.clone());
+        self.add_page(number, page, 0)
     }
 
     fn add_name(&mut self, home: u32, name: Name<'_>) -> Result<()> {
@@ -172,6 +227,14 @@ impl Loader<'_> {
                 }),
             ));
             return Ok(());
+        }
+        if self.is_off_chain
+            && let Some(&known) = self.by_id.get(&name.id)
+        {
+            if *self.directory[known].name == *name.name {
+                return Ok(());
+            }
+            self.by_id.remove(&name.id);
         }
         let handle = self.directory.add_node(Node::new(name, home));
         if *self.by_id.entry(name.id).or_insert(handle) != handle {
@@ -190,7 +253,10 @@ impl Loader<'_> {
                 (0, _) => {}
                 (_, true) => self.directory.litter.push(handle),
                 _ if self.directory.publish(handle) => {}
-                _ => self.tolerate(twice(&self.directory[handle].name))?,
+                _ => {
+                    self.tolerate(twice(&self.directory[handle].name))?;
+                    self.directory.twins.push(handle);
+                }
             }
         }
         Ok(())
@@ -208,7 +274,13 @@ impl Loader<'_> {
                 largest.max(record.size.into()),
             );
         }
-        let Some(&handle) = self.by_id.get(&run.id) else {
+        let is_continued_by_it = |handle: &&Handle| {
+            let node = &self.directory[**handle];
+            // The place of a remnant in the chain is not known.
+            let is_remnant = self.directory.chain.changed.contains_key(&page);
+            !self.is_off_chain || node.home == page || !is_remnant && !node.is_whole()
+        };
+        let Some(&handle) = self.by_id.get(&run.id).filter(is_continued_by_it) else {
             return self.directory.strays.push(Stray { id: run.id, page });
         };
         let node = self.directory.node_mut(handle);
@@ -234,12 +306,9 @@ impl Loader<'_> {
     fn finish(mut self) -> Result<Directory> {
         self.index_names()?;
         for node in &mut self.directory.nodes {
-            let whole = if node.kind == Kind::Wallet {
-                node.fragments() == 1
-            } else {
-                node.stored() == node.size()
-            };
-            node.fault = node.fault.or((!whole).then_some(Fault::WrongSize));
+            node.fault = node
+                .fault
+                .or((!node.is_whole()).then_some(Fault::WrongSize));
         }
         // Writing to such a file could bury what a finished copy or a repair would bring back.
         if let Some(&handle) = self

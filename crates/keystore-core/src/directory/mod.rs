@@ -7,6 +7,7 @@ mod load;
 mod node;
 mod rename;
 mod shuffled;
+mod storing;
 mod stranded;
 
 use std::hash::BuildHasher;
@@ -16,14 +17,17 @@ use std::sync::Arc;
 use hashbrown::{DefaultHashBuilder, HashTable};
 
 use chain::Chain;
-pub(crate) use chain::Context;
+pub(crate) use chain::{Context, Substitutes};
 pub(crate) use edit::Release;
+pub(crate) use fragments::{rewrap, unwrap_child, unwrap_fragment, wrap_child};
+pub(crate) use load::Sources;
 pub(crate) use node::{Fault, Node};
+pub(crate) use storing::Staged;
 
 use crate::error::{Error, Result};
 use crate::format::BlockId;
 use crate::metadata::Kind;
-use crate::storage::{Image, Space};
+use crate::storage::Space;
 
 /// Names a node until it is removed.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -48,6 +52,10 @@ pub(crate) struct Directory {
     strays: Vec<Stray>,
     /// Our own records that describe nothing any more. They go with the next change.
     litter: Vec<Handle>,
+    /// Entries whose name another has too. Only a tolerant opening gets past those.
+    twins: Vec<Handle>,
+    /// The pages that such an opening could not read.
+    broken: Vec<u32>,
 }
 
 impl Index<Handle> for Directory {
@@ -69,6 +77,8 @@ impl Directory {
             last_id: 0,
             strays: Vec::new(),
             litter: Vec::new(),
+            twins: Vec::new(),
+            broken: Vec::new(),
         })
     }
 
@@ -90,8 +100,22 @@ impl Directory {
         self.chain.first
     }
 
-    pub fn pages(&self) -> impl Iterator<Item = BlockId> {
-        self.chain.numbers().map(BlockId::in_wallet)
+    /// The pages and their spares.
+    pub fn blocks(&self) -> impl Iterator<Item = BlockId> {
+        self.chain.blocks().map(BlockId::in_wallet)
+    }
+
+    /// For a wallet whose files were copied elsewhere as they are.
+    pub fn move_to(&mut self, context: Arc<Context>) {
+        self.chain.context = context;
+    }
+
+    pub fn twins(&self) -> &[Handle] {
+        &self.twins
+    }
+
+    pub fn is_broken(&self) -> bool {
+        !self.broken.is_empty()
     }
 
     pub fn last_id(&self) -> u32 {
@@ -167,23 +191,5 @@ impl Directory {
         if let Ok(entry) = self.by_name.find_entry(hash, |other| *other == handle) {
             entry.remove();
         }
-    }
-
-    pub fn spill(&mut self, space: &Space) -> Result<()> {
-        self.chain.spill(space)
-    }
-
-    /// Writes the fresh pages, and returns the live ones that the journal must replace.
-    pub fn prepare_commit(&mut self, space: &Space) -> Result<Vec<Image>> {
-        self.chain.write_fresh(space)?;
-        Ok(self.chain.images())
-    }
-
-    pub fn settle(&mut self) {
-        self.chain.settle();
-    }
-
-    pub fn pending_bytes(&self) -> usize {
-        self.chain.pending_bytes()
     }
 }

@@ -110,6 +110,14 @@ impl Node {
         self.runs.last().map_or(0, |run| run.end)
     }
 
+    pub(super) fn is_whole(&self) -> bool {
+        if self.kind == Kind::Wallet {
+            self.fragments() == 1
+        } else {
+            self.stored() == self.size()
+        }
+    }
+
     pub(super) fn run_start(&self, run: usize) -> u64 {
         run.checked_sub(1).map_or(0, |before| self.runs[before].end)
     }

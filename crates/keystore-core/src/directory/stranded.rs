@@ -5,10 +5,11 @@ use std::sync::Arc;
 
 use hashbrown::{HashMap, HashSet};
 
+use super::Directory;
 use super::load::Loader;
 use super::node::Fault;
 use crate::error::Result;
-use crate::format::WALLET_FILE;
+use crate::format::envelope::BlockType;
 use crate::format::page::Page;
 
 impl Loader<'_> {
@@ -17,9 +18,10 @@ impl Loader<'_> {
         let context = Arc::clone(self.directory.context());
         let page_at =
             |number| Page::open(context.disk.read_block(number).ok()?, &context.keys, number).ok();
-        let mut links: BTreeMap<u32, u32> = (1..context.disk.whole_blocks(WALLET_FILE)?)
-            .filter(|number| !self.directory.chain.contains(*number))
-            .filter_map(|number| Some((number, page_at(number)?.next())))
+        let mut links: BTreeMap<u32, u32> = (context.disk.heads()?)
+            .filter(|(_, head)| BlockType::of(head) == Some(BlockType::Directory))
+            .filter(|(number, _)| !self.directory.chain.contains(*number))
+            .filter_map(|(number, _)| Some((number, page_at(number)?.next())))
             .collect();
         let followers: HashSet<u32> = links.values().copied().collect();
         let mut starts: Vec<u32> = links.keys().copied().collect();
@@ -31,9 +33,13 @@ impl Loader<'_> {
                 .remove(&number)
                 .and_then(|next| Some((next, page_at(number)?)))
             {
-                self.add_page(number, &page)?;
+                self.add_page(number, &page, 0)?;
                 piece_of.insert(number, start);
                 number = next;
+            }
+            let Directory { chain, broken, .. } = &mut self.directory;
+            if number != 0 && !chain.contains(number) && !broken.contains(&number) {
+                broken.push(number);
             }
         }
         // The piece with an entry's name comes first. Nothing tells the order of two others.

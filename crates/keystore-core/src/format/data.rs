@@ -1,5 +1,7 @@
 //! Data blocks: one fragment each. They are handled in groups, to keep the ciphers' lanes full.
 
+use std::slice;
+
 use zeroize::Zeroizing;
 
 use super::envelope::{self, BlockType, HEAD};
@@ -54,6 +56,18 @@ pub(crate) fn open_descriptor(keys: &Keys, id: BlockId, block: &mut Block) -> Re
 /// The offset in a decrypted descriptor. Only a seal makes it certain.
 pub(crate) fn recorded_offset(block: &Block) -> u64 {
     u64_at(block, OFFSET_AT)
+}
+
+/// Whether a stored block, though it fails its MAC, has a descriptor which proves that `plain` is
+/// the fragment.
+pub(crate) fn describes(keys: &Keys, fragment: &Fragment, block: &mut Block, plain: &[u8]) -> bool {
+    let (number, kind) = (fragment.block.number, BlockType::Data);
+    if envelope::decrypt(block, &keys.data, number, kind, keys.wallet_id).is_err() {
+        return false;
+    }
+    let [seal, ..] = seals(keys, slice::from_ref(fragment), slice::from_ref(block));
+    check_descriptor(fragment, block, &seal).is_ok()
+        && equal(&keys.data.mac.of(plain), &block[32..SEAL_AT])
 }
 
 /// Readies a block whose descriptor is decrypted for its new place, which is `fragment.block`.
@@ -163,7 +177,8 @@ pub(crate) fn open(
         let (tags, seals) = (block_macs(keys, blocks), seals(keys, fragments, blocks));
         let mut at = 0;
         for (index, (fragment, block)) in fragments.iter().zip(blocks.iter()).enumerate() {
-            check(fragment, block, &tags[index], &seals[index])
+            envelope::check(block, &tags[index])
+                .and_then(|()| check_descriptor(fragment, block, &seals[index]))
                 .map_err(|flaw| (fragment.block, flaw))?;
             let padded = fragment.padded_size();
             lanes::decrypt(
@@ -186,8 +201,7 @@ pub(crate) fn open(
     Ok(())
 }
 
-fn check(fragment: &Fragment, block: &Block, tag: &Tag, seal: &Tag) -> Result<(), Flaw> {
-    envelope::check(block, tag)?;
+fn check_descriptor(fragment: &Fragment, block: &Block, seal: &Tag) -> Result<(), Flaw> {
     let described = (u32_at(block, HEAD), usize::from(u16_at(block, 20)));
     require(
         described == (fragment.entry, fragment.size),

@@ -21,11 +21,11 @@ impl BlockType {
 }
 
 /// Whether the block's type says that no wallet uses it.
-pub(crate) fn is_unused(block: &Block) -> bool {
+pub(crate) fn is_unused(block: &[u8]) -> bool {
     u16_at(block, 0) == 0
 }
 
-pub(crate) fn wallet_id(block: &Block) -> u32 {
+pub(crate) fn wallet_id(block: &[u8]) -> u32 {
     u32_at(block, 4)
 }
 
@@ -33,18 +33,46 @@ pub(crate) fn encrypted_size(block: &[u8]) -> usize {
     u16_at(block, 2).into()
 }
 
+pub(crate) fn head(kind: BlockType, encrypted: usize, wallet_id: u32) -> [u8; HEAD] {
+    let (mut head, kind, size) = ([0; HEAD], kind as u16, encrypted as u16);
+    let fields: [&[u8]; 3] = [
+        &kind.to_be_bytes(),
+        &size.to_be_bytes(),
+        &wallet_id.to_be_bytes(),
+    ];
+    put(&mut head, 0, &fields);
+    head
+}
+
 pub(crate) fn write_head(block: &mut Block, kind: BlockType, encrypted: usize, wallet_id: u32) {
-    let (kind, size) = (kind as u16, encrypted as u16);
-    put(
-        block,
-        0,
-        &[
-            &kind.to_be_bytes(),
-            &size.to_be_bytes(),
-            &wallet_id.to_be_bytes(),
-            &[0; 8],
-        ],
-    );
+    put(block, 0, &[&head(kind, encrypted, wallet_id)]);
+}
+
+/// The end of the head of a master block or a page. Older tools write zeros there.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(crate) struct Stamp {
+    /// Where the block's spare is.
+    pub spare: u32,
+    /// In a page, what ties the stamp to its content. In a master block, the header's spare.
+    pub extra: u32,
+}
+
+impl Stamp {
+    pub fn of(block: &[u8]) -> Self {
+        Self {
+            spare: u32_at(block, 8),
+            extra: u32_at(block, 12),
+        }
+    }
+
+    pub fn is_blank(self) -> bool {
+        self == Self::default()
+    }
+
+    pub fn write(self, block: &mut Block) {
+        let words = [self.spare, self.extra].map(u32::to_be_bytes);
+        put(block, 8, &[words.as_flattened()]);
+    }
 }
 
 /// Encrypts a plain block whose head and MAC are written.
@@ -53,10 +81,14 @@ pub(crate) fn encrypt(block: &mut Block, keys: &BlockKeys, number: u32) {
     keys.cipher.encrypt(number, &mut block[HEAD..end]);
 }
 
-/// Signs and encrypts a plain block whose head is written.
-pub(crate) fn close(block: &mut Block, keys: &BlockKeys, number: u32) {
+pub(crate) fn sign(block: &mut Block, keys: &BlockKeys) {
     let tag = keys.mac.of(&block[..BODY]);
     put(block, BODY, &[&tag]);
+}
+
+/// Signs and encrypts a plain block whose head is written.
+pub(crate) fn close(block: &mut Block, keys: &BlockKeys, number: u32) {
+    sign(block, keys);
     encrypt(block, keys, number);
 }
 

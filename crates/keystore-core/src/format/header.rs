@@ -1,13 +1,14 @@
-//! Block 0 of every file. It is neither encrypted nor authenticated.
+//! Block 0 of every file. It is not encrypted, and only the state authenticates it.
 
 use super::{BLOCK, BODY, Block, Flaw, array_at, blank, put, require, u16_at, u32_at};
 use crate::crypto::Mac;
 
-const MAGIC: &[u8; 12] = b"Ada\0\x00\x9a\x72\x57\x01\x9d\xb1\xac";
+pub(super) const MAGIC: &[u8; 12] = b"Ada\0\x00\x9a\x72\x57\x01\x9d\xb1\xac";
 const VERSION: &[u8; 4] = &[0, 1, 0, 1];
 const RECORDS_AT: usize = 46;
 const MAX_RECORDS: usize = 32;
 const DATA_FILE_ROW: usize = 44;
+const WAS_GUARDED_AT: usize = BODY - 1;
 
 /// The type of a record that holds a tag and an OpenPGP message.
 pub(crate) const GPG_RECORD: u16 = 2;
@@ -21,6 +22,8 @@ pub(crate) struct Header {
     pub storage_id: u32,
     pub data_files: Vec<u32>,
     pub records: Vec<Record>,
+    /// Outlasts an older tool's compaction, which leaves no other trace of the guard.
+    pub was_guarded: bool,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -102,6 +105,7 @@ impl Header {
             storage_id: u32_at(block, 32),
             data_files,
             records,
+            was_guarded: block[WAS_GUARDED_AT] == 1,
         })
     }
 
@@ -145,9 +149,26 @@ impl Header {
                 &[&id.to_be_bytes(), &[0; 4], &1u32.to_be_bytes()],
             );
         }
+        block[WAS_GUARDED_AT] = self.was_guarded.into();
         let checksum = Mac::zero().of(&block[..BODY]);
         put(&mut *block, BODY, &[&checksum]);
         Some(block)
+    }
+
+    /// The record of the GPG slot that has this tag.
+    pub fn gpg_record(&self, tag: u32) -> Option<&Record> {
+        self.records.iter().find(|it| it.gpg_tag() == Some(tag))
+    }
+
+    /// Block 0 of one of this wallet's data files.
+    pub fn of_data_file(&self, storage_id: u32) -> Box<Block> {
+        let header = Self {
+            uuid: self.uuid,
+            storage_id,
+            ..Self::default()
+        };
+        // With no records and no data files, it always fits.
+        header.encode().unwrap_or_else(blank)
     }
 
     /// In upper case, grouped 8-4-4-4-12.

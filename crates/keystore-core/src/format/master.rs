@@ -2,12 +2,13 @@
 
 use super::envelope::{self, BlockType, HEAD};
 use super::{BODY, Block, Flaw, array_at, blank, put, require, u32_at};
-use crate::crypto::{BlockKeys, Cipher, InnerSets, Random, Tag};
+use crate::crypto::{Cipher, InnerSets, Random, Tag};
 use crate::limits::SLOTS;
 
 const MAGIC_AND_VERSION: &[u8; 8] = b"\xad\xa0\x0a\xda\0\0\0\x01";
 const SLOTS_AT: usize = 57;
 const SLOT: usize = 512;
+pub(super) const SLOTS_END: usize = SLOTS_AT + SLOTS * SLOT;
 
 /// Where a wallet's master block is, and the wallet id that it must carry.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -21,6 +22,11 @@ impl Place {
         wallet_id: 1,
         block: 1,
     };
+
+    /// What the entry of a child has in place of a size.
+    pub fn as_size(self) -> u64 {
+        u64::from(self.wallet_id) << 32 | u64::from(self.block)
+    }
 }
 
 #[derive(Clone, PartialEq)]
@@ -89,8 +95,8 @@ impl Master {
         })
     }
 
-    /// The block as it is stored. Nothing of a removed slot is left in it.
-    pub fn encode(&self, outer: &BlockKeys, random: &mut Random, zero_fill: bool) -> Box<Block> {
+    /// The plain block, without a stamp, a state or its MAC. Nothing of a removed slot is left in it.
+    pub fn encode(&self, outer: &Cipher, random: &mut Random, zero_fill: bool) -> Box<Block> {
         let Place {
             wallet_id,
             block: number,
@@ -113,9 +119,8 @@ impl Master {
             .iter()
             .zip(block[SLOTS_AT..].chunks_exact_mut(SLOT))
         {
-            slot.encode(bytes, &outer.cipher, number);
+            slot.encode(bytes, outer, number);
         }
-        envelope::close(&mut block, outer, number);
         block
     }
 }

@@ -7,8 +7,12 @@ pub(crate) mod header;
 pub(crate) mod journal;
 pub(crate) mod master;
 pub(crate) mod page;
+pub(crate) mod spare;
+pub(crate) mod state;
 
 use std::fmt;
+
+use crate::crypto::Tag;
 
 pub(crate) const BLOCK: usize = 4096;
 
@@ -54,6 +58,11 @@ pub(crate) fn require(condition: bool, flaw: Flaw) -> Result<(), Flaw> {
 
 pub(crate) fn blank() -> Box<Block> {
     Box::new([0; BLOCK])
+}
+
+/// The MAC or the checksum that ends a block. Once verified, it stands for the whole block.
+pub(crate) fn tag_of(block: &Block) -> Tag {
+    array_at(block, BODY)
 }
 
 // Callers check offsets that come from a file before they pass them to these.

@@ -3,7 +3,7 @@
 use std::iter;
 use std::ops::Range;
 
-use super::envelope::{self, BlockType, HEAD};
+use super::envelope::{self, BlockType, HEAD, Stamp};
 use super::{BODY, Block, BlockId, Flaw, array_at, blank, put, require, u16_at, u32_at, u64_at};
 use crate::crypto::{Keys, Random};
 
@@ -11,7 +11,7 @@ const NAMES_AT: usize = 22;
 const NAME_FIELDS: usize = 32;
 const TERMINATOR: usize = 4;
 const RUN_HEAD: usize = 10;
-const RECORD: usize = 58;
+pub(crate) const RECORD: usize = 58;
 
 /// The room that a run of one record takes.
 pub(crate) const SMALLEST_RUN: usize = RUN_HEAD + RECORD;
@@ -33,7 +33,22 @@ pub(crate) struct Name<'a> {
     pub size: u64,
 }
 
-impl Name<'_> {
+impl<'a> Name<'a> {
+    /// The name at the start of these bytes, if they are long enough for it.
+    pub fn decode(bytes: &'a [u8]) -> Option<Self> {
+        let length = u16_at(bytes.get(..8)?, 6).into();
+        let (name, tail) = bytes[8..].split_at_checked(length)?;
+        let tail = tail.get(..24)?;
+        Some(Self {
+            id: u32_at(bytes, 0),
+            kind: u16_at(bytes, 4),
+            name,
+            created: u64_at(tail, 0),
+            updated: u64_at(tail, 8),
+            size: u64_at(tail, 16),
+        })
+    }
+
     pub fn room(&self) -> usize {
         NAME_FIELDS + self.name.len()
     }
@@ -45,6 +60,19 @@ pub(crate) struct Record {
     pub size: u16,
     /// The fragment's IV and key, wrapped with this page's number.
     pub wrapped: [u8; 48],
+}
+
+impl Record {
+    pub fn decode(bytes: &[u8; RECORD]) -> Self {
+        Self {
+            block: BlockId {
+                file: u32_at(bytes, 0),
+                number: u32_at(bytes, 4),
+            },
+            size: u16_at(bytes, 8),
+            wrapped: array_at(bytes, 10),
+        }
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -62,14 +90,7 @@ impl<'a> Run<'a> {
 
     /// In the order of the value.
     pub fn records(&self) -> impl Iterator<Item = Record> + use<'a> {
-        self.records.iter().rev().map(|bytes| Record {
-            block: BlockId {
-                file: u32_at(bytes, 0),
-                number: u32_at(bytes, 4),
-            },
-            size: u16_at(bytes, 8),
-            wrapped: array_at(bytes, 10),
-        })
+        self.records.iter().rev().map(Record::decode)
     }
 }
 
@@ -85,6 +106,37 @@ pub(crate) struct Page {
 /// The page that a decrypted block links to.
 pub(crate) fn next_of(plain: &Block) -> u32 {
     u32_at(plain, HEAD)
+}
+
+/// The stamp that we give this stored page. In CBC the last 16 bytes depend on all before them, so
+/// the Ada tool, which keeps a stamp, cannot change the page and leave it fitting.
+fn fitting_stamp(stored: &Block, keys: &Keys, spare: u32) -> Stamp {
+    let parts = [b"page", &spare.to_be_bytes(), &stored[BODY - 16..BODY]];
+    Stamp {
+        spare,
+        extra: u32_at(&keys.guard.of_parts(parts), 0),
+    }
+}
+
+/// Whether we wrote this stored page last.
+pub(crate) fn has_fitting_stamp(stored: &Block, keys: &Keys) -> bool {
+    let stamp = Stamp::of(stored);
+    stamp == fitting_stamp(stored, keys, stamp.spare)
+}
+
+/// Encrypts, stamps and signs an encoded page.
+pub(crate) fn close(mut plain: Box<Block>, keys: &Keys, number: u32, spare: u32) -> Box<Block> {
+    let mut stored = plain.clone();
+    envelope::encrypt(&mut stored, &keys.directory, number);
+    let stamp = fitting_stamp(&stored, keys, spare);
+    stamp.write(&mut plain);
+    stamp.write(&mut stored);
+    put(
+        &mut *stored,
+        BODY,
+        &[&keys.directory.mac.of(&plain[..BODY])],
+    );
+    stored
 }
 
 impl Page {
@@ -147,6 +199,11 @@ impl Page {
         block
     }
 
+    /// The block that it was decoded from. Only the head and the tag outlast a change.
+    pub fn block(&self) -> &Block {
+        &self.bytes
+    }
+
     pub fn next(&self) -> u32 {
         next_of(&self.bytes)
     }
@@ -174,18 +231,8 @@ impl Page {
     }
 
     pub fn names(&self) -> impl Iterator<Item = Name<'_>> {
-        self.name_spans().map(|span| {
-            let bytes = &self.bytes[span];
-            let tail = bytes.len() - 24;
-            Name {
-                id: u32_at(bytes, 0),
-                kind: u16_at(bytes, 4),
-                name: &bytes[8..tail],
-                created: u64_at(bytes, tail),
-                updated: u64_at(bytes, tail + 8),
-                size: u64_at(bytes, tail + 16),
-            }
-        })
+        self.name_spans()
+            .filter_map(|span| Name::decode(&self.bytes[span]))
     }
 
     fn write_name(&mut self, at: usize, name: &Name<'_>) -> usize {

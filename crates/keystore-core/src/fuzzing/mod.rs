@@ -3,7 +3,7 @@
 mod parsers;
 mod wallet;
 
-pub use parsers::{attributes, data_block, directory, header, journal, master};
+pub use parsers::{attributes, data_block, directory, header, journal, master, remnant, state};
 pub use wallet::wallet;
 
 /// Sound inputs to start from, each with the name of its target.
@@ -26,6 +26,8 @@ mod tests {
             "header" => header,
             "journal" => journal,
             "master" => master,
+            "remnant" => remnant,
+            "state" => state,
             _ => wallet,
         };
         target(input);

@@ -12,7 +12,10 @@ use crate::format::header::{GPG_RECORD, Header, Record};
 use crate::format::journal::{Change, Journal};
 use crate::format::master::{Master, Place};
 use crate::format::page::{Name, Page};
+use crate::format::spare::Home;
+use crate::format::state::{self, MAC_AT, STATE_AT, State};
 use crate::format::{BLOCK, BODY, Block, BlockId, attributes, blank, put, u16_at};
+use crate::guard::plausible_names;
 use crate::{Attributes, WalletKey};
 
 fn block_of(input: &[u8]) -> Box<Block> {
@@ -44,10 +47,11 @@ pub fn master(input: &[u8]) {
     let Ok(master) = Master::decode(&block_of(input), &outer.cipher, Place::ROOT) else {
         return;
     };
-    crate::slots::describe(&master, &[])
+    crate::slots::describe(&master, &[], Default::default())
         .iter()
         .for_each(|slot| drop(format!("{:?}", slot.kdf())));
-    let mut again = master.encode(&outer, &mut random(), true);
+    let mut again = master.encode(&outer.cipher, &mut random(), true);
+    envelope::close(&mut again, &outer, 1);
     assert_eq!(
         envelope::open(&mut again, &outer, 1, BlockType::Master, 1),
         Ok(())
@@ -75,6 +79,39 @@ pub fn directory(input: &[u8]) {
     page.names().for_each(|name| again.remove_name(name.id));
     page.runs().for_each(|run| again.cut_run(run.id, 0));
     assert_eq!(again.room(), Page::empty().room());
+}
+
+/// The state of a master block, whose MAC is made right. The input is also read as a spare.
+pub fn state(input: &[u8]) {
+    let (guard, mut plain) = (data_keys().guard, blank());
+    put(
+        &mut *plain,
+        STATE_AT,
+        &[&input[..input.len().min(BODY - STATE_AT)]],
+    );
+    let signature = state::signature(&guard, &plain);
+    put(&mut *plain, MAC_AT, &[&signature]);
+    if let Some(found) = State::decode(&plain, &guard) {
+        let mut again = blank();
+        found.encode(&mut again, &guard);
+        assert_eq!(State::decode(&again, &guard), Some(found));
+        again[STATE_AT + input.len() % (MAC_AT + 32 - STATE_AT)] ^= 1;
+        assert_eq!(State::decode(&again, &guard), None);
+    }
+    let spare = block_of(input);
+    if let Some(home) = Home::named_by(&*spare, 1) {
+        let restored = home.restore(spare.clone()).expect("it names that home");
+        assert!(home.spare_of(&restored) == spare);
+    }
+}
+
+/// A decrypted directory block that fails its MAC. The names found in it must make a page again.
+pub fn remnant(input: &[u8]) {
+    let (block, mut page) = (block_of(input), Page::empty());
+    let mut names: Vec<Name<'_>> = plausible_names(&block).collect();
+    names.retain(|name| page.push_name(name));
+    let again = Page::decode(page.encode(1, &mut random(), false)).expect("it was just encoded");
+    assert!(again.names().eq(names));
 }
 
 fn data_keys() -> Keys {
@@ -203,9 +240,15 @@ pub(super) fn seeds() -> Vec<(&'static str, Vec<u8>)> {
     ];
     for block in plain_blocks() {
         match BlockType::of(&block) {
-            Some(BlockType::Master) => seeds.push(("master", block.to_vec())),
-            Some(BlockType::Directory) => seeds.push(("directory", block.to_vec())),
-            _ => {}
+            Some(BlockType::Master) => seeds.extend([
+                ("master", block.to_vec()),
+                ("state", block[STATE_AT..].to_vec()),
+            ]),
+            Some(BlockType::Directory) => {
+                seeds.extend(["directory", "remnant"].map(|it| (it, block.to_vec())))
+            }
+            None => seeds.push(("state", block[..64].to_vec())),
+            Some(BlockType::Data) => {}
         }
     }
     seeds

@@ -86,6 +86,8 @@ fn changed(input: &[u8]) -> Memory {
             Some(keys) if envelope::encrypted_size(block) <= BODY - 16 => {
                 envelope::close(block, keys, number)
             }
+            // A spare stays as it is: stale if its block changed, damaged if it did itself.
+            None if number > 0 => {}
             _ => {
                 let checksum = Mac::zero().of(&block[..BODY]);
                 put(block, BODY, &[&checksum]);

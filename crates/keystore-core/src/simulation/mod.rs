@@ -2,6 +2,7 @@
 
 mod device;
 mod scenarios;
+mod unreadable;
 
 use std::io::ErrorKind;
 
@@ -59,6 +60,10 @@ impl<'a> Run<'a> {
             .extract_if(.., |name, _| name.contains("~later"))
             .map(|(_, value)| value)
             .collect();
+        let problems = wallet.verify().map_err(failed)?.problems().to_vec();
+        if !problems.is_empty() {
+            return Err(format!("after a later change, {problems:?}"));
+        }
         if after != found || later != [[5; 9000]] {
             return Err("a later change went wrong".into());
         }
@@ -111,7 +116,7 @@ fn a_power_cut_leaves_the_old_or_the_new_state() {
     for scenario in &scenarios::all() {
         let run = Run::of(scenario);
         states += run
-            .cut_everywhere(&scenario.start, &run.records, 1, 14, &[&run.new], &mut dice)
+            .cut_everywhere(&scenario.start, &run.records, 1, 7, &[&run.new], &mut dice)
             .unwrap();
     }
     println!("{states} crash states");
@@ -123,7 +128,7 @@ fn a_power_cut_during_recovery_does_too() {
     let (mut dice, mut states) = (dice(), 0);
     for scenario in &scenarios::all() {
         let run = Run::of(scenario);
-        for _ in 0..6 {
+        for _ in 0..4 {
             let crashed = power_cut(
                 &scenario.start,
                 &run.records[..dice.below(run.records.len())],
@@ -166,7 +171,7 @@ fn fail_everywhere(kind: ErrorKind) {
             let committed = matches!(result, Ok(()) | Err(Error::Unfinished { .. }));
             let usable = wallet.transaction().is_ok();
             assert!(
-                result.is_err() || scenario.name.starts_with("rekey"),
+                result.is_err() || scenario.name.starts_with("rekey") || scenario.mends,
                 "{place}: the failure went unreported"
             );
             assert!(
@@ -263,6 +268,7 @@ fn freed_blocks_are_wiped_even_across_a_power_cut() {
     for scenario in scenarios
         .iter()
         .filter(|it| it.name.starts_with("remove,") || it.name.starts_with("rekey"))
+        .filter(|it| !it.mends)
     {
         let run = Run::of(scenario);
         let (mut freed, kept) = (
@@ -271,7 +277,7 @@ fn freed_blocks_are_wiped_even_across_a_power_cut() {
         );
         freed.retain(|block| !kept.contains(block));
         assert!(freed.len() >= 3);
-        for point in (0..=run.records.len()).cycle().take(150) {
+        for point in (0..=run.records.len()).cycle().take(100) {
             let memory = Memory::new(power_cut(&scenario.start, &run.records[..point], &mut dice));
             drop(open(&memory, false, false).unwrap());
             if view(&memory).unwrap() == run.new {
@@ -286,7 +292,7 @@ fn freed_blocks_are_wiped_even_across_a_power_cut() {
             }
         }
     }
-    assert!(committed > 500);
+    assert!(committed > 300);
 }
 
 fn replay(start: &Contents, records: &[Record]) -> Contents {

@@ -3,7 +3,12 @@
 use std::collections::BTreeMap;
 use std::time::UNIX_EPOCH;
 
-use crate::storage::memory::{Contents, Memory};
+use crate::crypto::Keys;
+use crate::format::BLOCK;
+use crate::format::envelope::{self, BlockType, Stamp};
+use crate::format::header::Header;
+use crate::format::state::STATE_AT;
+use crate::storage::memory::{Contents, Memory, WALLET};
 use crate::*;
 
 pub struct Scenario {
@@ -11,6 +16,8 @@ pub struct Scenario {
     pub start: Contents,
     pub in_child: bool,
     pub change: Change,
+    /// Whether the guard is first brought up to date, in a commit of its own.
+    pub mends: bool,
 }
 
 type Change = fn(&mut Wallet) -> Result<()>;
@@ -143,7 +150,7 @@ pub fn open(memory: &Memory, in_child: bool, read_only: bool) -> Result<Wallet> 
     }
 }
 
-fn start(data_files: u32, with_child: bool) -> Result<Contents> {
+pub fn start(data_files: u32, with_child: bool) -> Result<Contents> {
     let memory = Memory::create(&NewWallet::new(slot("pw")).data_files(data_files))?;
     if with_child {
         within(&mut open(&memory, false, false)?, |it| {
@@ -173,22 +180,106 @@ pub fn all() -> Vec<Scenario> {
                 start: start.clone(),
                 in_child,
                 change,
+                mends: false,
+            });
+        }
+    }
+    for (condition, start) in unsettled().unwrap() {
+        for (name, change) in [CHANGES[3], CHANGES[11]] {
+            scenarios.push(Scenario {
+                name: format!("{name}, {condition}"),
+                start: start.clone(),
+                in_child: false,
+                change,
+                mends: true,
             });
         }
     }
     scenarios
 }
 
+/// Wallets whose first change must mend or guard them.
+fn unsettled() -> Result<[(&'static str, Contents); 3]> {
+    let memory = Memory::new(start(1, false)?);
+    let earlier = memory.contents();
+    open(&memory, false, false)?.set("small", "another secret")?;
+    let (mut destroyed, mut stale) = (memory.contents(), memory.contents());
+    destroyed
+        .values_mut()
+        .for_each(|file| file[..BLOCK].fill(0));
+    destroyed.entry(WALLET.into()).or_default()[..3 * BLOCK].fill(0);
+    let master_and_page = BLOCK..3 * BLOCK;
+    stale.entry(WALLET.into()).or_default()[master_and_page.clone()]
+        .copy_from_slice(&earlier[WALLET][master_and_page]);
+    Ok([
+        ("destroyed blocks", destroyed),
+        ("stale blocks", stale),
+        ("no guard", without_guard(start(0, false)?)?),
+    ])
+}
+
+/// The wallet as akt 0.1 would have written it.
+fn without_guard(mut contents: Contents) -> Result<Contents> {
+    let keys = open(&Memory::new(contents.clone()), false, true)?
+        .keys()
+        .clone();
+    let (outer, directory) = (
+        keys.outer.0.block_keys(),
+        Keys::new(1, &keys.inner).directory,
+    );
+    for (block, number) in contents
+        .entry(WALLET.into())
+        .or_default()
+        .as_chunks_mut()
+        .0
+        .iter_mut()
+        .zip(0..)
+    {
+        match BlockType::of(block) {
+            Some(BlockType::Data) => {}
+            Some(kind) => {
+                let keys = if kind == BlockType::Master {
+                    &outer
+                } else {
+                    &directory
+                };
+                envelope::open(block, keys, number, kind, 1).unwrap();
+                Stamp::default().write(block);
+                if kind == BlockType::Master {
+                    block[STATE_AT..].fill(0);
+                }
+                envelope::close(block, keys, number);
+            }
+            None if number == 0 => {
+                let header = Header {
+                    was_guarded: false,
+                    ..Header::decode(block).unwrap()
+                };
+                *block = *header.encode().unwrap();
+            }
+            None => block.fill(0),
+        }
+    }
+    Ok(contents)
+}
+
 /// Every value and every credential that works, in the root and in all children.
 pub type View = BTreeMap<String, Vec<u8>>;
 
 pub fn view(memory: &Memory) -> Result<View> {
+    let (mut view, mut failures) = (View::new(), Vec::new());
+    look(&open(memory, false, true)?, "", &mut view, &mut failures)?;
+    failures.pop().map_or(Ok(view), Err)
+}
+
+/// Without the values that cannot be read.
+pub fn view_with_gaps(memory: &Memory) -> Result<View> {
     let mut view = View::new();
-    look(&open(memory, false, true)?, "", &mut view)?;
+    look(&open(memory, false, true)?, "", &mut view, &mut Vec::new())?;
     Ok(view)
 }
 
-fn look(wallet: &Wallet, path: &str, view: &mut View) -> Result<()> {
+fn look(wallet: &Wallet, path: &str, view: &mut View, failures: &mut Vec<Error>) -> Result<()> {
     let locked = wallet.locked();
     for password in ["second", "third"] {
         view.insert(
@@ -223,8 +314,16 @@ fn look(wallet: &Wallet, path: &str, view: &mut View) -> Result<()> {
             entry.attributes()
         );
         match entry.kind() {
-            Kind::Wallet => look(&wallet.child(entry.name())?.unlock("pw")?, &name, view)?,
-            _ => drop(view.insert(name, wallet.get(entry.name())?.to_vec())),
+            Kind::Wallet => look(
+                &wallet.child(entry.name())?.unlock("pw")?,
+                &name,
+                view,
+                failures,
+            )?,
+            _ => match wallet.get(entry.name()) {
+                Ok(value) => drop(view.insert(name, value.to_vec())),
+                Err(error) => failures.push(error),
+            },
         }
     }
     Ok(())

@@ -8,7 +8,7 @@ use super::Kdf;
 use crate::crypto::{CipherKey, InnerSets, KeySet, Mac, Random, Tag, equal};
 use crate::error::{Error, Result};
 use crate::format::header::Header;
-use crate::format::master::{LockedSets, Master};
+use crate::format::master::{LockedSets, Master, Slot};
 use crate::format::{array_at, put};
 use crate::limits::SLOTS;
 
@@ -112,6 +112,12 @@ impl WalletKeys {
         })
     }
 
+    /// Whether some slot holds the same inner sets, as all do until a rekey.
+    pub(crate) fn are_held_by(&self, master: &Master) -> bool {
+        let mut slots = master.slots.iter().filter_map(Slot::locked);
+        slots.any(|sets| super::unlock::holds(sets, &self.inner))
+    }
+
     /// The number of the slot that opened, from 1.
     pub fn slot(&self) -> u8 {
         self.slot as u8 + 1
@@ -176,7 +182,7 @@ impl GpgRecord {
         self.tag
     }
 
-    /// The binary OpenPGP message. The header is not authenticated, so neither is this.
+    /// The binary OpenPGP message. See [`SlotInfo::is_authenticated`](crate::SlotInfo::is_authenticated).
     pub fn message(&self) -> &[u8] {
         &self.message
     }

@@ -4,15 +4,24 @@ use super::credentials::fingerprint;
 use super::{GpgRecord, Kdf};
 use crate::crypto::Tag;
 use crate::format::master::{Lock, Master, Slot};
+use crate::limits::SLOTS;
 
 /// A slot that is in use. One that was written again differs, even with the same password.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, Eq)]
 pub struct SlotInfo {
     number: u8,
     kind: SlotKind,
     record: Option<GpgRecord>,
     fingerprint: Option<Tag>,
     authenticated: bool,
+}
+
+/// A locked wallet cannot tell what is authenticated, and its slots are the same all the same.
+impl PartialEq for SlotInfo {
+    fn eq(&self, other: &Self) -> bool {
+        (self.number, self.kind, &self.record, self.fingerprint)
+            == (other.number, other.kind, &other.record, other.fingerprint)
+    }
 }
 
 /// What opens a slot, and at what cost.
@@ -77,7 +86,11 @@ impl SlotInfo {
     }
 }
 
-pub(crate) fn describe(master: &Master, records: &[GpgRecord]) -> Vec<SlotInfo> {
+pub(crate) fn describe(
+    master: &Master,
+    records: &[GpgRecord],
+    vouched: [bool; SLOTS],
+) -> Vec<SlotInfo> {
     let used = master
         .slots
         .iter()
@@ -115,7 +128,7 @@ pub(crate) fn describe(master: &Master, records: &[GpgRecord]) -> Vec<SlotInfo> 
             kind,
             record,
             fingerprint: slot.locked().map(fingerprint),
-            authenticated: false,
+            authenticated: vouched[usize::from(number) - 1],
         }
     })
     .collect()

@@ -4,7 +4,6 @@ use super::credentials::Credential;
 use super::{GpgSecret, NewSlot, WalletKey, WalletKeys, check_password};
 use crate::crypto::{CipherKey, InnerSets, Mac, Random};
 use crate::error::{Error, Result};
-use crate::format::Block;
 use crate::format::header::{GPG_RECORD, Header, MAX_RECORD_SIZE, Record};
 use crate::format::master::{Lock, LockedSets, Master, Place, Slot};
 use crate::limits::SLOTS;
@@ -15,6 +14,8 @@ pub(crate) struct SlotTable {
     pub header: Option<Header>,
     pub outer: WalletKey,
     pub inner: InnerSets,
+    /// Which slots have a GPG record that we wrote.
+    pub vouched: [bool; SLOTS],
     pub kdf_limit: u32,
 }
 
@@ -36,6 +37,7 @@ impl SlotTable {
             header,
             outer,
             inner: InnerSets::generate(&mut Random::new()?),
+            vouched: [false; SLOTS],
             kdf_limit,
         })
     }
@@ -124,13 +126,14 @@ impl SlotTable {
             &InnerSets::SECRETS,
         );
         self.master.slots[index] = Slot::Locked(sets);
+        self.vouched[index] = new.is_gpg();
         Ok(())
     }
 
-    /// The header, without the records that no slot uses: those still hold the outer keys.
-    pub fn header_block(&mut self) -> Result<Option<Box<Block>>> {
+    /// Drops the records that no slot uses, since those still hold the outer keys. The rest must fit.
+    pub fn prune_header(&mut self) -> Result<()> {
         let Some(header) = &mut self.header else {
-            return Ok(None);
+            return Ok(());
         };
         let in_use = |tag| {
             self.master
@@ -141,13 +144,7 @@ impl SlotTable {
         header
             .records
             .retain(|record| record.gpg_tag().is_none_or(in_use));
-        header.encode().ok_or(Error::HeaderFull).map(Some)
-    }
-
-    pub fn master_block(&self, zero_fill: bool) -> Result<Box<Block>> {
-        Ok(self
-            .master
-            .encode(&self.outer.0.block_keys(), &mut Random::new()?, zero_fill))
+        header.encode().ok_or(Error::HeaderFull).map(drop)
     }
 
     /// The keys as this slot would give them.

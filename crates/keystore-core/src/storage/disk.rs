@@ -2,54 +2,52 @@
 
 use std::io;
 use std::ops::Range;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
+use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::{panic, slice};
 
 use hashbrown::HashMap;
 
+use super::witness::Witness;
 use super::{Access, Storage, Volume};
 use crate::error::{Error, Result};
-use crate::format::header::{self, Header};
-use crate::format::{BLOCK, Block, BlockId, WALLET_FILE, array_at, blank};
+use crate::format::master::Place;
+use crate::format::{BLOCK, Block, BlockId, WALLET_FILE, blank};
+use crate::pipeline::lock;
 
-struct OpenFile {
+pub(super) struct OpenFile {
     id: u32,
-    path: PathBuf,
-    storage: Box<dyn Storage>,
+    pub path: PathBuf,
+    pub storage: Box<dyn Storage>,
     unsynced: AtomicBool,
-    /// Some file systems count no links at all.
-    was_linked: bool,
+    /// Held through each change, so that it and the file never disagree by our own doing.
+    witness: Mutex<Witness>,
+}
+
+impl OpenFile {
+    fn check_undisturbed(&self, witness: &Witness) -> Result<()> {
+        let agrees = witness.agrees(&*self.storage);
+        if agrees.map_err(|it| Error::io("read", &self.path, it))? && self.storage.is_in_place() {
+            return Ok(());
+        }
+        Err(Error::Replaced {
+            path: self.path.clone(),
+        })
+    }
 }
 
 pub(crate) struct Disk {
     /// The wallet file first.
     files: Vec<OpenFile>,
+    pub(super) access: Access,
     /// The images of a complete journal that a reader may not write in place.
     pub(super) overlay: HashMap<u32, Box<Block>>,
     /// What the commit that opening finished had freed.
     pub unwiped: Vec<(u32, Range<u32>)>,
+    /// Whether the end of the wallet file cannot be read, so that a journal may be there.
+    pub hides_its_end: bool,
     poisoned: AtomicBool,
-}
-
-/// The header of any wallet or data file, as it is on the disk.
-pub(crate) fn read_header(path: &Path, storage: &dyn Storage) -> Result<Header> {
-    let failed = |error| Error::io("read", path, error);
-    let mut block = [0; BLOCK];
-    let length = storage.length().map_err(failed)?.min(BLOCK as u64) as usize;
-    storage.read(0, &mut block[..length]).map_err(failed)?;
-    header::recognise(&block[..length]).map_err(|cause| Error::NotAWallet {
-        path: path.to_owned(),
-        cause,
-    })?;
-    if length < BLOCK {
-        return Err(Error::corrupted("the file is truncated within its header"));
-    }
-    decode_header(&block)
-}
-
-fn decode_header(block: &Block) -> Result<Header> {
-    Header::decode(block).map_err(|flaw| Error::corrupted(format!("its header {flaw}")))
 }
 
 impl Disk {
@@ -57,96 +55,50 @@ impl Disk {
     pub fn open(volume: &dyn Volume, access: Access) -> Result<Self> {
         let mut disk = Self {
             files: Vec::new(),
+            access,
             overlay: HashMap::new(),
             unwiped: Vec::new(),
+            hides_its_end: false,
             poisoned: AtomicBool::new(false),
         };
-        disk.push(
-            WALLET_FILE,
-            volume.path().to_owned(),
-            volume.open_wallet(access)?,
-        );
-        disk.recover(access.writes())?;
+        let storage = volume.open_wallet(access)?;
+        disk.push(WALLET_FILE, volume.path().to_owned(), storage)?;
+        disk.watch(BlockId::in_wallet(Place::ROOT.block))?;
+        disk.recover()?;
         Ok(disk)
     }
 
-    fn push(&mut self, id: u32, path: PathBuf, storage: Box<dyn Storage>) {
+    pub(super) fn push(&mut self, id: u32, path: PathBuf, storage: Box<dyn Storage>) -> Result<()> {
+        let witness = Witness::of(&*storage).map_err(|error| Error::io("read", &path, error))?;
         self.files.push(OpenFile {
             id,
             path,
-            was_linked: storage.is_linked(),
             storage,
             unsynced: AtomicBool::new(false),
+            witness: Mutex::new(witness),
         });
+        self.watch(BlockId {
+            file: id,
+            number: 0,
+        })
     }
 
-    /// With a list for `problems`, damage is noted there and the best guess is returned.
-    pub fn header(&self, problems: Option<&mut Vec<String>>) -> Result<Header> {
-        let file = self.file(WALLET_FILE)?;
-        let header = match self.overlay.get(&0) {
-            Some(image) => decode_header(image),
-            None => read_header(&file.path, &*file.storage),
-        };
-        match (header, problems) {
-            (Ok(header), _) if header.storage_id != WALLET_FILE => Err(Error::NotAWallet {
-                path: file.path.clone(),
-                cause: "it is one of a wallet's data files",
-            }),
-            (Err(error), Some(problems)) if self.has_root_master() => {
-                problems.push(error.into_cause());
-                let block = self.read_block(0)?;
-                let bare = Header {
-                    uuid: array_at(&*block, 16),
-                    ..Header::default()
-                };
-                Ok(Header::decode_unchecked(&block).unwrap_or(bare))
-            }
-            (header, _) => header,
-        }
-    }
-
-    /// Tells a wallet that lost its header from a file that never was one.
-    fn has_root_master(&self) -> bool {
-        self.read_block(1)
-            .is_ok_and(|block| block.starts_with(&[1, 1, 0x0f, 0xd0, 0, 0, 0, 1]))
-    }
-
-    /// With a list for `problems`, a missing or damaged data file is noted there.
-    pub fn open_data_files(
-        &mut self,
-        volume: &dyn Volume,
-        header: &Header,
-        writable: bool,
-        mut problems: Option<&mut Vec<String>>,
-    ) -> Result<()> {
-        for &id in &header.data_files {
-            let checked = volume
-                .open_data(&header.data_file_name(id), writable)
-                .and_then(|(path, storage)| {
-                    let found = read_header(&path, &*storage);
-                    self.push(id, path, storage);
-                    match found {
-                        Ok(found) if (found.uuid, found.storage_id) == (header.uuid, id) => Ok(()),
-                        Ok(_) => Err(Error::corrupted(format!(
-                            "data file {id} belongs elsewhere"
-                        ))),
-                        Err(error) => Err(Error::corrupted(format!(
-                            "data file {id}: {}",
-                            error.into_cause()
-                        ))),
-                    }
-                });
-            match (checked, &mut problems) {
-                (Err(error), Some(problems)) => problems.push(error.into_cause()),
-                (checked, _) => checked?,
-            }
+    /// From now on, a writer stops if another program changes this block.
+    pub fn watch(&self, block: BlockId) -> Result<()> {
+        let file = self.file(block.file)?;
+        if self.access.writes() {
+            lock(&file.witness).watch(&*file.storage, block.number);
         }
         Ok(())
     }
 
-    fn file(&self, id: u32) -> Result<&OpenFile> {
+    pub(super) fn file(&self, id: u32) -> Result<&OpenFile> {
         let found = self.files.iter().find(|file| file.id == id);
         found.ok_or_else(|| Error::corrupted(format!("data file {id} is missing")))
+    }
+
+    pub fn is_writable(&self) -> bool {
+        self.access.writes()
     }
 
     pub fn file_ids(&self) -> impl Iterator<Item = u32> {
@@ -203,8 +155,13 @@ impl Disk {
 
     /// A refused write to a full disk leaves the files in a known state; any other failure poisons.
     pub fn write(&self, start: BlockId, bytes: &[u8]) -> Result<()> {
-        self.change(start.file, bytes.len(), |storage| {
-            storage.write(offset(start.number), bytes)
+        self.change(start.file, bytes.len(), |storage, witness| {
+            let written = storage.write(offset(start.number), bytes);
+            match written {
+                Ok(()) => witness.note_write(start.number, bytes.as_chunks().0),
+                Err(_) => witness.look_again(storage)?,
+            }
+            written
         })
     }
 
@@ -213,19 +170,26 @@ impl Disk {
         if self.length(id)? <= offset(blocks) {
             return Ok(());
         }
-        self.change(id, BLOCK, |storage| storage.set_length(offset(blocks)))
+        self.change(id, BLOCK, |storage, witness| {
+            let cut = storage.set_length(offset(blocks));
+            witness.look_again(storage).and(cut)
+        })
     }
 
+    /// A file that is no longer the one that we read gets nothing.
     fn change(
         &self,
         id: u32,
         size: usize,
-        step: impl FnOnce(&dyn Storage) -> io::Result<()>,
+        step: impl FnOnce(&dyn Storage, &mut Witness) -> io::Result<()>,
     ) -> Result<()> {
         self.check()?;
         let file = self.file(id)?;
-        let result =
-            step(&*file.storage).map_err(|error| Error::writing(&file.path, size as u64, error));
+        let mut witness = lock(&file.witness);
+        let result = file.check_undisturbed(&witness).and_then(|()| {
+            step(&*file.storage, &mut witness)
+                .map_err(|error| Error::writing(&file.path, size as u64, error))
+        });
         // Afterwards, since a sync on another thread may have missed this change.
         file.unsynced.store(true, Ordering::SeqCst);
         if matches!(result, Err(Error::Io { .. })) {
@@ -251,17 +215,32 @@ impl Disk {
         Ok(())
     }
 
-    /// A program that takes no lock, such as git, may have put another file in the place of ours.
-    pub fn check_linked(&self) -> Result<()> {
-        let gone = self
-            .files
-            .iter()
-            .find(|file| file.was_linked && !file.storage.is_linked());
-        gone.map_or(Ok(()), |file| {
-            Err(Error::Replaced {
-                path: file.path.clone(),
-            })
-        })
+    /// A program that takes no lock, such as git or cp, may have moved, replaced or overwritten a file.
+    pub fn check_undisturbed(&self) -> Result<()> {
+        let mut files = self.files.iter().filter(|_| self.access.writes());
+        files.try_for_each(|file| file.check_undisturbed(&lock(&file.witness)))
+    }
+
+    /// Whether the open files still hold what we left in them, whatever became of their names.
+    pub fn is_intact(&self) -> bool {
+        let agrees = |file: &OpenFile| lock(&file.witness).agrees(&*file.storage);
+        self.files.iter().all(|file| agrees(file).unwrap_or(false))
+    }
+
+    pub fn admit_readers(&self) -> Result<()> {
+        self.file(WALLET_FILE)?.storage.admit_readers();
+        Ok(())
+    }
+
+    /// Runs a change of live blocks while no admitted reader is inside.
+    pub(super) fn without_readers(&self, change: impl FnOnce() -> Result<()>) -> Result<()> {
+        let OpenFile { storage, path, .. } = self.file(WALLET_FILE)?;
+        if !storage.exclude_readers(true) {
+            return Err(Error::Busy { path: path.clone() });
+        }
+        let result = change();
+        storage.exclude_readers(false);
+        result
     }
 
     /// Runs a change that calls the caller's code. If that panics and the caller goes on,

@@ -6,35 +6,81 @@ use std::io;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{FileExt, MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use super::{Access, Storage, Volume};
+use super::{Access, Storage, Volume, gate};
 use crate::error::{Error, Result};
 
-impl Storage for File {
+struct NamedFile {
+    file: File,
+    /// Absolute, since the program may change its directory.
+    path: PathBuf,
+    identity: Identity,
+    admits_readers: AtomicBool,
+}
+
+/// The device and the inode.
+type Identity = (u64, u64);
+
+fn identity(metadata: &fs::Metadata) -> Identity {
+    (metadata.dev(), metadata.ino())
+}
+
+impl NamedFile {
+    fn open(path: &Path, access: Access) -> Result<Box<dyn Storage>> {
+        let (file, failed) = (lock(path, access)?, |error| Error::io("open", path, error));
+        Ok(Box::new(Self {
+            path: std::path::absolute(path).map_err(failed)?,
+            identity: identity(&file.metadata().map_err(failed)?),
+            file,
+            admits_readers: AtomicBool::new(false),
+        }))
+    }
+}
+
+impl Storage for NamedFile {
     fn read(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
-        self.read_exact_at(buffer, offset)
+        self.file.read_exact_at(buffer, offset)
     }
 
     fn write(&self, offset: u64, bytes: &[u8]) -> io::Result<()> {
-        self.write_all_at(bytes, offset)
+        self.file.write_all_at(bytes, offset)
     }
 
     fn length(&self) -> io::Result<u64> {
-        Ok(self.metadata()?.len())
+        Ok(self.file.metadata()?.len())
     }
 
     fn set_length(&self, length: u64) -> io::Result<()> {
-        self.set_len(length)
+        self.file.set_len(length)
     }
 
     fn sync(&self) -> io::Result<()> {
-        self.sync_data()
+        self.file.sync_data()
     }
 
-    fn is_linked(&self) -> bool {
-        self.metadata().is_ok_and(|metadata| metadata.nlink() > 0)
+    fn is_in_place(&self) -> bool {
+        match fs::metadata(&self.path) {
+            Ok(named) => identity(&named) == self.identity,
+            // A directory above the current one may be closed to us, which proves nothing.
+            Err(error) => error.kind() == io::ErrorKind::PermissionDenied,
+        }
+    }
+
+    fn admit_readers(&self) {
+        let admitted = gate::admit_readers(&self.file);
+        self.admits_readers.store(admitted, Ordering::SeqCst);
+    }
+
+    fn exclude_readers(&self, exclude: bool) -> bool {
+        match (self.admits_readers.load(Ordering::SeqCst), exclude) {
+            (true, true) => return gate::close(&self.file),
+            (true, false) => gate::reopen(&self.file),
+            (false, _) => {}
+        }
+        true
     }
 }
 
@@ -43,6 +89,8 @@ pub(crate) struct Files {
     pub(super) path: PathBuf,
     /// Where data files are looked for; new ones go to the first.
     pub(super) data_dirs: Vec<PathBuf>,
+    /// What a draft's data files have before their names.
+    pub(super) data_prefix: String,
 }
 
 impl Files {
@@ -52,39 +100,48 @@ impl Files {
         Self {
             path: path.to_owned(),
             data_dirs,
+            data_prefix: String::new(),
         }
     }
 
-    /// Whether the path still names this open file, which `create` may have replaced.
-    fn names(&self, file: &File) -> io::Result<bool> {
-        let (named, open) = (fs::metadata(&self.path)?, file.metadata()?);
-        Ok((named.dev(), named.ino()) == (open.dev(), open.ino()))
+    /// Whether the wallet file is the one that `other` names.
+    pub fn is_at(&self, other: &Path) -> bool {
+        let [own, other] = [&self.path, other].map(|it| fs::metadata(it).ok());
+        own.zip(other)
+            .is_some_and(|(own, other)| identity(&own) == identity(&other))
     }
+}
 
-    pub(super) fn lock(&self, access: Access) -> Result<File> {
-        let failed = |error| Error::io("lock", &self.path, error);
-        let (started, mut pause) = (Instant::now(), Duration::from_micros(500));
-        loop {
-            let file = open(&self.path, access.writes())?;
-            let (attempt, timeout) = match access {
-                Access::Peek => return Ok(file),
-                Access::Read(timeout) => (file.try_lock_shared(), timeout),
-                Access::Write(timeout) => (file.try_lock(), timeout),
-            };
-            match attempt {
-                Ok(()) if self.names(&file).map_err(failed)? => return Ok(file),
-                Ok(()) | Err(TryLockError::WouldBlock) => {}
-                Err(TryLockError::Error(error)) => return Err(failed(error)),
+pub(super) fn lock(path: &Path, access: Access) -> Result<File> {
+    let failed = |error| Error::io("lock", path, error);
+    let (started, mut pause) = (Instant::now(), Duration::from_micros(500));
+    loop {
+        let file = open(path, access.writes())?;
+        let (attempt, timeout) = match access {
+            Access::Peek => return Ok(file),
+            Access::Read(timeout) | Access::ReadBeside(timeout) => {
+                (file.try_lock_shared(), timeout)
             }
-            if started.elapsed() >= timeout {
-                return Err(Error::Busy {
-                    path: self.path.clone(),
-                });
+            Access::Write(timeout) => (file.try_lock(), timeout),
+        };
+        let is_ours = match attempt {
+            Ok(()) => !(access.writes() && gate::has_readers(&file)),
+            Err(TryLockError::WouldBlock) => {
+                matches!(access, Access::ReadBeside(_)) && gate::enter(&file)
             }
-            drop(file);
-            thread::sleep(pause);
-            pause = (2 * pause).min(Duration::from_millis(20));
+            Err(TryLockError::Error(error)) => return Err(failed(error)),
+        };
+        // `create` may have put another file there meanwhile.
+        let is_named = || Ok(identity(&fs::metadata(path)?) == identity(&file.metadata()?));
+        if is_ours && is_named().map_err(failed)? {
+            return Ok(file);
         }
+        if started.elapsed() >= timeout {
+            return Err(Error::Busy { path: path.into() });
+        }
+        drop(file);
+        thread::sleep(pause);
+        pause = (2 * pause).min(Duration::from_millis(20));
     }
 }
 
@@ -94,18 +151,24 @@ impl Volume for Files {
     }
 
     fn open_wallet(&self, access: Access) -> Result<Box<dyn Storage>> {
-        Ok(Box::new(self.lock(access)?))
+        NamedFile::open(&self.path, access)
     }
 
-    fn open_data(&self, name: &str, writable: bool) -> Result<(PathBuf, Box<dyn Storage>)> {
-        let mut paths = self.data_dirs.iter().map(|dir| dir.join(name));
+    fn open_data(&self, name: &str, access: Access) -> Result<(PathBuf, Box<dyn Storage>)> {
+        let name = [&self.data_prefix, name].concat();
+        let mut paths = self.data_dirs.iter().map(|dir| dir.join(&name));
         let Some(path) = paths.clone().find(|path| path.try_exists().unwrap_or(true)) else {
             return Err(Error::MissingDataFile {
                 path: paths.next().unwrap_or_default(),
             });
         };
-        let file = open(&path, writable)?;
-        Ok((path, Box::new(file)))
+        let access = if access.writes() {
+            access
+        } else {
+            Access::Peek
+        };
+        let file = NamedFile::open(&path, access)?;
+        Ok((path, file))
     }
 }
 

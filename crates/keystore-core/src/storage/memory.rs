@@ -40,10 +40,14 @@ impl Event {
 /// Carries out an event on the named file, or some of it, or fails.
 pub(crate) type Device = Arc<dyn Fn(&str, Event, &mut Vec<u8>) -> io::Result<()> + Send + Sync>;
 
+/// Whether a read of the named file, at this offset and of this length, fails.
+pub(crate) type ReadFault = Arc<dyn Fn(&str, usize, usize) -> bool + Send + Sync>;
+
 #[derive(Clone)]
 pub(crate) struct Memory {
     contents: Arc<Mutex<Contents>>,
     device: Device,
+    read_fails: ReadFault,
 }
 
 impl Memory {
@@ -61,7 +65,13 @@ impl Memory {
         Self {
             contents: Arc::new(Mutex::new(contents)),
             device,
+            read_fails: Arc::new(|_, _, _| false),
         }
+    }
+
+    #[cfg(test)]
+    pub fn failing_reads(self, read_fails: ReadFault) -> Self {
+        Self { read_fails, ..self }
     }
 
     pub fn create(new: &NewWallet<'_>) -> Result<Self> {
@@ -103,7 +113,7 @@ impl Volume for Memory {
         self.file(WALLET)
     }
 
-    fn open_data(&self, name: &str, _: bool) -> Result<(PathBuf, Box<dyn Storage>)> {
+    fn open_data(&self, name: &str, _: Access) -> Result<(PathBuf, Box<dyn Storage>)> {
         Ok((name.into(), self.file(name)?))
     }
 }
@@ -129,6 +139,9 @@ impl MemoryFile {
 
 impl Storage for MemoryFile {
     fn read(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
+        if (self.memory.read_fails)(&self.name, offset as usize, buffer.len()) {
+            return Err(io::Error::other("the sector is bad"));
+        }
         self.with(|file| {
             io::Read::read_exact(&mut file.get(offset as usize..).unwrap_or_default(), buffer)
         })

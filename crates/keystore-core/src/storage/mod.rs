@@ -4,10 +4,14 @@ mod bitset;
 mod commit;
 mod disk;
 mod file;
+mod gate;
+mod headers;
 #[cfg(any(test, feature = "fuzzing"))]
 pub(crate) mod memory;
 mod publish;
 mod space;
+mod spares;
+mod witness;
 mod writeback;
 
 use std::io;
@@ -15,9 +19,12 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 pub(crate) use commit::{Image, commit, cut_free_tails, tidy};
-pub(crate) use disk::{Disk, read_header};
+pub(crate) use disk::Disk;
 pub(crate) use file::Files;
+pub(crate) use headers::{Headers, read_header};
+pub(crate) use publish::{Draft, creating};
 pub(crate) use space::Space;
+pub(crate) use spares::Spare;
 
 use crate::error::Result;
 
@@ -30,8 +37,16 @@ pub(crate) trait Storage: Send + Sync {
     fn set_length(&self, length: u64) -> io::Result<()>;
     fn sync(&self) -> io::Result<()>;
 
-    /// Whether some path still leads to the file.
-    fn is_linked(&self) -> bool {
+    /// Whether the path that the file was opened by still names it.
+    fn is_in_place(&self) -> bool {
+        true
+    }
+
+    /// Lets readers in, although this holds the exclusive lock.
+    fn admit_readers(&self) {}
+
+    /// Keeps admitted readers out, or lets them in again. False if one is inside.
+    fn exclude_readers(&self, _exclude: bool) -> bool {
         true
     }
 }
@@ -43,6 +58,8 @@ pub(crate) enum Access {
     Peek,
     /// A shared lock, waited for this long.
     Read(Duration),
+    /// The same, or else a place beside a writer that admits readers.
+    ReadBeside(Duration),
     /// The exclusive lock, waited for this long.
     Write(Duration),
 }
@@ -60,5 +77,7 @@ pub(crate) trait Volume: Send + Sync {
     /// The lock is held until the storage is dropped.
     fn open_wallet(&self, access: Access) -> Result<Box<dyn Storage>>;
 
-    fn open_data(&self, name: &str, writable: bool) -> Result<(PathBuf, Box<dyn Storage>)>;
+    /// Two copies of a wallet file can share their data files, so a writer locks those too.
+    /// A reader does not: such a copy's writer can only make its reads fail, as it could later.
+    fn open_data(&self, name: &str, access: Access) -> Result<(PathBuf, Box<dyn Storage>)>;
 }

@@ -1,92 +1,135 @@
-//! Gives a new wallet its name, only once all of its files are whole and durable.
+//! Gives a new wallet or a copy its name, only once all of its files are whole and durable.
 
 use std::fs::{self, File};
-use std::io::{self, Read, Write};
+use std::io::{self, Read};
 use std::os::unix::fs::{DirBuilderExt, MetadataExt, fchown};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use tempfile::NamedTempFile;
 
+use super::file::lock;
 use super::{Access, Files};
 use crate::error::{Error, Result};
-use crate::format::header;
+use crate::format::{BLOCK, header};
+
+/// A wallet's files under temporary names. Dropping it removes them.
+pub(crate) struct Draft<'a> {
+    target: &'a Files,
+    wallet: NamedTempFile,
+    /// Each with the path that it is to have.
+    data: Vec<(NamedTempFile, PathBuf)>,
+    /// The file that gives way, locked.
+    old: Option<File>,
+}
 
 impl Files {
     /// With `replace`, an existing file gives way once its lock is ours, within that time.
     /// The data files of a replaced wallet stay, since a copy of it may still need them.
-    pub fn publish(
-        &self,
-        wallet: &[u8],
-        data: &[(String, Vec<u8>)],
-        replace: Option<Duration>,
-    ) -> Result<()> {
-        let exists = || Error::WalletExists {
-            path: self.path.clone(),
-        };
-        let failed = |error: io::Error| match error.kind() {
-            io::ErrorKind::AlreadyExists => exists(),
-            io::ErrorKind::StorageFull => Error::writing(&self.path, wallet.len() as u64, error),
-            _ => Error::io("create", &self.path, error),
-        };
-        let target = follow_links(&self.path);
+    pub fn draft(&self, replace: Option<Duration>) -> Result<Draft<'_>> {
+        let (target, failed) = (follow_links(&self.path), |it| creating(&self.path, it));
         let old = match replace {
             _ if !target.exists() => None,
-            Some(timeout) => Some(self.lock(Access::Write(timeout))?),
-            None => return Err(exists()),
+            Some(timeout) => Some(lock(&self.path, Access::Write(timeout))?),
+            None => return Err(failed(io::ErrorKind::AlreadyExists.into())),
         };
-        let data_files = self.write_data_files(data)?;
-        let mut new = tempfile::Builder::new()
+        let wallet = tempfile::Builder::new()
             .prefix(".akt-")
             .tempfile_in(parent(&target))
             .map_err(failed)?;
         if let Some(old) = &old {
-            inherit_access(old, new.as_file()).map_err(failed)?;
+            inherit_access(old, wallet.as_file()).map_err(failed)?;
         }
-        write_durably(&mut new, wallet).map_err(failed)?;
-        let renamed = if old.is_some() {
-            new.persist(&target)
-        } else {
-            new.persist_noclobber(&target)
-        };
-        renamed.map_err(|error| failed(error.error))?;
-        for mut file in data_files {
-            file.disable_cleanup(true);
+        Ok(Draft {
+            target: self,
+            wallet,
+            data: Vec::new(),
+            old,
+        })
+    }
+}
+
+pub(crate) fn creating(path: &Path, error: io::Error) -> Error {
+    match error.kind() {
+        io::ErrorKind::AlreadyExists => Error::WalletExists { path: path.into() },
+        io::ErrorKind::StorageFull => Error::writing(path, BLOCK as u64, error),
+        _ => Error::io("create", path, error),
+    }
+}
+
+impl Draft<'_> {
+    pub fn wallet_file(&self) -> &File {
+        self.wallet.as_file()
+    }
+
+    /// The draft as a wallet that can be opened.
+    pub fn files(&self) -> Files {
+        let name = self.wallet.path().file_name().unwrap_or_default();
+        Files {
+            path: self.wallet.path().to_owned(),
+            data_dirs: vec![self.data_dir().to_owned()],
+            data_prefix: format!("{}-", name.to_string_lossy()),
+        }
+    }
+
+    fn data_dir(&self) -> &Path {
+        or_current(self.target.data_dirs.first().map_or(Path::new(""), |it| it))
+    }
+
+    pub fn add_data_file(&mut self, name: &str) -> Result<&File> {
+        let (dir, path) = (self.data_dir(), self.data_dir().join(name));
+        if path.symlink_metadata().is_ok() {
+            return Err(Error::WalletExists { path });
+        }
+        let temporary = self.files().data_prefix + name;
+        let file = make_directory(dir)
+            .and_then(|()| {
+                let mut builder = tempfile::Builder::new();
+                builder.prefix(&temporary).rand_bytes(0).tempfile_in(dir)
+            })
+            .map_err(|error| Error::io("create data files in", dir, error))?;
+        self.data.push((file, path));
+        Ok(self.data[self.data.len() - 1].0.as_file())
+    }
+
+    /// The wallet file comes last, since it is what makes the others a wallet.
+    pub fn publish(self) -> Result<()> {
+        let (data_dir, path) = (self.data_dir().to_owned(), &self.target.path);
+        let (target, failed) = (follow_links(path), |it| creating(path, it));
+        for file in self.data.iter().map(|(file, _)| file).chain([&self.wallet]) {
+            file.as_file().sync_all().map_err(failed)?;
+        }
+        let mut named = Vec::new();
+        let data_files = self.data.into_iter().try_for_each(|(file, path)| {
+            file.persist_noclobber(&path)?;
+            named.push(path);
+            Ok(())
+        });
+        let renamed = data_files.and_then(|()| {
+            if !named.is_empty() {
+                sync_directory(&data_dir)?;
+            }
+            match self.old {
+                Some(_) => Ok(self.wallet.persist(&target)?),
+                None => Ok(self.wallet.persist_noclobber(&target)?),
+            }
+        });
+        if let Err(error) = renamed {
+            named.iter().for_each(|path| drop(fs::remove_file(path)));
+            return Err(failed(error));
         }
         sync_directory(parent(&target)).map_err(failed)
     }
+}
 
-    /// The files are removed again when the result is dropped.
-    fn write_data_files(&self, data: &[(String, Vec<u8>)]) -> Result<Vec<NamedTempFile>> {
-        let Some(dir) = self.data_dirs.first().filter(|_| !data.is_empty()) else {
-            return Ok(Vec::new());
-        };
-        let dir = or_current(dir);
-        let write = || {
-            let made = dir
-                .ancestors()
-                .take_while(|dir| !or_current(dir).exists())
-                .count();
-            fs::DirBuilder::new()
-                .recursive(true)
-                .mode(0o700)
-                .create(dir)?;
-            let mut files = Vec::new();
-            for (name, bytes) in data {
-                let mut file = tempfile::Builder::new()
-                    .prefix(name)
-                    .rand_bytes(0)
-                    .tempfile_in(dir)?;
-                write_durably(&mut file, bytes)?;
-                files.push(file);
-            }
-            dir.ancestors()
-                .take(made + 1)
-                .try_for_each(|dir| sync_directory(or_current(dir)))?;
-            Ok(files)
-        };
-        write().map_err(|error| Error::io("create data files in", dir, error))
-    }
+fn make_directory(dir: &Path) -> io::Result<()> {
+    let missing = |dir: &&Path| !or_current(dir).exists();
+    let made = dir.ancestors().take_while(missing).count();
+    fs::DirBuilder::new()
+        .recursive(true)
+        .mode(0o700)
+        .create(dir)?;
+    (dir.ancestors().skip(1).take(made)).try_for_each(|dir| sync_directory(or_current(dir)))
 }
 
 /// The file that a path names, even if that does not exist yet, so that a link survives.
@@ -122,11 +165,6 @@ fn inherit_access(old: &File, new: &File) -> io::Result<()> {
         new.set_permissions(metadata.permissions())?;
     }
     Ok(())
-}
-
-fn write_durably(file: &mut NamedTempFile, bytes: &[u8]) -> io::Result<()> {
-    file.as_file_mut().write_all(bytes)?;
-    file.as_file().sync_all()
 }
 
 fn sync_directory(dir: &Path) -> io::Result<()> {

@@ -108,6 +108,25 @@ impl Space {
         first.is_some()
     }
 
+    /// Whether the committed state neither refers to the block nor has just freed it.
+    pub fn is_unclaimed(&self, block: BlockId) -> bool {
+        self.file(block.file).is_some_and(|file| {
+            block.number < file.length
+                && !file.taken.contains(block.number)
+                && !file.soiled.contains(block.number)
+        })
+    }
+
+    /// All such blocks of a file.
+    pub fn unclaimed(&self, id: u32) -> impl Iterator<Item = BlockId> {
+        let (mut next, length) = (0, self.file(id).map_or(0, |file| file.length));
+        let free = std::iter::from_fn(move || {
+            self.next_free(id, next..length)
+                .inspect(|block| next = block.number + 1)
+        });
+        free.filter(|block| self.is_unclaimed(*block))
+    }
+
     /// Leaves a block to others, unless it is known to be free.
     pub fn mark_foreign(&mut self, block: BlockId) {
         if let Some(file) = self
@@ -226,7 +245,8 @@ impl Space {
     /// Sets blocks aside for pages, if none are, up to a multiple of `alignment`. The data after them
     /// is then written in whole, aligned stretches, which the kernel handles faster.
     pub fn reserve_pages(&mut self, alignment: u32) -> Result<()> {
-        if self.reserve.len() <= 1 {
+        // A page and its spare.
+        if self.reserve.len() <= 2 {
             for _ in 0..alignment {
                 let block = self.allocate(WALLET_FILE)?;
                 self.reserve.insert(0, block);

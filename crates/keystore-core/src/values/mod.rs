@@ -8,12 +8,13 @@ mod read;
 mod reader;
 mod rebuild;
 mod recover;
+mod restore;
 mod write;
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 
-pub(crate) use ownership::Orphans;
+pub(crate) use ownership::{Orphans, is_ours};
 use queue::Queue;
 pub(crate) use reader::Reader;
 
@@ -21,7 +22,7 @@ use crate::crypto::Random;
 use crate::directory::{Context, Directory, Handle};
 use crate::error::{Error, Result};
 use crate::metadata::Kind;
-use crate::storage::{Image, Space};
+use crate::storage::Space;
 
 /// Told how many bytes of values were just read.
 pub(crate) type Progress = Arc<dyn Fn(u64) + Send + Sync>;
@@ -72,10 +73,10 @@ impl Values {
         })
     }
 
-    /// Writes all fresh blocks, and returns the live ones that the journal must replace.
-    pub fn prepare_commit(&mut self, space: &Space) -> Result<Vec<Image>> {
+    /// Writes all fresh blocks. The live pages are left to the journal.
+    pub fn write_fresh(&mut self, space: &Space) -> Result<()> {
         self.flush()?;
-        self.directory.prepare_commit(space)
+        self.directory.write_fresh(space)
     }
 
     pub fn pending_bytes(&self) -> usize {

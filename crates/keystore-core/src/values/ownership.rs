@@ -6,12 +6,18 @@ use std::slice;
 use crate::directory::Context;
 use crate::error::{Error, Result};
 use crate::format::envelope::{self, BlockType};
-use crate::format::{BLOCK, Block, BlockId, WALLET_FILE};
+use crate::format::page::Page;
+use crate::format::spare::{self, Home};
+use crate::format::{BLOCK, Block, BlockId, WALLET_FILE, u32_at};
 use crate::storage::Space;
 
 /// A wallet id proves nothing, since the Ada tool repeats them. Only the keys do.
 fn verifies(context: &Context, id: BlockId, block: &mut Block) -> bool {
     let keys = &context.keys;
+    if let Some(home) = Home::named_by(block, keys.wallet_id) {
+        let stored = home.restore(Box::new(*block));
+        return stored.is_some_and(|stored| Page::open(stored, keys, home.number).is_ok());
+    }
     let (kind, block_keys) = match BlockType::of(block) {
         Some(BlockType::Directory) => (BlockType::Directory, &keys.directory),
         Some(BlockType::Data) => (BlockType::Data, &keys.data),
@@ -22,11 +28,11 @@ fn verifies(context: &Context, id: BlockId, block: &mut Block) -> bool {
 
 /// Whether a block that one of our records names is ours. After the Ada tool's mistakes,
 /// a record can name a block that has since gone to a child.
-pub(super) fn is_ours(context: &Context, id: BlockId) -> Result<bool> {
+pub(crate) fn is_ours(context: &Context, id: BlockId) -> Result<bool> {
     let mut block = [0; BLOCK];
     match context.disk.read(id, slice::from_mut(&mut block)) {
         Ok(()) => Ok(envelope::is_unused(&block) || verifies(context, id, &mut block)),
-        Err(Error::Corrupted { .. }) => Ok(false),
+        Err(Error::Corrupted { .. } | Error::Io { .. }) => Ok(false),
         Err(error) => Err(error),
     }
 }
@@ -41,8 +47,9 @@ pub(crate) enum Orphans {
 
 impl super::Values {
     /// Sorts the blocks that this wallet does not refer to into free and foreign ones.
-    pub fn survey(&self, space: &mut Space, orphans: Orphans) -> Result<()> {
-        let (context, mut block) = (self.context(), [0; BLOCK]);
+    /// True if it found one of its own that it did not know to be free.
+    pub fn survey(&self, space: &mut Space, orphans: Orphans) -> Result<bool> {
+        let (context, mut homes, mut found_own) = (self.context(), Vec::new(), false);
         space.forget_foreign();
         for file in context.disk.file_ids() {
             let keep_all = file != WALLET_FILE && orphans == Orphans::Keep;
@@ -51,19 +58,33 @@ impl super::Values {
                 .next_free(file, next..length)
                 .filter(|_| keep_all || self.shares_files)
             {
-                context.disk.read_bytes(id, &mut block[..envelope::HEAD])?;
-                if !envelope::is_unused(&block) {
-                    let may_be_ours =
-                        !keep_all && envelope::wallet_id(&block) == context.keys.wallet_id;
-                    if may_be_ours && is_ours(context, id)? {
-                        space.mark_soiled(id)
-                    } else {
-                        space.mark_foreign(id)
-                    }
-                }
                 next = id.number + 1;
+                let Some(head) = context.disk.read_head(id) else {
+                    space.mark_foreign(id);
+                    continue;
+                };
+                let own_id = context.keys.wallet_id;
+                let may_be_ours =
+                    envelope::wallet_id(&head) == own_id || Home::named_by(&head, own_id).is_some();
+                if envelope::is_unused(&head) {
+                    continue;
+                } else if !keep_all && may_be_ours && is_ours(context, id)? {
+                    found_own |= space.is_unclaimed(id);
+                    space.mark_soiled(id);
+                } else {
+                    space.mark_foreign(id);
+                    homes.extend(
+                        spare::role_of(&head).map(|_| BlockId::in_wallet(u32_at(&head, 4))),
+                    );
+                }
             }
         }
-        Ok(())
+        // A locked wallet's page that was zeroed looks free, but its spare will be put back there.
+        for home in homes {
+            if space.is_unclaimed(home) {
+                space.mark_foreign(home);
+            }
+        }
+        Ok(found_own)
     }
 }

@@ -18,7 +18,7 @@ impl Values {
     /// With `move_data`, the blocks in a file's tail go to its holes.
     pub fn rebuilt(&self, move_data: bool, space: &mut Space) -> Result<Directory> {
         let old = &self.directory;
-        old.pages().for_each(|page| space.release(page));
+        old.blocks().for_each(|block| space.release(block));
         let mut new = Directory::create(Arc::clone(self.context()), old.last_id(), space)?;
         for handle in old.sorted() {
             self.require_whole(handle)?;

@@ -9,6 +9,7 @@ use crate::directory::Handle;
 use crate::error::Result;
 use crate::format::BLOCK;
 use crate::format::data::{self, Fragment, MAX_UNSEALED_FRAGMENT};
+use crate::limits::FRAGMENT;
 
 /// The fragments that verify, in order, with zeros for the gaps between them.
 pub(crate) struct Remains<'a> {
@@ -38,6 +39,8 @@ impl Values {
             verifies
         });
         fragments.sort_by_key(|fragment| fragment.offset);
+        // Two versions of a page can both name a block.
+        fragments.dedup_by_key(|fragment| fragment.block);
         let count = fragments.len();
         fragments.dedup_by(|later, earlier| later.offset < earlier.end());
         certain &= fragments.len() == count;
@@ -61,7 +64,7 @@ impl Values {
         data::is_sealed(&block).then(|| data::recorded_offset(&block))
     }
 
-    fn read_one(&self, fragment: &Fragment, batch: &mut Batch) -> Result<()> {
+    pub(super) fn read_one(&self, fragment: &Fragment, batch: &mut Batch) -> Result<()> {
         batch.fragments.clear();
         batch.fragments.push(fragment.clone());
         batch.read(self.context()).map(drop)
@@ -71,6 +74,12 @@ impl Values {
 impl Remains<'_> {
     pub fn is_empty(&self) -> bool {
         self.fragments.is_empty()
+    }
+
+    /// Whether they look like a whole value, of which nothing else tells the size.
+    pub fn seem_whole(&self) -> bool {
+        let last = self.fragments.last().filter(|last| last.size < FRAGMENT);
+        last.is_some_and(|last| self.are_all_of(last.end()))
     }
 
     /// Whether they are, provably, all of a value of this size.

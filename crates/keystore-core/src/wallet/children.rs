@@ -2,13 +2,16 @@
 
 use std::sync::Arc;
 
+use super::create::first_blocks;
 use super::level::{self, Level};
 use super::{LockedWallet, OpenOptions, Transaction, Wallet};
-use crate::crypto::{KeySet, Random};
-use crate::directory::Directory;
+use crate::crypto::{KeySet, Keys, Random};
+use crate::directory::{Directory, Staged};
 use crate::error::{Error, Result};
 use crate::format::master::Place;
+use crate::format::state::Kept;
 use crate::format::{BlockId, WALLET_FILE};
+use crate::guard::{Anchor, Masters, Update};
 use crate::limits::MAX_CHILD_DEPTH;
 use crate::metadata::Kind;
 use crate::slots::{NewSlot, SlotTable, WalletKey};
@@ -49,20 +52,30 @@ pub(super) fn new_values(
     space: &mut Space,
 ) -> Result<Values> {
     let place = table.master.place;
-    let directory =
-        Directory::create(level::context(disk, place, &table.inner, options), 0, space)?;
+    let keys = Keys::new(place.wallet_id, &table.inner);
+    let directory = Directory::create(level::context(disk, keys, options), 0, space)?;
     table.master.first_page = directory.first_page();
     Values::new(directory, place != Place::ROOT)
 }
 
 /// Writes a new child's blocks, all of which are fresh.
-pub(super) fn write_child(table: &SlotTable, values: &mut Values, space: &Space) -> Result<()> {
-    values.prepare_commit(space)?;
+pub(super) fn write_child(table: &SlotTable, values: &mut Values, space: &mut Space) -> Result<()> {
+    values.write_fresh(space)?;
     let context = values.context();
-    context.disk.write(
-        BlockId::in_wallet(table.master.place.block),
-        &*table.master_block(context.zero_fill)?,
-    )
+    let update = Update {
+        keys: &context.keys,
+        zero_fill: context.zero_fill,
+        chain: values.directory.digest(&Staged::default()),
+        kept: Kept::Nothing,
+        replaced: Vec::new(),
+        table: Some(table),
+    };
+    let (_, images) = Anchor::new(table).next(update, space)?;
+    (images.iter()).try_for_each(|it| {
+        context
+            .disk
+            .write(BlockId::in_wallet(it.target), &*it.block)
+    })
 }
 
 impl Wallet {
@@ -80,10 +93,13 @@ impl Wallet {
             .push((self.keys.clone(), name.as_ref().to_vec()));
         check_depth(child.parents.len())?;
         Ok(LockedWallet {
-            place,
-            master: self.level.disk().read_block(place.block)?,
+            masters: self.child_masters(place)?,
             ..child
         })
+    }
+
+    pub(super) fn child_masters(&self, place: Place) -> Result<Masters> {
+        Masters::read(self.level.disk(), place, self.info().header.was_guarded)
     }
 }
 
@@ -93,27 +109,26 @@ impl Transaction<'_> {
         let (name, options) = (name.as_ref(), self.origin.options.clone());
         self.check_new_name(name)?;
         check_depth(self.origin.parents.len() + 1)?;
-        let Level { values, space, .. } = self.level_mut();
-        let mut table = new_table(&options, space)?;
+        let Level { values, space, .. } = self.changing()?;
+        let (mut table, mut others) = (new_table(&options, space)?, Vec::new());
+        let place = table.master.place;
         let added = table.add(slot).and_then(|()| {
-            let mut child = new_values(&values.context().disk, &mut table, &options, space)?;
-            write_child(&table, &mut child, space)?;
-            values.put_child(
-                name,
-                Kind::Wallet.into(),
-                table.master.place,
-                &table.outer.0,
-                space,
-            )
+            let allocate = || {
+                Ok(space
+                    .allocate(WALLET_FILE)
+                    .inspect(|it| others.push(*it))?
+                    .number)
+            };
+            for (number, block) in first_blocks(&mut table, None, &options, allocate)? {
+                (values.context().disk).write(BlockId::in_wallet(number), &*block)?;
+            }
+            values.put_child(name, Kind::Wallet.into(), place, &table.outer.0, space)
         });
-        let (master, page) = (table.master.place.block, table.master.first_page);
         if added.is_ok() {
-            space.mark_foreign(BlockId::in_wallet(page));
+            others.into_iter().for_each(|it| space.mark_foreign(it));
         } else {
-            [master, page]
-                .into_iter()
-                .filter(|number| *number != 0)
-                .for_each(|it| space.release(BlockId::in_wallet(it)));
+            others.push(BlockId::in_wallet(place.block));
+            others.into_iter().for_each(|it| space.release(it));
         }
         added.map(drop)
     }
@@ -127,14 +142,17 @@ impl Transaction<'_> {
             self.directory().require(name.as_ref())?,
             !self.origin.is_child(),
         );
-        let master = match self.directory().child(handle) {
-            Ok((place, _)) => Some(BlockId::in_wallet(place.block)),
-            Err(Error::Damaged { .. }) => None,
+        let masters = match self.directory().child(handle) {
+            Ok((place, _)) => match self.child_masters(place) {
+                Ok(masters) => masters.numbers().collect(),
+                Err(_) => vec![place.block],
+            },
+            Err(Error::Damaged { .. }) => Vec::new(),
             Err(error) => return Err(error),
         };
-        let Level { values, space, .. } = self.level_mut();
+        let Level { values, space, .. } = self.changing()?;
         values.remove(handle, space)?;
-        master.into_iter().for_each(|master| space.release(master));
+        (masters.into_iter()).for_each(|number| space.release(BlockId::in_wallet(number)));
         if is_root && !values.directory.has_children() {
             space.release_foreign();
         }

@@ -2,6 +2,7 @@
 
 use super::{Level, Wallet};
 use crate::error::Result;
+use crate::format::state::Kept;
 use crate::values::Orphans;
 
 impl Wallet {
@@ -16,12 +17,15 @@ impl Wallet {
         for move_data in [false, true] {
             self.transact(|wallet| {
                 let mut table = wallet.slot_table();
+                if wallet.level.kept() == Kept::Data {
+                    wallet.level.discard_leftovers();
+                }
                 let Level { values, space, .. } = &mut wallet.level;
                 if !move_data {
                     values.survey(space, Orphans::Free)?;
                     values.seal_fragile(space)?;
                     // Packed in another order, it may need more pages than it has.
-                    space.allocate_in_tail(values.directory.pages().count() as u32);
+                    space.allocate_in_tail(values.directory.blocks().count() as u32 + 2);
                 }
                 values.remove_litter(space)?;
                 values.remove_strays(space)?;

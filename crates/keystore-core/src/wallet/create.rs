@@ -1,16 +1,19 @@
 //! The first contents of a wallet's files.
 
 use super::OpenOptions;
-use crate::crypto::{Keys, Random};
+use crate::crypto::{KeySet, Keys, Random};
+use crate::directory::wrap_child;
 use crate::error::{Error, Result};
-use crate::format::envelope;
 use crate::format::header::Header;
 use crate::format::master::Place;
-use crate::format::page::Page;
+use crate::format::page::{self, Name, Page};
+use crate::format::spare::Home;
+use crate::format::state::{self, Kept};
+use crate::format::{Block, tag_of};
+use crate::guard::{Anchor, Update};
 use crate::limits::MAX_DATA_FILES;
+use crate::metadata::{Kind, now};
 use crate::slots::{NewSlot, SlotTable, WalletKey, WalletKeys};
-
-const FIRST_PAGE: u32 = 2;
 
 /// What [`OpenOptions::create`] is to make.
 ///
@@ -68,38 +71,81 @@ pub(crate) fn make(options: &OpenOptions, new: &NewWallet<'_>) -> Result<Made> {
         data_files: (1..=new.data_files).collect(),
         ..Header::default()
     };
-    let mut data_files = Vec::new();
-    for &storage_id in &header.data_files {
-        let block = Header {
-            uuid: header.uuid,
-            storage_id,
-            ..Header::default()
-        }
-        .encode()
-        .ok_or(Error::HeaderFull)?;
-        data_files.push((header.data_file_name(storage_id), block.to_vec()));
-    }
+    let data_file = |id: &u32| {
+        (
+            header.data_file_name(*id),
+            header.of_data_file(*id).to_vec(),
+        )
+    };
+    let data_files = header.data_files.iter().map(data_file).collect();
     let outer = match &options.wallet_key {
         Some(key) => key.clone(),
         None if new.slots.iter().all(NewSlot::is_gpg) => WalletKey::generate()?,
         None => WalletKey::default(),
     };
     let mut table = SlotTable::generate(Place::ROOT, Some(header), outer, options.kdf_limit)?;
-    table.master.first_page = FIRST_PAGE;
     new.slots.iter().try_for_each(|slot| table.add(*slot))?;
-
-    let keys = Keys::new(Place::ROOT.wallet_id, &table.inner);
-    let mut page = Page::empty().encode(keys.wallet_id, &mut random, options.zero_fill);
-    envelope::close(&mut page, &keys.directory, FIRST_PAGE);
-    let blocks = table
-        .header_block()?
-        .into_iter()
-        .chain([table.master_block(options.zero_fill)?, page]);
+    let mut numbers = Place::ROOT.block + 1..;
+    let mut blocks = first_blocks(&mut table, None, options, || {
+        Ok(numbers.next().unwrap_or_default())
+    })?;
+    blocks.sort_by_key(|(number, _)| *number);
     let mut keys = table.first_keys()?;
     keys.outer_only_in_records = options.wallet_key.is_none();
     Ok(Made {
-        wallet_file: blocks.flat_map(|block| *block).collect(),
+        wallet_file: blocks.into_iter().flat_map(|(_, block)| *block).collect(),
         data_files,
         keys,
     })
+}
+
+/// The entry of a child wallet.
+pub(super) struct Child<'a> {
+    pub name: &'a [u8],
+    pub place: Place,
+    pub outer: &'a KeySet,
+}
+
+/// All blocks of a wallet that is empty, or has only this child, each with its number.
+pub(super) fn first_blocks(
+    table: &mut SlotTable,
+    child: Option<Child<'_>>,
+    options: &OpenOptions,
+    mut allocate: impl FnMut() -> Result<u32>,
+) -> Result<Vec<(u32, Box<Block>)>> {
+    let keys = Keys::new(table.master.place.wallet_id, &table.inner);
+    let (number, spare, mut page) = (allocate()?, allocate()?, Page::empty());
+    if let Some(Child { name, place, outer }) = child {
+        let name = Name {
+            id: 1,
+            kind: Kind::Wallet.code(),
+            name,
+            created: now(),
+            updated: now(),
+            size: place.as_size(),
+        };
+        if !(page.push_name(&name)
+            && page.push_record(1, &wrap_child(&keys.wrap, number, place, outer)))
+        {
+            return Err(Error::invalid("the name of a child wallet is too long"));
+        }
+    }
+    let plain = page.encode(keys.wallet_id, &mut Random::new()?, options.zero_fill);
+    let page = page::close(plain, &keys, number, spare);
+    table.master.first_page = number;
+    let update = Update {
+        keys: &keys,
+        zero_fill: options.zero_fill,
+        chain: state::chain_digest(&keys.guard, [tag_of(&page)].iter()),
+        kept: Kept::Nothing,
+        replaced: Vec::new(),
+        table: Some(table),
+    };
+    let (_, images) = Anchor::new(table).next_at(update, allocate)?;
+    let pages = [
+        (spare, Home::page(keys.wallet_id, number).spare_of(&page)),
+        (number, page),
+    ];
+    let rest = images.into_iter().map(|image| (image.target, image.block));
+    Ok(rest.chain(pages).collect())
 }

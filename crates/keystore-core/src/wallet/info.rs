@@ -6,9 +6,9 @@ use crate::error::{Error, Result};
 use crate::format::WALLET_FILE;
 use crate::format::header::Header;
 use crate::slots::GpgRecord;
-use crate::storage::{Access, Files, Volume, read_header};
+use crate::storage::{Access, Disk, Files, Headers, Volume, read_header};
 
-/// The header of a wallet file or a data file. Nothing in it is authenticated.
+/// The header of a wallet file or a data file. Only unlocking authenticates it.
 #[derive(Clone, Debug)]
 pub struct FileInfo {
     pub(super) header: Header,
@@ -25,14 +25,39 @@ impl FileInfo {
         }
     }
 
+    /// Without keys, nothing tells which copy is the current one, so the records of each are offered.
+    pub(super) fn of_copies(headers: Headers, size: u64) -> Self {
+        let was_guarded = headers.was_guarded();
+        let mut info = Self::new(
+            Header {
+                was_guarded,
+                ..headers.likeliest
+            },
+            size,
+        );
+        for record in headers
+            .spares
+            .iter()
+            .flat_map(|(it, _)| GpgRecord::all_in(it))
+        {
+            if !info.gpg_records.contains(&record) {
+                info.gpg_records.push(record);
+            }
+        }
+        info
+    }
+
     /// Reads the header of a wallet file or a data file, without taking the lock.
     pub fn read(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
-        let file = Files::new(path, None).open_wallet(Access::Peek)?;
+        let files = Files::new(path, None);
+        let file = files.open_wallet(Access::Peek)?;
         let size = file
             .length()
             .map_err(|error| Error::io("read", path, error))?;
-        Ok(Self::new(read_header(path, &*file)?, size))
+        let spare = || Ok(Disk::open(&files, Access::Peek)?.headers(false)?.likeliest);
+        let header = read_header(path, &*file).or_else(|_| -> Result<_> { spare() })?;
+        Ok(Self::new(header, size))
     }
 
     /// The wallet's UUID, in upper case. Copies of a wallet share it.

@@ -3,12 +3,15 @@
 use std::fmt;
 use std::sync::Arc;
 
-use super::level::{Level, open_master};
+use super::level::{Entrance, Level};
 use super::{FileInfo, OpenOptions, Wallet};
-use crate::crypto::equal;
+use crate::crypto::{Keys, equal};
 use crate::error::{Error, Result};
+use crate::format::WALLET_FILE;
+use crate::format::header::Header;
 use crate::format::master::{Master, Place};
-use crate::format::{Block, WALLET_FILE};
+use crate::guard::{Masters, Version};
+use crate::limits::SLOTS;
 use crate::slots::{self, GpgRecord, GpgSecret, SlotInfo, WalletKey, WalletKeys};
 use crate::storage::{Access, Disk, Volume};
 
@@ -21,9 +24,7 @@ pub struct LockedWallet {
     pub(super) info: FileInfo,
     /// From the root down: each wallet's keys, and the name of the next one in it.
     pub(super) parents: Vec<(WalletKeys, Vec<u8>)>,
-    pub(super) place: Place,
-    /// The master block as it is stored.
-    pub(super) master: Box<Block>,
+    pub(super) masters: Masters,
 }
 
 impl fmt::Debug for LockedWallet {
@@ -38,22 +39,21 @@ impl LockedWallet {
     pub(crate) fn read(volume: Arc<dyn Volume>, options: OpenOptions) -> Result<Self> {
         let read = |access| {
             let disk = Disk::open(&*volume, access)?;
-            let header = disk.header(options.tolerate_damage.then_some(&mut Vec::new()))?;
-            Ok((
-                FileInfo::new(header, disk.length(WALLET_FILE)?),
-                disk.read_block(Place::ROOT.block)?,
-            ))
+            let info = FileInfo::of_copies(
+                disk.headers(options.is_tolerant())?,
+                disk.length(WALLET_FILE)?,
+            );
+            let masters = Masters::read(&disk, Place::ROOT, info.header.was_guarded)?;
+            Ok((info, masters))
         };
         // Without the lock, a writer can make a sound wallet look torn.
-        let (info, master) =
-            read(Access::Peek).or_else(|_: Error| read(Access::Read(options.lock_timeout)))?;
+        let (info, masters) = read(Access::Peek).or_else(|_: Error| read(options.read_access()))?;
         Ok(Self {
             volume,
             options,
             info,
             parents: Vec::new(),
-            place: Place::ROOT,
-            master,
+            masters,
         })
     }
 
@@ -76,45 +76,65 @@ impl LockedWallet {
         }
     }
 
-    fn master(&self, outer: &WalletKey) -> Result<Master> {
-        open_master(
-            self.master.clone(),
-            outer,
-            self.place,
-            self.options.tolerate_damage.then_some(&mut Vec::new()),
-        )
+    fn master(&self, outer: &WalletKey) -> Result<Version> {
+        self.masters.likeliest(outer, self.options.is_tolerant())
+    }
+
+    /// Derives keys from the copy of the master block that [`open`](Self::open) will take.
+    fn derive(
+        &self,
+        outer: &WalletKey,
+        derive: impl Fn(&Master) -> Result<WalletKeys>,
+    ) -> Result<WalletKeys> {
+        let likeliest = self.master(outer)?;
+        let keys = derive(&likeliest.master);
+        let Some(rival) = self
+            .masters
+            .rival(outer)
+            .filter(|it| it.master != likeliest.master)
+        else {
+            return keys;
+        };
+        let disk = Disk::open(&*self.volume, Access::Peek)?;
+        let opens = |version: &Version, keys: &WalletKeys| {
+            version.opens_directory(&disk, &Keys::new(self.masters.place.wallet_id, &keys.inner))
+        };
+        if keys.as_ref().is_ok_and(|keys| opens(&likeliest, keys)) {
+            return keys;
+        }
+        let later = derive(&rival.master).ok();
+        let later = later.filter(|it| !it.are_held_by(&likeliest.master) && opens(&rival, it));
+        later.map_or(keys, Ok)
     }
 
     fn outer(&self) -> WalletKey {
         self.options.wallet_key.clone().unwrap_or_default()
     }
 
-    pub(super) fn describe(&self, master: &Master) -> Vec<SlotInfo> {
-        slots::describe(master, self.info.gpg_records())
-    }
-
     /// The slots in use. Fails with [`Error::WalletKeyNeeded`] if the outer keys hide them.
     pub fn slots(&self) -> Result<Vec<SlotInfo>> {
-        Ok(self.describe(&self.master(&self.outer())?))
+        Ok(slots::describe(
+            &self.master(&self.outer())?.master,
+            self.info.gpg_records(),
+            [false; SLOTS],
+        ))
     }
 
     /// Tries a password, as exact bytes, on all slots in parallel.
     pub fn derive_keys(&self, password: impl AsRef<[u8]>) -> Result<WalletKeys> {
         let (outer, options) = (self.outer(), &self.options);
-        slots::with_password(
-            &self.master(&outer)?,
-            &outer,
-            password.as_ref(),
-            options.thread_count(),
-            options.kdf_limit,
-        )
+        let (threads, limit) = (options.thread_count(), options.kdf_limit);
+        self.derive(&outer, |master| {
+            slots::with_password(master, &outer, password.as_ref(), threads, limit)
+        })
     }
 
     /// Opens the slot of a GPG record with that record's plaintext.
     pub fn derive_gpg_keys(&self, record: &GpgRecord, secret: &GpgSecret) -> Result<WalletKeys> {
-        let mut keys = match self.master(&secret.outer()) {
+        let mut keys = match self.derive(&secret.outer(), |it| slots::with_gpg(it, record, secret))
+        {
             Err(Error::WalletKeyNeeded) => Err(Error::WrongPassword),
-            master => slots::with_gpg(&master?, record, secret),
+            keys => keys,
         }?;
         keys.outer_only_in_records = !equal(self.outer().expose(), keys.outer.expose());
         Ok(keys)
@@ -124,7 +144,7 @@ impl LockedWallet {
     /// no lock and reads nothing.
     pub fn accepts(&self, keys: &WalletKeys) -> bool {
         self.master(&keys.outer)
-            .is_ok_and(|master| keys.fit(&master))
+            .is_ok_and(|version| keys.fit(&version.master))
     }
 
     /// Derives the keys, then opens.
@@ -135,51 +155,60 @@ impl LockedWallet {
     /// Takes the file lock and reads the wallet as it is now. A writer first finishes or drops
     /// what an interrupted one left.
     pub fn open(&self, keys: &WalletKeys) -> Result<Wallet> {
-        let (access, tolerant) = (self.options.access(), self.options.tolerate_damage);
-        let mut problems = Vec::new();
-        let mut disk = Disk::open(&*self.volume, access)?;
-        let header = disk.header(tolerant.then_some(&mut problems))?;
-        disk.open_data_files(
-            &*self.volume,
-            &header,
-            access.writes(),
-            tolerant.then_some(&mut problems),
-        )?;
-        let disk = Arc::new(disk);
-        let mut place = Place::ROOT;
-        for (parent_keys, name) in &self.parents {
-            let parent = Level::open(
+        let options = &self.options;
+        let mut credentials = self.parents.iter().map(|(keys, _)| keys).chain([keys]);
+        let (mut level, header) = self.open_root(credentials.next().unwrap_or(keys))?;
+        let (disk, mut ancestors) = (Arc::clone(level.disk()), Vec::new());
+        for ((_, name), credential) in self.parents.iter().zip(credentials) {
+            level.check_strict(options)?;
+            let directory = &level.values.directory;
+            let place = directory.child(directory.require(name)?)?.0;
+            let entrance = Entrance::read(
                 &disk,
-                place,
-                parent_keys,
-                &self.options,
-                tolerant.then_some(&mut problems),
+                (place, header.was_guarded),
+                None,
+                credential,
+                options,
             )?;
-            let directory = &parent.values.directory;
-            place = directory.child(directory.require(name)?)?.0;
+            let parent = std::mem::replace(&mut level, entrance.enter(&disk, options)?);
+            ancestors.push(parent.anchor);
         }
-        let mut level = Level::open(
-            &disk,
-            place,
-            keys,
-            &self.options,
-            tolerant.then_some(&mut problems),
-        )?;
-        if access.writes() {
-            level.prepare_for_writing(None)?;
+        level.check_strict(options)?;
+        if disk.is_writable() {
+            level.prepare_for_writing(false)?;
         }
         let origin = Self {
             info: FileInfo::new(header, disk.length(WALLET_FILE)?),
-            options: self.options.clone().wallet_key(keys.outer.clone()),
-            place,
-            master: disk.read_block(place.block)?,
+            options: options.clone().wallet_key(keys.outer.clone()),
+            masters: level.anchor.masters(),
             ..self.clone()
         };
         Ok(Wallet {
             origin,
             keys: keys.clone(),
             level,
-            problems,
+            ancestors,
         })
+    }
+
+    fn open_root(&self, keys: &WalletKeys) -> Result<(Level, Header)> {
+        let (volume, options, tolerant) =
+            (&*self.volume, &self.options, self.options.is_tolerant());
+        let mut disk = Disk::open(volume, options.access())?;
+        let headers = disk.headers(tolerant)?;
+        let root = (Place::ROOT, headers.was_guarded());
+        let mut entrance = Entrance::read(&disk, root, Some(&headers), keys, options)?;
+        let (header, findings) = (
+            entrance.anchor.header().unwrap_or(&headers.likeliest),
+            &mut entrance.findings,
+        );
+        let headless =
+            disk.open_data_files(volume, header, tolerant.then_some(&mut findings.problems))?;
+        let fault = |id| format!("the header of data file {id} is damaged");
+        findings.mended.extend(headless.iter().map(fault));
+        let header = header.clone();
+        let mut level = entrance.enter(&Arc::new(disk), options)?;
+        level.headless = headless;
+        Ok((level, header))
     }
 }

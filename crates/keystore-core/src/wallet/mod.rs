@@ -1,14 +1,19 @@
 //! The public API: an unlocked wallet, and its transactions.
 
+mod backup;
 mod children;
+mod committing;
 mod compact;
+mod condition;
 pub(crate) mod create;
+mod divert;
 mod entry;
 mod info;
 mod level;
 mod locked;
 mod options;
 mod rekey;
+mod repair;
 mod salvage;
 mod slot_changes;
 mod transaction;
@@ -22,6 +27,8 @@ use std::sync::atomic::Ordering;
 
 use zeroize::Zeroizing;
 
+pub use backup::Backup;
+pub use condition::Condition;
 pub use create::NewWallet;
 pub use entry::Entry;
 pub use info::FileInfo;
@@ -29,6 +36,7 @@ use level::Level;
 pub use locked::LockedWallet;
 pub use options::OpenOptions;
 pub use rekey::Rekey;
+pub use repair::Repair;
 pub use salvage::Salvage;
 pub use slot_changes::SlotChanges;
 pub use transaction::Transaction;
@@ -36,6 +44,7 @@ pub use verify::{Damage, Report};
 
 use crate::directory::Directory;
 use crate::error::{Error, Result};
+use crate::guard::Anchor;
 use crate::metadata::Kind;
 use crate::slots::{Kdf, NewSlot, SlotInfo, WalletKey, WalletKeys};
 use crate::values::Reader;
@@ -48,8 +57,8 @@ pub struct Wallet {
     origin: LockedWallet,
     keys: WalletKeys,
     level: Level,
-    /// The damage that opening tolerated.
-    problems: Vec<String>,
+    /// The parents, from the root down.
+    ancestors: Vec<Anchor>,
 }
 
 impl fmt::Debug for Wallet {
@@ -190,6 +199,20 @@ impl Wallet {
         self.level.disk().check()
     }
 
+    /// Whether the paths still name this writer's files, and no other program has written to them.
+    /// If not, the next write fails with [`Error::Replaced`].
+    pub fn is_undisturbed(&self) -> bool {
+        self.level.disk().check_undisturbed().is_ok()
+    }
+
+    /// For a writer that stays for long: lets readers in that ask for a place
+    /// [beside it](OpenOptions::beside_writer). While one is open, a commit fails at once with [`Error::Busy`],
+    /// and [saving](Transaction::save) can be tried again. This has an effect on Linux only.
+    pub fn admit_readers(&mut self) -> Result<()> {
+        self.check_writable()?;
+        self.level.disk().admit_readers()
+    }
+
     /// The header of the wallet file.
     pub fn info(&self) -> &FileInfo {
         &self.origin.info
@@ -218,7 +241,10 @@ impl Wallet {
 
     /// The slots in use.
     pub fn slots(&self) -> Vec<SlotInfo> {
-        self.origin.describe(&self.level.master)
+        let Anchor {
+            master, vouched, ..
+        } = &self.level.anchor;
+        crate::slots::describe(master, self.info().gpg_records(), *vouched)
     }
 
     /// What opens this wallet again, once this handle is dropped.

@@ -1,14 +1,16 @@
 //! How a wallet is opened.
 
+use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::thread;
 use std::time::Duration;
 
+use super::level::Tolerance;
 use super::{LockedWallet, NewWallet, Wallet, create};
 use crate::error::Result;
 use crate::slots::WalletKey;
-use crate::storage::{Access, Files};
+use crate::storage::{Access, Files, creating};
 
 /// More would gain nothing, and each holds about 1 MiB.
 const MAX_THREADS: usize = 32;
@@ -18,13 +20,15 @@ const MAX_THREADS: usize = 32;
 #[must_use]
 pub struct OpenOptions {
     read_only: bool,
+    beside_writer: bool,
     data_dir: Option<PathBuf>,
     threads: usize,
     pub(super) wallet_key: Option<WalletKey>,
     pub(super) zero_fill: bool,
     pub(super) lock_timeout: Duration,
     pub(super) kdf_limit: u32,
-    pub(super) tolerate_damage: bool,
+    pub(super) tolerance: Tolerance,
+    pub(super) strict: bool,
 }
 
 impl Default for OpenOptions {
@@ -38,19 +42,30 @@ impl OpenOptions {
     pub fn new() -> Self {
         Self {
             read_only: false,
+            beside_writer: false,
             data_dir: None,
             threads: 0,
             wallet_key: None,
             zero_fill: false,
             lock_timeout: Duration::from_secs(60),
             kdf_limit: 1,
-            tolerate_damage: false,
+            tolerance: Tolerance::Mendable,
+            strict: false,
         }
     }
 
     /// Shares the file lock with other readers, and never writes.
     pub fn read_only(self, read_only: bool) -> Self {
         Self { read_only, ..self }
+    }
+
+    /// Lets a read-only handle open beside a writer that [admits readers](Wallet::admit_readers),
+    /// and see its last commit. Otherwise it waits for that writer's end, and sees all its changes.
+    pub fn beside_writer(self, beside_writer: bool) -> Self {
+        Self {
+            beside_writer,
+            ..self
+        }
     }
 
     /// Where a split wallet's data files are. The default is its path without the extension.
@@ -95,13 +110,26 @@ impl OpenOptions {
         }
     }
 
-    /// Opens read-only past a damaged header, master block or directory block, or a missing data
-    /// file, for [`Wallet::verify`] and [`Wallet::salvage_into`]. Entries may then be missing.
+    /// Opens read-only past damage that no spare makes good, or a missing data file, for
+    /// [`Wallet::verify`] and [`Wallet::salvage_into`]. Entries may then be missing, and those of
+    /// [unaccounted blocks](crate::Condition::hides_entries) appear.
     pub fn tolerate_damage(self, tolerate_damage: bool) -> Self {
-        Self {
-            tolerate_damage,
-            ..self
-        }
+        let tolerance = if tolerate_damage {
+            Tolerance::All
+        } else {
+            Tolerance::Mendable
+        };
+        Self { tolerance, ..self }
+    }
+
+    /// Refuses a wallet that is not [authenticated](crate::Condition::is_authenticated), with
+    /// [`Error::Unauthenticated`](crate::Error::Unauthenticated), unless damage is tolerated.
+    pub fn strict(self, strict: bool) -> Self {
+        Self { strict, ..self }
+    }
+
+    pub(super) fn is_tolerant(&self) -> bool {
+        self.tolerance == Tolerance::All
     }
 
     /// Reads what is needed to unlock the wallet. No file lock is kept.
@@ -113,11 +141,13 @@ impl OpenOptions {
     pub fn create(&self, path: impl AsRef<Path>, new: NewWallet<'_>) -> Result<Wallet> {
         let files = self.files(path.as_ref());
         let made = create::make(self, &new)?;
-        files.publish(
-            &made.wallet_file,
-            &made.data_files,
-            new.replace.then_some(self.lock_timeout),
-        )?;
+        let mut draft = files.draft(new.replace.then_some(self.lock_timeout))?;
+        let failed = |error| creating(path.as_ref(), error);
+        for (name, bytes) in &made.data_files {
+            (draft.add_data_file(name)?.write_all(bytes)).map_err(failed)?;
+        }
+        (draft.wallet_file().write_all(&made.wallet_file)).map_err(failed)?;
+        draft.publish()?;
         LockedWallet::read(Arc::new(files), self.clone())?.open(&made.keys)
     }
 
@@ -126,10 +156,18 @@ impl OpenOptions {
     }
 
     pub(super) fn access(&self) -> Access {
-        if self.read_only || self.tolerate_damage {
-            Access::Read(self.lock_timeout)
+        if self.read_only || self.is_tolerant() {
+            self.read_access()
         } else {
             Access::Write(self.lock_timeout)
+        }
+    }
+
+    pub(super) fn read_access(&self) -> Access {
+        if self.beside_writer {
+            Access::ReadBeside(self.lock_timeout)
+        } else {
+            Access::Read(self.lock_timeout)
         }
     }
 

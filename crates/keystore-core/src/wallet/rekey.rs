@@ -3,10 +3,12 @@
 use std::mem;
 
 use super::children::{check_depth, new_table, new_values, write_child};
+use super::level::Entrance;
 use super::slot_changes::check_outer_survives;
 use super::{Level, OpenOptions, Wallet};
 use crate::error::{Error, Result};
 use crate::format::BlockId;
+use crate::format::state::Kept;
 use crate::metadata::Kind;
 use crate::slots::{NewSlot, SlotTable, WalletKey, WalletKeys};
 use crate::storage::Space;
@@ -56,6 +58,18 @@ impl<'a> Rekey<'a> {
     }
 }
 
+/// New keys would authenticate what `strict` refuses, and shut out salvage for good.
+fn check_rekeyable(level: &Level, options: &OpenOptions) -> Result<()> {
+    level.check_strict(options)?;
+    if level.kept() == Kept::Pages {
+        return Err(Error::invalid(
+            "the wallet keeps blocks with entries that its directory lacks; \
+             salvage them and force a repair before it is rekeyed",
+        ));
+    }
+    Ok(())
+}
+
 struct Copier<'a> {
     options: &'a OpenOptions,
     space: &'a mut Space,
@@ -93,20 +107,31 @@ impl Copier<'_> {
             match plan.children.iter().find(|(name, ..)| **name == *node.name) {
                 Some((_, keys, _)) if keys.restored => return Err(Error::CredentialNeeded),
                 Some((_, keys, plan)) => {
-                    let mut child = Level::open(disk, place, keys, self.options, None)?;
+                    let entrance = Entrance::read(disk, (place, true), None, keys, self.options)?;
+                    let mut child = entrance.enter(disk, self.options)?;
+                    check_rekeyable(&child, self.options)?;
                     child.values.progress.clone_from(&old.progress);
                     let mut table = new_table(self.options, self.space)?;
                     plan.fill(&mut table)?;
                     let mut values = self.copy(&child.values, plan, &mut table, depth + 1)?;
                     write_child(&table, &mut values, self.space)?;
-                    self.space.release(BlockId::in_wallet(place.block));
+                    let leftovers = child
+                        .leftovers
+                        .iter()
+                        .flat_map(|it| it.blocks.iter().chain(&it.obsolete));
+                    let old = child
+                        .anchor
+                        .spares()
+                        .chain([BlockId::in_wallet(place.block)]);
+                    old.chain(leftovers.copied())
+                        .for_each(|it| self.space.release(it));
                     (place, outer) = (table.master.place, table.outer.0);
                 }
                 None => self.kept_a_child = true,
             }
             new.put_child(&node.name, node.metadata(), place, &outer, self.space)?;
         }
-        directory.pages().for_each(|page| self.space.release(page));
+        directory.blocks().for_each(|it| self.space.release(it));
         Ok(new)
     }
 }
@@ -117,6 +142,7 @@ impl Wallet {
     /// refuses a wallet that has a damaged entry.
     pub fn rekey(&mut self, plan: Rekey<'_>) -> Result<()> {
         self.check_may_change_keys(plan.wallet_key.as_ref())?;
+        check_rekeyable(&self.level, &self.origin.options)?;
         let only_gpg = plan.slots.iter().all(|(_, slot)| slot.is_gpg());
         let outer = match &plan.wallet_key {
             Some(key) => key.clone(),
@@ -126,7 +152,7 @@ impl Wallet {
         let old = self.slot_table();
         let mut table = SlotTable::generate(old.master.place, old.header, outer, old.kdf_limit)?;
         plan.fill(&mut table)?;
-        table.header_block()?;
+        table.prune_header()?;
         let only_in_records =
             plan.wallet_key.is_none() && (self.keys.outer_only_in_records || only_gpg);
         check_outer_survives(&table, only_in_records)?;
@@ -137,6 +163,7 @@ impl Wallet {
         keys.outer_only_in_records = only_in_records;
 
         self.transact(|wallet| {
+            wallet.level.discard_leftovers();
             let (Level { values, space, .. }, origin) = (&mut wallet.level, &wallet.origin);
             values.survey(space, Orphans::Free)?;
             values.remove_litter(space)?;

@@ -3,6 +3,8 @@
 use std::collections::BTreeSet;
 use std::io::Read;
 
+use zeroize::Zeroizing;
+
 use super::{Damage, Level, Transaction, Wallet};
 use crate::directory::{Fault, Handle};
 use crate::error::Result;
@@ -18,6 +20,7 @@ pub struct Salvage {
     copied: usize,
     lost: Vec<Damage>,
     partial: Vec<Vec<u8>>,
+    other_versions: Vec<Vec<u8>>,
     children: Vec<Vec<u8>>,
     problems: Vec<String>,
 }
@@ -33,9 +36,14 @@ impl Salvage {
         &self.lost
     }
 
-    /// The names, under `lost+found/`, that parts of values were stored as.
+    /// The names, under `lost+found/`, of parts of values, and of values whose name is lost.
     pub fn partial(&self) -> &[Vec<u8>] {
         &self.partial
+    }
+
+    /// The names, under `lost+found/`, of whole values whose own name another version has.
+    pub fn other_versions(&self) -> &[Vec<u8>] {
+        &self.other_versions
     }
 
     /// The child wallets. They are not copied: unlock each, and salvage it into a new child.
@@ -59,24 +67,33 @@ impl Wallet {
     pub fn salvage_into(&self, target: &mut Wallet, keep_partial: bool) -> Result<Salvage> {
         let directory = self.directory();
         let mut outcome = Salvage {
-            problems: self.problems.clone(),
+            problems: self.level.findings.problems.clone(),
             ..Salvage::default()
         };
         let mut transaction = target.transaction()?;
         let mut nameless: BTreeSet<u32> = directory.strays().iter().map(|stray| stray.id).collect();
         let mut broken = Vec::new();
-        for handle in directory.sorted() {
+        for handle in directory
+            .sorted()
+            .into_iter()
+            .chain(directory.twins().iter().copied())
+        {
             let node = &directory[handle];
             nameless.remove(&node.id);
-            if transaction.contains(&node.name) {
+            let is_twin = directory.find(&node.name) != Some(handle);
+            if transaction.contains(&node.name) && !is_twin {
                 transaction.check_new_name(&node.name)?;
             }
             let copied = match node.kind {
+                Kind::Wallet if is_twin => continue,
                 Kind::Wallet => directory
                     .child(handle)
                     .map(|_| outcome.children.push(node.name.to_vec())),
+                _ if transaction.contains(&node.name) => self
+                    .keep_other_version(handle, &mut transaction)
+                    .map(|name| outcome.other_versions.extend(name)),
                 _ => self
-                    .copy_whole(handle, &mut transaction)
+                    .copy_whole(handle, &node.name, &mut transaction)
                     .map(|()| outcome.copied += 1),
             };
             if let Err(error) = copied {
@@ -84,6 +101,7 @@ impl Wallet {
                 broken.push((node.id, Some(handle), node.name.to_vec()));
             }
         }
+        let is_damaged = !outcome.problems.is_empty() || self.condition().hides_entries();
         broken.extend(
             nameless
                 .into_iter()
@@ -92,9 +110,12 @@ impl Wallet {
         for (id, handle, name) in broken {
             let shuffled =
                 handle.filter(|handle| directory[*handle].fault == Some(Fault::Shuffled));
-            if keep_partial || shuffled.is_some() {
+            let is_nameless = handle.is_none() && is_damaged;
+            if keep_partial || shuffled.is_some() || is_nameless {
                 let mut remains = self.level.values.remains(id, handle)?;
-                if !remains.is_empty() {
+                if is_nameless && remains.seem_whole()
+                    || !remains.is_empty() && (keep_partial || !is_nameless)
+                {
                     outcome
                         .partial
                         .push(self.store_part(&name, &mut remains, &mut transaction)?);
@@ -116,19 +137,56 @@ impl Wallet {
         Ok(outcome)
     }
 
-    fn copy_whole(&self, handle: Handle, transaction: &mut Transaction<'_>) -> Result<()> {
+    fn copy_whole(
+        &self,
+        handle: Handle,
+        name: &[u8],
+        transaction: &mut Transaction<'_>,
+    ) -> Result<()> {
         let (source, node) = (&self.level.values, &self.directory()[handle]);
-        let Level { values, space, .. } = transaction.level_mut();
-        let Err(error) = values.copy_from(source, handle, space) else {
-            return Ok(());
+        let Level { values, space, .. } = transaction.changing()?;
+        let mut put = |input: &mut (dyn Read + Send)| {
+            values.put(name, node.metadata(), input, space).map(drop)
+        };
+        let Err(error) = source.require_whole(handle) else {
+            return put(&mut Reader::new(source, handle));
         };
         // Seals give the true order, whatever became of the directory's.
         match source.remains(node.id, Some(handle)) {
-            Ok(mut remains) if remains.are_all_of(node.size()) && node.fault.is_some() => values
-                .put(&node.name, node.metadata(), &mut remains, space)
-                .map(drop),
+            Ok(mut remains) if remains.are_all_of(node.size()) => put(&mut remains),
             _ => Err(error),
         }
+    }
+
+    /// For an entry whose name is taken. Returns where it went, unless it is the same value.
+    fn keep_other_version(
+        &self,
+        handle: Handle,
+        transaction: &mut Transaction<'_>,
+    ) -> Result<Option<Vec<u8>>> {
+        let own_name = &self.directory()[handle].name;
+        let name = self.free_name(own_name, transaction);
+        self.copy_whole(handle, &name, transaction)?;
+        let (mut offset, size) = (0, transaction.entry(&name)?.size());
+        let mut is_same = transaction.entry(own_name)?.size() == size;
+        let mut pieces = [(); 2].map(|()| Zeroizing::new(vec![0; 1 << 16]));
+        while is_same && offset < size {
+            let count = transaction.read_at(own_name, offset, &mut pieces[0])?;
+            transaction.read_at(&name, offset, &mut pieces[1])?;
+            (is_same, offset) = (pieces[0] == pieces[1], offset + count as u64);
+        }
+        if is_same {
+            transaction.remove(&name)?;
+        }
+        Ok((!is_same).then_some(name))
+    }
+
+    fn free_name(&self, name: &[u8], transaction: &Transaction<'_>) -> Vec<u8> {
+        let mut name = [PARTS, &name[..name.len().min(2900)]].concat();
+        while transaction.contains(&name) || self.contains(&name) {
+            name.push(b'~');
+        }
+        name
     }
 
     fn store_part(
@@ -137,10 +195,7 @@ impl Wallet {
         remains: &mut (dyn Read + Send),
         transaction: &mut Transaction<'_>,
     ) -> Result<Vec<u8>> {
-        let mut name = [PARTS, &name[..name.len().min(2900)]].concat();
-        while transaction.contains(&name) || self.contains(&name) {
-            name.push(b'~');
-        }
+        let name = self.free_name(name, transaction);
         transaction.put(&name, Kind::Binary, remains)?;
         Ok(name)
     }

@@ -102,35 +102,23 @@ impl Wallet {
 
     /// The slots as they are, to be changed.
     pub(super) fn slot_table(&self) -> SlotTable {
-        SlotTable {
-            master: self.level.master.clone(),
-            header: (!self.origin.is_child()).then(|| self.origin.info.header.clone()),
-            outer: self.keys.outer.clone(),
-            inner: self.keys.inner.clone(),
-            kdf_limit: self.origin.options.kdf_limit,
-        }
+        (self.level.anchor).table(&self.keys, self.origin.options.kdf_limit)
     }
 
     /// Commits the master block and the header of `table` with the pending changes.
     pub(super) fn commit_table(&mut self, mut table: SlotTable) -> Result<()> {
-        let master = table.master_block(self.origin.options.zero_fill)?;
-        let mut images = vec![(table.master.place.block, master.clone())];
-        let header = table
-            .header_block()?
-            .filter(|_| table.header.as_ref() != Some(&self.origin.info.header));
-        images.extend(header.map(|block| (0, block)));
-        self.level.commit(images)?;
+        table.prune_header()?;
+        self.level.commit(Some(&table))?;
 
         self.keys.outer = table.outer.clone();
         if let Some(keys) = table.keys(self.keys.slot).filter(|_| !self.keys.restored) {
             self.keys.follow(keys);
         }
-        if let Some(header) = table.header {
-            self.origin.info = FileInfo::new(header, self.origin.info.size);
+        if let Some(header) = self.level.anchor.header() {
+            self.origin.info = FileInfo::new(header.clone(), self.origin.info.size);
         }
         self.origin.options.wallet_key = Some(table.outer);
-        self.origin.master = master;
-        self.level.master = table.master;
+        self.origin.masters = self.level.anchor.masters();
         Ok(())
     }
 
@@ -166,7 +154,7 @@ impl Wallet {
                 .master
                 .slots
                 .iter()
-                .zip(&self.level.master.slots)
+                .zip(&self.level.anchor.master.slots)
                 .zip(1..);
             if let Some((_, number)) =
                 slots.find(|((new, old), _)| new == old && bound_to_old_keys(new))
@@ -176,6 +164,7 @@ impl Wallet {
                 )));
             }
         }
+        table.prune_header()?;
         self.transact(|wallet| wallet.commit_table(table))?;
         self.keys.outer_only_in_records = only_in_records;
         Ok(())
@@ -183,10 +172,10 @@ impl Wallet {
 
     /// Runs a change that commits by itself, and undoes what it did if it fails.
     pub(super) fn transact(&mut self, change: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
+        self.level.settle()?;
         let context = std::sync::Arc::clone(self.level.values.context());
         let disk = std::sync::Arc::clone(&context.disk);
         disk.poison_on_panic(|| change(self))
-            .inspect_err(|_| self.level.roll_back(context))?;
-        disk.check_linked()
+            .inspect_err(|_| self.level.roll_back(&context))
     }
 }

@@ -56,7 +56,7 @@ impl Deref for Transaction<'_> {
 impl Drop for Transaction<'_> {
     fn drop(&mut self) {
         if self.is_dirty() {
-            self.level_mut().reload();
+            self.wallet_mut().level.reload();
         }
     }
 }
@@ -68,11 +68,17 @@ fn check_size(size: Option<u64>) -> Result<()> {
 }
 
 impl Transaction<'_> {
-    pub(super) fn level_mut(&mut self) -> &mut Level {
+    pub(super) fn wallet_mut(&mut self) -> &mut Wallet {
         match &mut self.0 {
-            Holder::Borrowed(wallet) => &mut wallet.level,
-            Holder::Owned(wallet) => &mut wallet.level,
+            Holder::Borrowed(wallet) => wallet,
+            Holder::Owned(wallet) => wallet,
         }
+    }
+
+    /// The level, ready for a change. One that is refused before this leaves the files alone.
+    pub(super) fn changing(&mut self) -> Result<&mut Level> {
+        let level = &mut self.wallet_mut().level;
+        level.settle().map(|()| level)
     }
 
     /// Whether a name that no entry has may be given to one.
@@ -148,7 +154,7 @@ impl Transaction<'_> {
         } else {
             self.check_new_name(name)
         }?;
-        let Level { values, space, .. } = self.level_mut();
+        let Level { values, space, .. } = self.changing()?;
         let handle = values.put(name, metadata, input, space)?;
         Ok(values.directory[handle].size())
     }
@@ -161,7 +167,7 @@ impl Transaction<'_> {
     pub fn write_at(&mut self, name: impl AsRef<[u8]>, offset: u64, bytes: &[u8]) -> Result<()> {
         let handle = self.level.values.require_value(name.as_ref())?;
         check_size(offset.checked_add(bytes.len() as u64))?;
-        let Level { values, space, .. } = self.level_mut();
+        let Level { values, space, .. } = self.changing()?;
         if bytes.is_empty() {
             Ok(())
         } else {
@@ -174,14 +180,14 @@ impl Transaction<'_> {
     pub fn truncate(&mut self, name: impl AsRef<[u8]>, length: u64) -> Result<()> {
         let handle = self.level.values.require_value(name.as_ref())?;
         check_size(Some(length))?;
-        let Level { values, space, .. } = self.level_mut();
+        let Level { values, space, .. } = self.changing()?;
         values.truncate(handle, length, space)
     }
 
     /// Records file attributes with an entry.
     pub fn set_attributes(&mut self, name: impl AsRef<[u8]>, attributes: Attributes) -> Result<()> {
         let handle = self.level.values.require_value(name.as_ref())?;
-        let Level { values, space, .. } = self.level_mut();
+        let Level { values, space, .. } = self.changing()?;
         values.directory.update(
             handle,
             values.directory[handle].updated,
@@ -193,7 +199,7 @@ impl Transaction<'_> {
     /// Removes a value, damaged or not. Its blocks are wiped after the commit.
     pub fn remove(&mut self, name: impl AsRef<[u8]>) -> Result<()> {
         let handle = self.require_not_child(name.as_ref())?;
-        let Level { values, space, .. } = self.level_mut();
+        let Level { values, space, .. } = self.changing()?;
         values.remove(handle, space)
     }
 
@@ -210,7 +216,7 @@ impl Transaction<'_> {
         let handle = self.require_not_child(name.as_ref())?;
         let hidden = [
             DETACHED,
-            self.level_mut()
+            self.changing()?
                 .values
                 .directory
                 .new_id()?
@@ -222,7 +228,7 @@ impl Transaction<'_> {
     }
 
     fn move_entry(&mut self, handle: Handle, name: &[u8]) -> Result<()> {
-        let Level { values, space, .. } = self.level_mut();
+        let Level { values, space, .. } = self.changing()?;
         values.require_whole(handle)?;
         values
             .releasing(|directory, release| directory.rename(handle, name, space, release))
@@ -245,8 +251,7 @@ impl Transaction<'_> {
         if !self.is_dirty() {
             return self.level.disk().check();
         }
-        self.level_mut().commit(Vec::new())?;
-        self.level.disk().check_linked()
+        self.changing()?.commit(None)
     }
 
     /// Makes all changes durable.

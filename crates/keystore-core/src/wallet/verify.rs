@@ -5,6 +5,7 @@ use std::sync::atomic::Ordering;
 use super::Wallet;
 use crate::directory::Handle;
 use crate::error::{Error, Result};
+use crate::format::state::Kept;
 use crate::metadata::Kind;
 use crate::slots::WalletKey;
 use crate::values::Orphans;
@@ -119,9 +120,28 @@ impl Wallet {
                 damaged.push(Damage::of(&node.name, error)?);
             }
         }
-        let mut space = self.level.space.clone();
+        let (mut space, level) = (self.level.space.clone(), &self.level);
+        let found = level
+            .leftovers
+            .is_none()
+            .then(|| level.find_leftovers())
+            .transpose()?;
+        let mut problems = [&level.findings.problems[..], &level.findings.mended].concat();
+        for leftovers in level.leftovers.iter().chain(&found) {
+            if leftovers.kept == Kept::Pages {
+                problems.push(
+                    "blocks that nothing refers to hold entries that the directory lacks".into(),
+                );
+            }
+            for block in leftovers
+                .blocks
+                .iter()
+                .filter(|it| level.space.is_unclaimed(**it))
+            {
+                space.claim(*block);
+            }
+        }
         values.survey(&mut space, Orphans::Free)?;
-        let mut problems = self.problems.clone();
         let orphans = self
             .slots()
             .into_iter()
@@ -148,16 +168,6 @@ impl Wallet {
             return values.read(handle, 0..u64::MAX, |_| Ok(()));
         }
         let (place, outer) = self.directory().child(handle)?;
-        match super::level::open_master(
-            self.level.disk().read_block(place.block)?,
-            &WalletKey(outer),
-            place,
-            None,
-        ) {
-            Err(Error::WalletKeyNeeded) => Err(Error::corrupted(
-                "its master block fails its integrity check",
-            )),
-            result => result.map(drop),
-        }
+        self.child_masters(place)?.check(&WalletKey(outer))
     }
 }

@@ -10,7 +10,7 @@ use crate::support::*;
 
 type Values = BTreeMap<Vec<u8>, Vec<u8>>;
 
-fn values(wallet: &Wallet) -> Values {
+pub fn values(wallet: &Wallet) -> Values {
     wallet
         .list()
         .iter()
@@ -18,14 +18,14 @@ fn values(wallet: &Wallet) -> Values {
         .collect()
 }
 
-fn tolerant(path: &Path, password: &str) -> keystore_core::Result<Wallet> {
+pub fn tolerant(path: &Path, password: &str) -> keystore_core::Result<Wallet> {
     OpenOptions::new()
         .tolerate_damage(true)
         .open(path)?
         .unlock(password)
 }
 
-fn salvage(path: &Path, password: &str, keep_partial: bool) -> (Salvage, Values) {
+pub fn salvage(path: &Path, password: &str, keep_partial: bool) -> (Salvage, Values) {
     let (before, (_dir, _, mut target)) = (fs::read(path).unwrap(), new_wallet());
     let outcome = tolerant(path, password)
         .unwrap()
@@ -151,6 +151,62 @@ fn spoil(path: &Path, kind: u8, nth: usize) {
     fs::write(path, file).unwrap();
 }
 
+/// As akt 0.1 does when it opens a wallet for writing.
+fn wipe_spares(path: &Path) {
+    let mut file = fs::read(path).unwrap();
+    (file.chunks_mut(4096).filter(|block| block[0] == 4)).for_each(|block| block.fill(0));
+    fs::write(path, file).unwrap();
+}
+
+#[test]
+fn a_directory_block_with_no_spare_gives_what_the_seals_allow() {
+    let (_dir, path, mut wallet) = new_wallet();
+    crate::guard::fill(&mut wallet, 0..30);
+    let expected = values(&wallet);
+    drop(wallet);
+    wipe_spares(&path);
+    let sound = fs::read(&path).unwrap();
+    let with = |at: usize, spoil: &dyn Fn(&mut [u8])| {
+        let mut file = sound.clone();
+        spoil(&mut file[2 * 4096 + at..]);
+        fs::write(&path, file).unwrap();
+    };
+    for at in [1, 100] {
+        with(at, &|bytes| bytes[0] ^= 4);
+        let mut wallet = Wallet::open(&path, "pw").unwrap();
+        assert!(values(&wallet) == expected && wallet.condition().faults().len() == 1);
+        wallet.set("later", "").unwrap();
+        assert!(wallet.verify().unwrap().is_sound());
+    }
+    // The head, names, the gap, records and the MAC.
+    for (at, named) in [
+        (0, 30),
+        (304, 28),
+        (704, 28),
+        (1504, 30),
+        (3008, 28),
+        (4080, 30),
+    ] {
+        with(at, &|bytes| bytes[..16].fill(0));
+        let (outcome, found) = salvage(&path, "pw", false);
+        let is_right = |(name, value): &(&Vec<u8>, &Vec<u8>)| expected.get(*name) == Some(value);
+        assert!(found.iter().filter(is_right).count() >= named, "at {at}");
+        assert!(
+            found
+                .values()
+                .all(|it| expected.values().any(|value| value == it)),
+            "at {at}"
+        );
+        let mut others = found.iter().filter(|it| !is_right(it));
+        assert!(
+            others.all(|(name, _)| name.starts_with(b"lost+found/entry-")),
+            "at {at}"
+        );
+        assert!(found.len() == 30 || at == 3008, "at {at}");
+        assert!(!outcome.problems().is_empty());
+    }
+}
+
 #[test]
 fn salvage_reaches_beyond_broken_directory_blocks() {
     let (_dir, path, mut wallet) = new_wallet();
@@ -164,8 +220,14 @@ fn salvage_reaches_beyond_broken_directory_blocks() {
     transaction.commit().unwrap();
     let expected = values(&wallet);
     drop(wallet);
-    spoil(&path, 2, 0);
-    spoil(&path, 2, 2);
+    wipe_spares(&path);
+    let mut file = fs::read(&path).unwrap();
+    let pages = file.chunks_mut(4096).filter(|block| block[0] == 2);
+    pages
+        .step_by(2)
+        .take(2)
+        .for_each(|page| page[16..].fill(0x55));
+    fs::write(&path, file).unwrap();
     assert!(
         Wallet::open(&path, "pw")
             .unwrap_err()
@@ -190,6 +252,7 @@ fn salvage_gets_past_the_header_and_the_master_and_keeps_parts() {
     wallet.set("hit", &value).unwrap();
     wallet.set("spared", "whole").unwrap();
     drop(wallet);
+    wipe_spares(&path);
     [(b'A', 0), (1, 0), (3, 1)]
         .into_iter()
         .for_each(|(kind, nth)| spoil(&path, kind, nth));

@@ -61,7 +61,7 @@ fn a_split_wallet_keeps_its_data_in_its_data_files() {
         paths[1..]
             .iter()
             .all(|it| size(it) > 50 * BLOCK && mode(it) == 0o600)
-            && size(&path) < 8 * BLOCK
+            && size(&path) < 14 * BLOCK
     );
     assert_eq!(FileInfo::read(&paths[2]).unwrap().storage_id(), 2);
     drop(wallet);

@@ -2,7 +2,9 @@
 
 mod ada_fixtures;
 mod damage;
+mod disturbed;
 mod files;
+mod guard;
 mod model;
 mod our_fixtures;
 mod slots;

@@ -5,6 +5,8 @@ use std::time::{Duration, UNIX_EPOCH};
 use keystore_core::{Attributes, Wallet};
 
 use crate::ada_fixtures::{assert_all, index, open};
+use crate::damage::salvage;
+use crate::guard::put_block;
 use crate::support::*;
 
 #[test]
@@ -26,6 +28,37 @@ fn every_variant_reads_and_takes_a_change() {
         drop(wallet);
         assert_all(dir.path(), &file, &facts);
     }
+}
+
+#[test]
+fn every_guarded_variant_reads_also_from_its_spares() {
+    let dir = fixtures("guarded");
+    let index = index(dir.path());
+    assert_eq!(index.len(), 7);
+    for (file, facts) in index {
+        let wallet = open(dir.path(), &file, &facts);
+        let (condition, is_ours) = (wallet.condition(), !file.starts_with("changed-by"));
+        assert_eq!(condition.is_authenticated(), is_ours, "{file}");
+        assert_eq!(wallet.slots()[0].is_authenticated(), file == "gpg.akt");
+        assert!(wallet.verify().unwrap().is_sound(), "{file}");
+        drop(wallet);
+        assert_all(dir.path(), &file, &facts);
+        if is_ours {
+            (0..3).for_each(|number| put_block(&dir.path().join(&file), number, &[0; 4096]));
+            assert_all(dir.path(), &file, &facts);
+        }
+    }
+}
+
+#[test]
+fn kept_blocks_stay_kept() {
+    let dir = fixtures("guarded");
+    let path = dir.path().join("keeping.akt");
+    let mut wallet = Wallet::open(&path, "pw").unwrap();
+    assert!(wallet.condition().is_authenticated() && wallet.condition().hides_entries());
+    wallet.set("later", noise(1, 50_000)).unwrap();
+    drop(wallet);
+    assert_eq!(salvage(&path, "pw", false).1[&b"name-60"[..]], b"60");
 }
 
 #[test]

@@ -258,7 +258,7 @@ fn a_child_is_no_value_and_the_last_one_frees_all() {
     };
     assert!(*enter(remove(root, "one"), &long, "two").get("b").unwrap() == noise(2, 50_000));
     remove(Wallet::open(&path, "pw").unwrap(), &long);
-    assert_eq!(size(&path), 3 * BLOCK);
+    assert_eq!(size(&path), EMPTY);
 }
 
 #[test]

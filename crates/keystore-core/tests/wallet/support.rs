@@ -5,6 +5,9 @@ use tempfile::TempDir;
 
 pub const BLOCK: u64 = 4096;
 
+/// The header, the master block and one directory block, each with its spare.
+pub const EMPTY: u64 = 6 * BLOCK;
+
 pub fn slot(password: &str) -> NewSlot<'_> {
     NewSlot::password(password.as_bytes(), Kdf::pbkdf2(1, 1).unwrap())
 }

@@ -49,7 +49,7 @@ fn a_large_value_streams_on_any_number_of_threads() {
         wallet.read_to([b'b'; 2000], &mut copy).unwrap();
         assert!(copy == value);
         wallet.remove([b'b'; 2000]).unwrap();
-        assert_eq!(size(&path), 3 * BLOCK);
+        assert_eq!(size(&path), EMPTY);
     }
 }
 
@@ -69,7 +69,7 @@ fn a_small_write_to_a_large_value_changes_few_blocks() {
             .zip(after.chunks(4096))
             .filter(|(old, new)| old != new)
             .count()
-            <= 3
+            <= 7
     );
 }
 
@@ -119,7 +119,7 @@ fn a_failing_input_leaves_the_old_value_and_the_transaction() {
         ),
         (&b"old"[..], &b"kept"[..])
     );
-    assert_eq!(size(&path), 5 * BLOCK);
+    assert_eq!(size(&path), EMPTY + 2 * BLOCK);
 }
 
 #[test]
@@ -127,7 +127,7 @@ fn freed_blocks_are_reused_and_an_abort_leaves_no_trace() {
     let (_dir, path, mut wallet) = new_wallet();
     for round in 0..20 {
         wallet.set("churn", noise(round, 20_000)).unwrap();
-        assert!(size(&path) <= 15 * BLOCK);
+        assert!(size(&path) <= EMPTY + 12 * BLOCK);
     }
     let before = std::fs::read(&path).unwrap();
     wallet
@@ -181,7 +181,7 @@ fn attributes_and_times_are_kept_without_a_data_block() {
         )
         .unwrap();
     transaction.commit().unwrap();
-    assert_eq!(size(&path), 4 * BLOCK);
+    assert_eq!(size(&path), EMPTY + BLOCK);
     let mut wallet = Wallet::open(&path, "pw").unwrap();
     let entry = wallet.entry("link").unwrap();
     assert_eq!(
@@ -211,14 +211,14 @@ fn a_detached_value_stays_usable_then_goes() {
     let mut wallet = Wallet::open(&path, "pw").unwrap();
     assert!(!wallet.contains(&hidden));
     wallet.set("any", "").unwrap();
-    assert_eq!(size(&path), 3 * BLOCK);
+    assert_eq!(size(&path), EMPTY);
 }
 
 #[test]
 fn zero_fill_decides_what_unused_bytes_hold() {
     let (_dir, path, wallet) = new_wallet();
     drop(wallet);
-    for (zero_fill, block) in [(true, 3), (false, 4)] {
+    for (zero_fill, block) in [(true, 6), (false, 7)] {
         OpenOptions::new()
             .zero_fill(zero_fill)
             .open(&path)

@@ -83,7 +83,7 @@ fn other_commands_say_where_it_is_mounted() {
         site.path("m").canonicalize().unwrap().display()
     );
     site.on_wallet("set", &["a", "b"]).fails(&place);
-    site.akt(&["list", "link.akt", "-p", PASSWORD])
+    site.akt(&["remove", "link.akt", "-p", PASSWORD, "a"])
         .fails(&place);
     site.on_wallet("create", &["-f", "-c", "1"]).fails(&place);
     site.on_wallet("mount", &["n"]).fails(&place);

@@ -169,26 +169,3 @@ fn a_full_disk_refuses_writes_and_loses_none() {
         assert!(said.ends_with("survived\n"), "{said}");
     }
 }
-
-#[test]
-fn changes_to_a_replaced_wallet_go_to_a_copy() {
-    let Some(site) = Site::new() else { return };
-    let daemon = site.mount_in_foreground(&[]);
-    fs::rename(site.write("synced", site.read(WALLET)), site.path(WALLET)).unwrap();
-    let mut file = new_file(site.at("new"));
-    // The periodic save may notice first, and then this is refused.
-    let accepted = file.write_all(b"value").is_ok();
-    file.sync_all().unwrap();
-    assert_errno(file.write_all(b"more"), Errno::ROFS);
-    drop(file);
-    assert!(stop(daemon, Signal::TERM).stderr.contains("akt merge"));
-    let files = fs::read_dir(site.path(""))
-        .unwrap()
-        .map(|it| it.unwrap().path());
-    let copy = files
-        .filter_map(|it| it.to_str().map(String::from))
-        .find(|it| it.contains(".conflict-"))
-        .unwrap();
-    site.on_wallet("merge", &[&copy]).ok();
-    assert_eq!(site.get("new"), if accepted { &b"value"[..] } else { b"" });
-}

@@ -4,6 +4,7 @@ mod daemon;
 mod failures;
 mod files;
 mod names;
+mod others;
 mod programs;
 
 use std::fmt::Debug;

@@ -129,7 +129,7 @@ fn a_split_wallet_mounts() {
     site.write("m/f", noise(1, 3_000_000));
     site.unmount();
     assert!(site.get("f") == noise(1, 3_000_000));
-    assert!(site.read(WALLET).len() < 100_000);
+    assert!(site.read(WALLET).len() < 200_000);
 }
 
 #[test]

@@ -108,6 +108,7 @@ impl Opener<'_> {
         let mut found = self.cache.recall(&Place {
             path: path.to_owned(),
             children: Vec::new(),
+            mentions_condition: false,
             locked: options.lock_timeout(Duration::ZERO).open(path)?,
         });
         for name in &self.args.children {

@@ -255,6 +255,7 @@ fn create(
     let place = Place {
         path: path.to_owned(),
         children: Vec::new(),
+        mentions_condition: true,
         locked: wallet.locked(),
     };
     Ok(place.with_keys(wallet.keys().clone(), first.spelling()))

@@ -12,6 +12,7 @@ mod forgetting;
 mod gpg;
 mod kdf;
 mod key_files;
+mod notices;
 mod opener;
 mod session;
 mod slot_row;

@@ -121,6 +121,11 @@ impl<'a> Opener<'a> {
         !self.args.offers_password()
     }
 
+    /// Whether a wallet that another tool wrote last is refused.
+    pub(crate) fn is_strict(&self) -> bool {
+        self.context.config.flag("strict")
+    }
+
     pub(crate) fn gpg(&self) -> &Gpg {
         &self.gpg
     }
@@ -180,13 +185,19 @@ impl<'a> Opener<'a> {
         let options = self
             .options()?
             .read_only(true)
+            .strict(self.is_strict())
             .tolerate_damage(self.tolerant);
-        let locked = waiting::for_lock(path, |timeout| {
-            options.clone().lock_timeout(timeout).open(path)
+        let locked = waiting::to_read(path, |timeout, is_mounted| {
+            options
+                .clone()
+                .lock_timeout(timeout)
+                .beside_writer(is_mounted)
+                .open(path)
         })?;
         Ok(Place {
             path: path.to_owned(),
             children: Vec::new(),
+            mentions_condition: !self.tolerant,
             locked,
         })
     }

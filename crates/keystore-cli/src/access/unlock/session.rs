@@ -3,12 +3,12 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
-use keystore_core::{Error, LockedWallet, SlotInfo, Wallet, WalletKeys};
+use keystore_core::{Error, LockedWallet, OpenOptions, Repair, SlotInfo, Wallet, WalletKeys};
 use keystore_gpg::KeyId;
 use keystore_password::Password;
 use zeroize::Zeroizing;
 
-use super::{Opener, SlotRow, WalletArgs, waiting};
+use super::{Opener, SlotRow, WalletArgs, notices, waiting};
 use crate::config::context::Context;
 use crate::terminal::escape::{escape, escape_path};
 
@@ -30,6 +30,8 @@ pub(super) struct Place {
     /// The names that lead to it, outermost first.
     pub children: Vec<Vec<u8>>,
     pub locked: LockedWallet,
+    /// Not for the commands whose whole job that is.
+    pub mentions_condition: bool,
 }
 
 impl Session {
@@ -40,20 +42,46 @@ impl Session {
 
     /// The wallet, under a lock that other readers share, until the result is dropped.
     pub(crate) fn read(&self) -> Result<Wallet> {
-        self.lock(true)
+        let wallet = waiting::to_read(self.path(), |timeout, is_mounted| {
+            let reading = |it: OpenOptions| {
+                it.read_only(true)
+                    .lock_timeout(timeout)
+                    .beside_writer(is_mounted)
+            };
+            self.place.locked.with_options(reading).open(&self.keys)
+        });
+        wallet.inspect(|wallet| self.mention(wallet, false))
     }
 
     /// The wallet, under a lock of its own, until the result is dropped.
     pub(crate) fn write(&self) -> Result<Wallet> {
-        self.lock(false)
+        let wallet = waiting::for_lock(self.path(), |timeout| {
+            let writing = |it: OpenOptions| it.read_only(false).lock_timeout(timeout);
+            self.place.locked.with_options(writing).open(&self.keys)
+        });
+        wallet.inspect(|wallet| self.mention(wallet, true))
     }
 
-    fn lock(&self, read_only: bool) -> Result<Wallet> {
+    fn mention(&self, wallet: &Wallet, writes: bool) {
+        if self.place.mentions_condition {
+            notices::mention(wallet, &self.title(), writes);
+        }
+    }
+
+    /// Returns the names of the values that it restored. `accept` overrules the setting `strict`.
+    pub(crate) fn repair<'a>(
+        &self,
+        repair: impl Fn() -> Repair<'a>,
+        accept: bool,
+    ) -> Result<Vec<Vec<u8>>> {
+        let locked = self
+            .place
+            .locked
+            .with_options(|it| if accept { it.strict(false) } else { it });
         waiting::for_lock(self.path(), |timeout| {
-            self.place
-                .locked
-                .with_options(|options| options.read_only(read_only).lock_timeout(timeout))
-                .open(&self.keys)
+            locked
+                .with_options(|it| it.lock_timeout(timeout))
+                .repair(&self.keys, repair())
         })
     }
 
@@ -116,9 +144,9 @@ impl Session {
         children.push(name.to_vec());
         let locked = self.read()?.child(name)?;
         Ok(Place {
-            path: self.place.path.clone(),
             children,
             locked,
+            ..self.place.clone()
         })
     }
 }

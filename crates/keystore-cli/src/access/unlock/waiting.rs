@@ -20,18 +20,42 @@ pub(super) fn for_lock<T>(
     path: &Path,
     mut attempt: impl FnMut(Duration) -> Result<T, Error>,
 ) -> Result<T> {
+    patiently(|is_first| {
+        let result = attempt(if is_first { FIRST_TRY } else { LATER_TRY });
+        if matches!(result, Err(Error::Busy { .. }))
+            && let Some(directory) = mounted_at(path)
+        {
+            let (wallet, directory) = (escape_path(path), escape_path(directory));
+            bail!("'{wallet}' is mounted at '{directory}'; work there, or unmount it first");
+        }
+        Ok(result?)
+    })
+}
+
+/// The same for a reader, which is also told whether to go beside a mount's daemon. Once the
+/// directory is unmounted it waits for that daemon's end instead, so as to see its last save.
+pub(super) fn to_read<T>(
+    path: &Path,
+    mut attempt: impl FnMut(Duration, bool) -> Result<T, Error>,
+) -> Result<T> {
+    patiently(|is_first| {
+        let timeout = if is_first { Duration::ZERO } else { LATER_TRY };
+        Ok(attempt(timeout, !is_first && mounted_at(path).is_some())?)
+    })
+}
+
+fn patiently<T>(mut attempt: impl FnMut(bool) -> Result<T>) -> Result<T> {
     let start = Instant::now();
     let mut tries = 0;
     loop {
-        match attempt(if tries == 0 { FIRST_TRY } else { LATER_TRY }) {
-            Err(Error::Busy { .. }) => tries += 1,
-            result => return Ok(result?),
-        }
-        let (wallet, seconds) = (escape_path(path), PATIENCE.as_secs());
-        if let Some(directory) = mounted_at(path) {
-            let directory = escape_path(directory);
-            bail!("'{wallet}' is mounted at '{directory}'; work there, or unmount it first");
-        }
+        let result = attempt(tries == 0);
+        // It may be a data file, which a copy of the wallet shares.
+        let wallet = match result.as_ref().map_err(|error| error.downcast_ref()) {
+            Err(Some(Error::Busy { path, .. })) => escape_path(path).to_string(),
+            _ => return result,
+        };
+        let seconds = PATIENCE.as_secs();
+        tries += 1;
         if start.elapsed() >= PATIENCE {
             bail!(
                 "'{wallet}' is still in use by another process after {seconds} s; try again later"

@@ -1,5 +1,6 @@
 //! Making a wallet and looking after it.
 
+pub(super) mod backup;
 pub(super) mod compact;
 pub(super) mod create;
 pub(super) mod info;

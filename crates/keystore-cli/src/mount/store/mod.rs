@@ -8,7 +8,8 @@ mod room;
 mod shared;
 mod workers;
 
-use std::mem;
+use std::time::{Duration, Instant};
+use std::{mem, thread};
 
 use fuser::Errno;
 use keystore_core::limits::MAX_NAME;
@@ -19,7 +20,6 @@ use crate::terminal::report;
 use appends::Appends;
 use buffer::Buffer;
 use read_ahead::ReadAhead;
-use rescue::Rescue;
 use room::Disks;
 use shared::{SharedWallet, errno};
 use workers::Workers;
@@ -32,10 +32,12 @@ pub(super) const BLOCK: u64 = 4096;
 /// More than this would only wait for the one thread that answers the kernel.
 const MAX_WORKERS: usize = 4;
 
+/// How long a save that somebody waits for waits for the commands that are reading the wallet.
+const PATIENCE: Duration = Duration::from_secs(60);
+
 pub(super) struct Store {
     wallet: SharedWallet,
     disks: Disks,
-    rescue: Rescue,
     workers: Workers,
     appends: Appends,
     read_ahead: ReadAhead,
@@ -45,6 +47,8 @@ pub(super) struct Store {
     busy: bool,
     /// Why the last save failed, if it did.
     save_failure: Option<Errno>,
+    /// Whether a save has gone to a conflict copy.
+    is_diverted: bool,
 }
 
 /// The wallet stamps a write with its own time, but the kernel has been told another.
@@ -63,11 +67,10 @@ fn write_through(
 
 impl Store {
     pub fn new(wallet: Wallet, options: Options) -> anyhow::Result<Self> {
-        let (disks, rescue) = (Disks::of(&wallet)?, Rescue::of(&wallet)?);
+        let disks = Disks::of(&wallet)?;
         let wallet = SharedWallet::new(wallet, options.read_only)?;
         Ok(Self {
             disks,
-            rescue,
             workers: Workers::new(options.threads.min(MAX_WORKERS)),
             appends: Appends::new(wallet.clone()),
             read_ahead: ReadAhead::new(wallet.clone()),
@@ -75,6 +78,7 @@ impl Store {
             scratch: Buffer::new(0),
             busy: false,
             save_failure: None,
+            is_diverted: false,
         })
     }
 
@@ -191,7 +195,13 @@ impl Store {
         if length == 0 {
             self.appends.discard_file(name).map_err(errno)?;
         }
-        self.change(name, |it| it.truncate(name, length))
+        self.change(name, |it| match it.truncate(name, length) {
+            // A conflict copy lacks the values that were overwritten.
+            Err(Error::NotFound { .. }) if length == 0 => {
+                it.put(name, Kind::File, &[][..]).map(drop)
+            }
+            result => result,
+        })
     }
 
     pub fn set_attributes(&mut self, name: &[u8], attributes: Attributes) -> Answer<()> {
@@ -225,6 +235,19 @@ impl Store {
 
     /// Makes all changes durable. After a failure they are still pending.
     pub fn save(&mut self) -> Answer<()> {
+        let started = Instant::now();
+        loop {
+            match self.save_unless_read() {
+                Err(Errno::EBUSY) if started.elapsed() < PATIENCE => {
+                    thread::sleep(Duration::from_millis(20))
+                }
+                saved => return saved,
+            }
+        }
+    }
+
+    /// Fails with `EBUSY` while a command is reading the wallet.
+    fn save_unless_read(&mut self) -> Answer<()> {
         // Even if some appends do not fit: the commit may free the blocks that they need.
         let drained = self.appends.drain();
         let mut saved = self.commit();
@@ -232,30 +255,26 @@ impl Store {
             saved = self.appends.drain().and_then(|()| self.commit());
         }
         match (&saved, self.save_failure) {
+            (Err(Error::Busy { .. }), _) => return Err(Errno::EBUSY),
             (Err(error), None) => report::warning(format_args!("cannot save the wallet: {error}")),
             (Ok(()), Some(_)) => report::note("the wallet is saved now"),
             _ => {}
         }
         self.save_failure = saved.err().map(errno);
-        self.save_failure.map_or(Ok(()), Err)?;
-        self.rescue.copy_if_due()
+        self.save_failure.map_or(Ok(()), Err)
     }
 
     fn commit(&mut self) -> Result<(), Error> {
-        match self.wallet.change(|it| it.save()) {
+        match self.wallet.save() {
             Err(Error::ReadOnly) => Ok(()),
-            Err(Error::Replaced { .. }) => {
-                self.rescue.note_replaced();
-                Ok(())
-            }
-            result => result,
+            saved => saved.map(|is_diverted| self.is_diverted = is_diverted),
         }
     }
 
     /// Saves, and wipes the buffers if they have lain idle since the last call.
     pub fn tick(&mut self) {
         // A failure is reported, and the next tick tries again.
-        let _ = self.save();
+        let _ = self.save_unless_read();
         if !mem::take(&mut self.busy) {
             self.appends.wipe_spare();
             self.read_ahead.wipe();

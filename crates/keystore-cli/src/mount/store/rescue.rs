@@ -1,75 +1,69 @@
-//! Keeps a mount's changes when git or a sync tool puts another file in the wallet's place.
+//! Keeps a mount's changes when git, cp or a sync tool takes the wallet's file from it.
 
-use std::fs::File;
-use std::io::{self, Seek};
-use std::path::{Path, PathBuf};
+use std::fs::{self, File};
+use std::io;
+use std::os::fd::AsRawFd;
+use std::path::PathBuf;
 
-use fuser::Errno;
-use keystore_core::Wallet;
+use keystore_core::{Error, Transaction, Wallet};
 
-use super::Answer;
-use crate::terminal::escape::escape_path;
+use crate::terminal::escape::{escape, escape_path};
 use crate::terminal::report;
 
 pub(super) struct Rescue {
-    /// The mounted file, which this still reaches once it has lost its name.
+    path: PathBuf,
+    /// Tells where the file went, if its directory was moved.
     mounted: File,
-    /// It differs only in its extension, so that a split wallet's data files are still found.
-    copy: PathBuf,
-    is_replaced: bool,
-    is_due: bool,
+    is_split: bool,
+    pub has_diverted: bool,
+    /// Whether changes were lost that no save has reported yet.
+    pub has_loss: bool,
 }
 
 impl Rescue {
     pub fn of(wallet: &Wallet) -> io::Result<Self> {
         let path = std::path::absolute(wallet.paths().into_iter().next().unwrap_or_default())?;
-        let extension = format!(
-            "conflict-{:08x}",
-            getrandom::u32().map_err(|_| io::ErrorKind::Other)?
-        );
         Ok(Self {
             mounted: File::open(&path)?,
-            copy: path.with_extension(extension),
-            is_replaced: false,
-            is_due: false,
+            path,
+            is_split: wallet.info().data_files() > 0,
+            has_diverted: false,
+            has_loss: false,
         })
     }
 
-    /// A save has gone to the file that lost its name.
-    pub fn note_replaced(&mut self) {
-        if !self.is_replaced {
+    /// Must come before each change: one that meets an overwritten file half way cannot go on.
+    pub fn divert_if_due(&mut self, transaction: &mut Transaction<'_>) -> Result<(), Error> {
+        if transaction.is_undisturbed() {
+            return Ok(());
+        }
+        let copy = self.conflict_copy();
+        let lost = transaction.divert(&copy)?;
+        report::warning(format_args!(
+            "another program replaced the wallet, so the mount takes no more data after its next \
+             save; its changes go to '{}': unmount, then use 'akt merge'",
+            escape_path(&copy)
+        ));
+        for name in &lost {
+            let name = escape(name);
             report::warning(format_args!(
-                "another program replaced the wallet, so the mount takes no more data; its changes go to '{}': unmount, then use 'akt merge'",
-                escape_path(&self.copy)
+                "the unsaved changes to '{name}' were overwritten"
             ));
         }
-        (self.is_replaced, self.is_due) = (true, true);
-    }
-
-    /// Each further save would copy the whole wallet, and the user may not have seen the warning.
-    pub fn check_writable(&self) -> Answer<()> {
-        if self.is_replaced {
-            Err(Errno::EROFS)
-        } else {
-            Ok(())
-        }
-    }
-
-    pub fn copy_if_due(&mut self) -> Answer<()> {
-        if self.is_due {
-            self.write_copy()?;
-            self.is_due = false;
-        }
+        (self.has_diverted, self.has_loss) = (true, !lost.is_empty());
         Ok(())
     }
 
-    fn write_copy(&mut self) -> io::Result<()> {
-        let directory = self.copy.parent().unwrap_or(Path::new("/"));
-        let mut draft = tempfile::NamedTempFile::new_in(directory)?;
-        self.mounted.rewind()?;
-        io::copy(&mut self.mounted, draft.as_file_mut())?;
-        draft.as_file().sync_all()?;
-        draft.persist(&self.copy)?;
-        File::open(directory)?.sync_all()
+    fn conflict_copy(&self) -> PathBuf {
+        let moved = || fs::read_link(format!("/proc/self/fd/{}", self.mounted.as_raw_fd())).ok();
+        let has_directory = |path: &PathBuf| path.parent().is_some_and(|it| it.is_dir());
+        let in_home = || Some(std::env::home_dir()?.join(self.path.file_name()?));
+        let beside = (Some(self.path.clone()).filter(has_directory))
+            .or_else(|| moved().filter(has_directory))
+            .or_else(in_home);
+        // The extension decides where data files are, and the copy needs its own.
+        let suffix = if self.is_split { ".akt" } else { "" };
+        let number = getrandom::u32().unwrap_or_else(|_| std::process::id());
+        (beside.unwrap_or_default()).with_extension(format!("conflict-{number:08x}{suffix}"))
     }
 }

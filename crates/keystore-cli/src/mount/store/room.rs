@@ -62,7 +62,10 @@ impl Store {
 
     /// Call before a change that adds this many bytes, and never in the middle of one: it may save.
     pub fn make_room(&mut self, bytes: u64) -> Answer<()> {
-        self.rescue.check_writable()?;
+        // The user may not have seen the warning, and believe that the wallet gets the data.
+        if self.is_diverted {
+            return Err(Errno::EROFS);
+        }
         if self.wallet.pending_bytes() < MAX_PENDING && self.has_room_for(bytes)? {
             return Ok(());
         }

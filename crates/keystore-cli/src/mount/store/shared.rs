@@ -6,9 +6,11 @@ use std::sync::{Arc, RwLock};
 use fuser::Errno;
 use keystore_core::{Error, Result, Transaction, Wallet};
 
+use super::rescue::Rescue;
+
 enum Access {
     ReadOnly(Box<Wallet>),
-    Writable(Transaction<'static>),
+    Writable(Transaction<'static>, Rescue),
     /// Unsaved changes were given up. Nothing reads or writes any more.
     Abandoned,
 }
@@ -21,11 +23,13 @@ pub(super) struct SharedWallet {
 }
 
 impl SharedWallet {
-    pub fn new(wallet: Wallet, read_only: bool) -> Result<Self> {
+    pub fn new(mut wallet: Wallet, read_only: bool) -> anyhow::Result<Self> {
         let access = if read_only {
             Access::ReadOnly(Box::new(wallet))
         } else {
-            Access::Writable(wallet.into_transaction()?)
+            wallet.admit_readers()?;
+            let rescue = Rescue::of(&wallet)?;
+            Access::Writable(wallet.into_transaction()?, rescue)
         };
         Ok(Self {
             access: Arc::new(RwLock::new(access)),
@@ -36,16 +40,45 @@ impl SharedWallet {
     pub fn read<T>(&self, read: impl FnOnce(&Wallet) -> Result<T>) -> Result<T> {
         match self.access.read().as_deref() {
             Ok(Access::ReadOnly(wallet)) => read(wallet),
-            Ok(Access::Writable(transaction)) => read(transaction),
+            Ok(Access::Writable(transaction, _)) => read(transaction),
             _ => Err(Error::Poisoned),
         }
     }
 
     pub fn change<T>(&self, change: impl FnOnce(&mut Transaction<'_>) -> Result<T>) -> Result<T> {
+        self.with_transaction(|transaction, rescue| {
+            rescue.divert_if_due(transaction)?;
+            change(transaction)
+        })
+    }
+
+    /// Returns whether the changes now go to a conflict copy.
+    pub fn save(&self) -> Result<bool> {
+        self.with_transaction(|transaction, rescue| {
+            match transaction.save() {
+                Err(Error::Replaced { .. }) => {
+                    rescue.divert_if_due(transaction)?;
+                    transaction.save()?;
+                }
+                saved => saved?,
+            }
+            if std::mem::take(&mut rescue.has_loss) {
+                return Err(Error::Input(std::io::Error::other(
+                    "some changes were overwritten",
+                )));
+            }
+            Ok(rescue.has_diverted)
+        })
+    }
+
+    fn with_transaction<T>(
+        &self,
+        work: impl FnOnce(&mut Transaction<'_>, &mut Rescue) -> Result<T>,
+    ) -> Result<T> {
         match self.access.write().as_deref_mut() {
             Ok(Access::ReadOnly(_)) => Err(Error::ReadOnly),
-            Ok(Access::Writable(transaction)) => {
-                let result = change(transaction);
+            Ok(Access::Writable(transaction, rescue)) => {
+                let result = work(transaction, rescue);
                 let pending = transaction.pending_bytes();
                 self.pending_bytes.store(pending, Ordering::Relaxed);
                 result
@@ -70,6 +103,7 @@ pub(super) fn errno(error: Error) -> Errno {
     log::info!("{error}");
     match error {
         Error::DiskFull { .. } => Errno::ENOSPC,
+        Error::Busy { .. } => Errno::EBUSY,
         Error::ReadOnly => Errno::EROFS,
         Error::Exists { .. } => Errno::EEXIST,
         Error::IsWallet { .. } => Errno::EPERM,

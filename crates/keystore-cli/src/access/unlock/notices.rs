@@ -1,0 +1,84 @@
+//! Tells the user what opening a wallet found.
+
+use std::collections::BTreeSet;
+use std::fs::{self, DirBuilder};
+use std::os::unix::fs::DirBuilderExt;
+use std::sync::{Mutex, PoisonError};
+
+use anyhow::Result;
+use keystore_core::Wallet;
+
+use crate::config;
+use crate::terminal::report;
+
+/// Changes by other tools that are remembered for each wallet, its copies and its children.
+const REMEMBERED: usize = 64;
+
+pub(super) fn mention(wallet: &Wallet, title: &str, writes: bool) {
+    let condition = wallet.condition();
+    if let Some(change) = condition.foreign_change()
+        && is_news(wallet, change).unwrap_or(true)
+    {
+        say_once(format!(
+            "another tool has written to {title}; the next change accepts what it wrote"
+        ));
+    }
+    if let [fault, more @ ..] = condition.faults() {
+        let more = match more.len() {
+            0 => String::new(),
+            count => format!(", and {count} more"),
+        };
+        say_once(format!(
+            "warning: in {title}, {fault}{more}; nothing is lost, \
+             and the next change or 'akt verify --repair' mends it"
+        ));
+    }
+    let blocks = condition.unaccounted_blocks();
+    if condition.hides_entries() {
+        say_once(format!(
+            "warning: {title} keeps {blocks} blocks with entries that its directory lacks; \
+             recover them with 'akt salvage', or give them up with 'akt verify --repair --force'"
+        ));
+    } else if writes
+        && blocks > 0
+        && !(condition.is_authenticated() && condition.faults().is_empty())
+    {
+        say_once(format!(
+            "{title} has {blocks} data blocks that nothing refers to; they are kept until 'akt compact'"
+        ));
+    }
+}
+
+/// A command may open a wallet several times.
+fn say_once(message: String) {
+    static SAID: Mutex<BTreeSet<String>> = Mutex::new(BTreeSet::new());
+    let mut said = SAID.lock().unwrap_or_else(PoisonError::into_inner);
+    if said.insert(message.clone()) {
+        report::note(message);
+    }
+}
+
+/// A reader may not write to the wallet, so what was said is noted in the user's state directory.
+/// The numbers are MACs, and tell nothing about the change.
+fn is_news(wallet: &Wallet, change: u64) -> Result<bool> {
+    let directory = config::state_directory()?.join("noticed");
+    let (path, line) = (
+        directory.join(wallet.info().uuid()),
+        format!("{change:016x}"),
+    );
+    let known = fs::read_to_string(&path).unwrap_or_default();
+    if known.lines().any(|known| known == line) {
+        return Ok(false);
+    }
+    let lines: Vec<&str> = [line.as_str()]
+        .into_iter()
+        .chain(known.lines())
+        .take(REMEMBERED)
+        .collect();
+    DirBuilder::new()
+        .recursive(true)
+        .mode(0o700)
+        .create(directory)?;
+    fs::write(path, lines.join("\n") + "\n")?;
+    Ok(true)
+}
