@@ -45,7 +45,7 @@ pub enum Error {
     /// A block that the whole wallet depends on is damaged or missing.
     #[error("the keystore file is corrupted: {cause}")]
     #[non_exhaustive]
-    Corrupted { cause: String },
+    Corrupted { kind: DamageKind, cause: String },
 
     /// One entry is damaged. The others still read.
     #[error(
@@ -53,7 +53,11 @@ pub enum Error {
         Shown(name)
     )]
     #[non_exhaustive]
-    Damaged { name: Vec<u8>, cause: String },
+    Damaged {
+        name: Vec<u8>,
+        kind: DamageKind,
+        cause: String,
+    },
 
     /// A data file of a split wallet is not where it was looked for.
     #[error("the data file {} is missing", shown_path(path))]
@@ -105,10 +109,11 @@ pub enum Error {
     #[non_exhaustive]
     Invalid { cause: String },
 
-    /// Another handle held the file lock for the whole of the timeout.
-    #[error("{} is in use by another program", shown_path(path))]
+    /// Another handle held the file lock for the whole of the timeout. A child wallet does not wait
+    /// if that handle is this thread's own.
+    #[error("{} is in use by {}", shown_path(path), holder(*by_this_thread))]
     #[non_exhaustive]
-    Busy { path: PathBuf },
+    Busy { path: PathBuf, by_this_thread: bool },
 
     /// Another program moved, replaced or wrote to a file of the wallet while this handle had it
     /// open. The changes are still pending: see [`Transaction::divert`](crate::Transaction::divert).
@@ -144,46 +149,117 @@ pub enum Error {
     Io {
         action: &'static str,
         path: PathBuf,
+        #[source]
         error: io::Error,
     },
 
     /// The caller's reader failed.
     #[error("cannot read the input: {0}")]
-    Input(io::Error),
+    Input(#[source] io::Error),
 
     /// The caller's writer failed.
     #[error("cannot write the output: {0}")]
-    Output(io::Error),
+    Output(#[source] io::Error),
 
     /// A [`Recipient`](crate::Recipient) failed to encrypt.
     #[error("{0}")]
-    Recipient(Box<dyn std::error::Error + Send + Sync>),
+    Recipient(#[source] Box<dyn std::error::Error + Send + Sync>),
 
     /// The change is committed, but a later step failed. The next writer finishes it.
     #[error("the change is saved, but tidying up after it failed: {cause}")]
     #[non_exhaustive]
-    Unfinished { cause: Box<Error> },
+    Unfinished {
+        #[source]
+        cause: Box<Error>,
+    },
 
     /// An earlier failure left this handle unsure of what is on the disk.
     #[error("an earlier read or write failed; open the wallet again")]
     Poisoned,
 }
 
+fn holder(is_this_thread: bool) -> &'static str {
+    if is_this_thread {
+        "this thread: drop its handle of the parent wallet before opening the child"
+    } else {
+        "another program"
+    }
+}
+
+/// Where damage lies.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum DamageKind {
+    /// The header of the wallet file.
+    Header,
+    /// A master block, which has the slots.
+    MasterBlock,
+    /// A directory block.
+    Directory,
+    /// Each directory block verifies, but they are from different versions of the file.
+    MixedVersions,
+    /// The directory's own account of one entry.
+    Entry,
+    /// A block of a value.
+    DataBlock,
+    /// A data file, which is missing or is another wallet's.
+    DataFile,
+    /// The end of a file.
+    Truncated,
+    /// A block that the system cannot read.
+    Unreadable,
+}
+
 impl Error {
+    /// Where the wallet is damaged, if that is what this error means.
+    ///
+    /// ```
+    /// use std::error::Error as _;
+    /// use keystore_core::{DamageKind, Wallet};
+    ///
+    /// let mut wallet = Wallet::in_memory("correct horse")?;
+    /// wallet.set("bank", "012345")?;
+    /// let mut bytes = wallet.to_bytes()?;
+    /// bytes.truncate(bytes.len() - 1);
+    /// let error = Wallet::from_bytes(bytes, "correct horse").unwrap_err();
+    /// assert_eq!(error.damage_kind(), Some(DamageKind::Truncated));
+    ///
+    /// // A failure of the system is no damage, and keeps its source.
+    /// let error = Wallet::open("no such file", "correct horse").unwrap_err();
+    /// assert!(error.damage_kind().is_none() && error.source().unwrap().is::<std::io::Error>());
+    /// # Ok::<(), keystore_core::Error>(())
+    /// ```
+    pub fn damage_kind(&self) -> Option<DamageKind> {
+        match self {
+            Self::Corrupted { kind, .. } | Self::Damaged { kind, .. } => Some(*kind),
+            Self::MissingDataFile { .. } => Some(DamageKind::DataFile),
+            _ => None,
+        }
+    }
+
+    pub(crate) fn busy(path: &Path) -> Self {
+        Self::Busy {
+            path: path.to_owned(),
+            by_this_thread: false,
+        }
+    }
+
     pub(crate) fn invalid(cause: impl Into<String>) -> Self {
         Self::Invalid {
             cause: cause.into(),
         }
     }
 
-    pub(crate) fn corrupted(cause: impl Into<String>) -> Self {
+    pub(crate) fn corrupted(kind: DamageKind, cause: impl Into<String>) -> Self {
         Self::Corrupted {
+            kind,
             cause: cause.into(),
         }
     }
 
-    pub(crate) fn damaged(name: &[u8], cause: impl Into<String>) -> Self {
+    pub(crate) fn damaged(kind: DamageKind, name: &[u8], cause: impl Into<String>) -> Self {
         Self::Damaged {
+            kind,
             name: name.to_vec(),
             cause: cause.into(),
         }
@@ -216,7 +292,7 @@ impl Error {
     /// The bare cause, for reports that say by themselves what is damaged.
     pub(crate) fn into_cause(self) -> String {
         match self {
-            Self::Corrupted { cause } | Self::Damaged { cause, .. } => cause,
+            Self::Corrupted { cause, .. } | Self::Damaged { cause, .. } => cause,
             other => other.to_string(),
         }
     }

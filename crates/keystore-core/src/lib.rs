@@ -9,7 +9,7 @@
 //! wallet.set("bank", "012345")?;
 //! drop(wallet);
 //!
-//! let wallet = Wallet::open(&path, "correct horse")?;
+//! let wallet = Wallet::open_read_only(&path, "correct horse")?;
 //! assert_eq!(*wallet.get("bank")?, b"012345");
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
@@ -43,13 +43,13 @@ mod storage;
 mod values;
 mod wallet;
 
-pub use error::{Error, Result};
+pub use error::{DamageKind, Error, Result};
 pub use metadata::{Attributes, Kind, Metadata};
 pub use slots::{
     GpgRecord, GpgSecret, Kdf, NewSlot, Recipient, SlotInfo, SlotKind, WalletKey, WalletKeys,
 };
 pub use wallet::{
     Backup, Condition, Damage, Entry, FileInfo, LockedWallet, NewWallet, OpenOptions, Rekey,
-    Repair, Report, Salvage, SlotChanges, Transaction, Wallet,
+    Repair, Report, Salvage, SlotChanges, Transaction, ValueWriter, Wallet,
 };
 pub use zeroize::Zeroizing;

@@ -14,7 +14,9 @@ fn print_growth(lab: &Lab, what: &str, wallet: &str) -> Result<()> {
     let (new, old) = (new?.len(), old?.len());
     let ratio = new as f64 / old as f64;
     let (new, old, met) = (new / 1024, old / 1024, verdict(ratio <= 1.05));
-    println!("| size of a wallet of {what} | akt {new} KiB | akt-0.1 {old} KiB | {ratio:.3} | ≤ 1.05: {met} |");
+    println!(
+        "| size of a wallet of {what} | akt {new} KiB | akt-0.1 {old} KiB | {ratio:.3} | ≤ 1.05: {met} |"
+    );
     Ok(())
 }
 
@@ -29,7 +31,9 @@ fn get_and_set(lab: &Lab, what: &str, wallet: &str) -> Result<()> {
         let work = format!("`{verb}` {what}, on disk");
         print_row(&work, &times[0], times.get(1), Target::AtMost(1.25));
     }
-    TOOLS.iter().try_for_each(|tool| lab.remove(&format!("disk/{tool}-{wallet}")))
+    TOOLS
+        .iter()
+        .try_for_each(|tool| lab.remove(&format!("disk/{tool}-{wallet}")))
 }
 
 pub fn guard(lab: &Lab) -> Result<()> {
@@ -38,7 +42,9 @@ pub fn guard(lab: &Lab) -> Result<()> {
         return Ok(());
     }
     for (label, count) in [("10", 10), ("1,000", 1000), ("100,000", 100_000)] {
-        let lines: String = (0..count).map(|it| format!("SITE_{it}=password-{it}\n")).collect();
+        let lines: String = (0..count)
+            .map(|it| format!("SITE_{it}=password-{it}\n"))
+            .collect();
         fs::write(lab.path("entries.env"), lines)?;
         for tool in TOOLS {
             let wallet = format!("disk/{tool}-entries.akt");

@@ -74,11 +74,13 @@ impl Lab {
 
     /// From words that spaces separate. The words `akt`, `akt-0.1` and `ada` stand for those programs.
     pub fn command(&self, line: &str) -> Command {
-        let mut words = line.split(' ').map(|word| match (word, &self.ada, &self.release) {
-            ("akt", ..) => self.akt.as_os_str(),
-            ("ada", Some(path), _) | ("akt-0.1", _, Some(path)) => path.as_os_str(),
-            _ => OsStr::new(word),
-        });
+        let mut words = line
+            .split(' ')
+            .map(|word| match (word, &self.ada, &self.release) {
+                ("akt", ..) => self.akt.as_os_str(),
+                ("ada", Some(path), _) | ("akt-0.1", _, Some(path)) => path.as_os_str(),
+                _ => OsStr::new(word),
+            });
         let mut command = Command::new(words.next().unwrap_or_default());
         command
             .args(words)

@@ -6,6 +6,7 @@ use crate::access::unlock::{Opener, Session};
 use crate::terminal::escape::escape;
 use crate::terminal::output::row;
 use crate::terminal::progress::Progress;
+use crate::terminal::report;
 
 pub(crate) struct Rescue<'a> {
     opener: Opener<'a>,
@@ -52,7 +53,7 @@ impl<'a> Rescue<'a> {
         }
         for name in salvage.children() {
             if let Err(error) = self.copy_child(from, to, name, &format!("{}/", shown(name))) {
-                self.lose(&shown(name), &format!("{error:#}"));
+                self.lose(&shown(name), &report::describe(&error));
             }
         }
         Ok(())

@@ -43,7 +43,7 @@ pub(crate) fn failure(error: impl Into<anyhow::Error>) {
 }
 
 /// The error and its causes, leaving out those that an outer message already quotes.
-fn describe(error: &anyhow::Error) -> String {
+pub(crate) fn describe(error: &anyhow::Error) -> String {
     let mut text = error.to_string();
     for cause in error.chain().skip(1).map(ToString::to_string) {
         if !text.contains(&cause) {

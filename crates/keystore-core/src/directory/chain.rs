@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex};
 use hashbrown::HashMap;
 
 use crate::crypto::{Keys, Random, Tag};
-use crate::error::{Error, Result};
+use crate::error::{DamageKind, Error, Result};
 use crate::format::page::{CAPACITY, Page};
 use crate::format::spare::Home;
 use crate::format::{Block, BlockId, Flaw, tag_of};
@@ -66,7 +66,10 @@ pub(super) struct Chain {
 }
 
 pub(super) fn flawed(number: u32, flaw: Flaw) -> Error {
-    Error::corrupted(format!("directory block {number} {flaw}"))
+    Error::corrupted(
+        DamageKind::Directory,
+        format!("directory block {number} {flaw}"),
+    )
 }
 
 impl Chain {

@@ -14,7 +14,7 @@ use super::fragments::{wrap_child, wrap_fragment};
 use super::node::{AttributeRecord, Node, RunSummary};
 use super::{Directory, Handle};
 use crate::crypto::{Cipher, KeySet};
-use crate::error::{Error, Result};
+use crate::error::{DamageKind, Error, Result};
 use crate::format::data::Fragment;
 use crate::format::master::Place;
 use crate::format::page::{CAPACITY, Name, Record, SMALLEST_RUN};
@@ -30,6 +30,7 @@ pub(super) fn expect_fit(fits: bool) -> Result<()> {
         Ok(())
     } else {
         Err(Error::corrupted(
+            DamageKind::Directory,
             "another program changed the directory while it was open",
         ))
     }

@@ -6,7 +6,7 @@ use zeroize::Zeroizing;
 
 use super::{Directory, Fault, Handle, Stray};
 use crate::crypto::{Cipher, CipherKey, KeySet};
-use crate::error::{Error, Result};
+use crate::error::{DamageKind, Error, Result};
 use crate::format::data::Fragment;
 use crate::format::master::Place;
 use crate::format::page::Record;
@@ -116,6 +116,7 @@ impl Directory {
             })?;
             if !unchanged {
                 return Err(Error::damaged(
+                    DamageKind::Directory,
                     &node.name,
                     "another program changed it while the wallet was open",
                 ));
@@ -209,7 +210,13 @@ impl Directory {
                 name: node.name.to_vec(),
             });
         }
-        let missing = || Error::damaged(&node.name, "the record of its master block is missing");
+        let missing = || {
+            Error::damaged(
+                DamageKind::Entry,
+                &node.name,
+                "the record of its master block is missing",
+            )
+        };
         let run = node
             .runs
             .iter()

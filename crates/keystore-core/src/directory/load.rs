@@ -8,7 +8,7 @@ use super::chain::{Stored, Substitutes, flawed};
 use super::node::{AttributeRecord, Fault, Node, RunSummary};
 use super::{Context, Directory, Handle, Stray};
 use crate::crypto::lanes::{self, LANES};
-use crate::error::{Error, Result, Shown};
+use crate::error::{DamageKind, Error, Result, Shown};
 use crate::format::attributes::{self, ATTRIBUTES, Subject};
 use crate::format::data::MAX_UNSEALED_FRAGMENT;
 use crate::format::envelope::{self, BlockType, Stamp};
@@ -317,9 +317,10 @@ impl Loader<'_> {
             .find(|handle| self.directory[**handle].fault.is_none())
         {
             let name = Shown(&self.directory[handle].name);
-            self.tolerate(Error::corrupted(format!(
-                "the file is truncated: blocks of '{name}' are missing"
-            )))?;
+            self.tolerate(Error::corrupted(
+                DamageKind::Truncated,
+                format!("the file is truncated: blocks of '{name}' are missing"),
+            ))?;
         }
         for (subject, record) in std::mem::take(&mut self.records) {
             self.attach(subject, record);
@@ -354,7 +355,10 @@ impl Loader<'_> {
 }
 
 fn twice(name: &[u8]) -> Error {
-    Error::corrupted(format!("entry '{}' is in the directory twice", Shown(name)))
+    Error::corrupted(
+        DamageKind::Directory,
+        format!("entry '{}' is in the directory twice", Shown(name)),
+    )
 }
 
 fn describes(name: Name<'_>) -> Option<(Subject, Attributes)> {

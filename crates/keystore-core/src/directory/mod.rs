@@ -30,7 +30,7 @@ use crate::metadata::Kind;
 use crate::storage::Space;
 
 /// Names a node until it is removed.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Handle(u32);
 
 /// A run whose entry had not appeared when the chain reached it. Only the Ada tool leaves these.

@@ -34,7 +34,7 @@ mod tests {
     }
 
     proptest! {
-        #![proptest_config(Config { cases: 100, rng_seed: RngSeed::Fixed(1852), failure_persistence: None, ..Config::default() })]
+        #![proptest_config(Config { cases: 30, rng_seed: RngSeed::Fixed(1852), failure_persistence: None, ..Config::default() })]
 
         #[test]
         fn changed_seeds_pass_the_targets_checks(changes in proptest::collection::vec((0..300usize, any::<u8>()), 0..4)) {

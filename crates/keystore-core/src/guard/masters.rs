@@ -2,7 +2,7 @@
 
 use super::Findings;
 use crate::crypto::Keys;
-use crate::error::{Error, Result};
+use crate::error::{DamageKind, Error, Result};
 use crate::format::envelope::{self, BlockType, Stamp};
 use crate::format::master::{self, Master, Place};
 use crate::format::page::Page;
@@ -31,7 +31,7 @@ pub(crate) struct Version {
 }
 
 fn flawed(flaw: Flaw) -> Error {
-    Error::corrupted(format!("its master block {flaw}"))
+    Error::corrupted(DamageKind::MasterBlock, format!("its master block {flaw}"))
 }
 
 impl Version {
@@ -178,7 +178,7 @@ impl Masters {
                 findings.mended.push(format!("its master block is {fault}"));
                 Ok(spare)
             }
-            (None, Err(Error::Corrupted { cause })) if tolerant => {
+            (None, Err(Error::Corrupted { cause, .. })) if tolerant => {
                 findings.problems.push(cause);
                 self.open_own(&credential.outer, false)
             }

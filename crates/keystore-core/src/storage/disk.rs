@@ -3,15 +3,15 @@
 use std::io;
 use std::ops::Range;
 use std::path::PathBuf;
-use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex};
 use std::{panic, slice};
 
 use hashbrown::HashMap;
 
 use super::witness::Witness;
-use super::{Access, Storage, Volume};
-use crate::error::{Error, Result};
+use super::{Access, Holder, Storage, Volume};
+use crate::error::{DamageKind, Error, Result};
 use crate::format::master::Place;
 use crate::format::{BLOCK, Block, BlockId, WALLET_FILE, blank};
 use crate::pipeline::lock;
@@ -47,6 +47,7 @@ pub(crate) struct Disk {
     pub unwiped: Vec<(u32, Range<u32>)>,
     /// Whether the end of the wallet file cannot be read, so that a journal may be there.
     pub hides_its_end: bool,
+    pub holder: Option<Arc<Holder>>,
     poisoned: AtomicBool,
 }
 
@@ -59,9 +60,13 @@ impl Disk {
             overlay: HashMap::new(),
             unwiped: Vec::new(),
             hides_its_end: false,
+            holder: None,
             poisoned: AtomicBool::new(false),
         };
         let storage = volume.open_wallet(access)?;
+        if access != Access::Peek {
+            disk.holder = volume.identity().map(Holder::register);
+        }
         disk.push(WALLET_FILE, volume.path().to_owned(), storage)?;
         disk.watch(BlockId::in_wallet(Place::ROOT.block))?;
         disk.recover()?;
@@ -94,7 +99,9 @@ impl Disk {
 
     pub(super) fn file(&self, id: u32) -> Result<&OpenFile> {
         let found = self.files.iter().find(|file| file.id == id);
-        found.ok_or_else(|| Error::corrupted(format!("data file {id} is missing")))
+        found.ok_or_else(|| {
+            Error::corrupted(DamageKind::DataFile, format!("data file {id} is missing"))
+        })
     }
 
     pub fn is_writable(&self) -> bool {
@@ -122,8 +129,12 @@ impl Disk {
 
     /// A crash while a file grows can leave part of a block after these.
     pub fn whole_blocks(&self, id: u32) -> Result<u32> {
-        u32::try_from(self.length(id)? / BLOCK as u64)
-            .map_err(|_| Error::corrupted("the file is larger than the format allows"))
+        u32::try_from(self.length(id)? / BLOCK as u64).map_err(|_| {
+            Error::corrupted(
+                DamageKind::Header,
+                "the file is larger than the format allows",
+            )
+        })
     }
 
     /// Reads from the start of a block on.
@@ -132,9 +143,10 @@ impl Disk {
         file.storage
             .read(offset(start.number), buffer)
             .map_err(|error| match error.kind() {
-                io::ErrorKind::UnexpectedEof => {
-                    Error::corrupted(format!("the file is truncated at or after {start}"))
-                }
+                io::ErrorKind::UnexpectedEof => Error::corrupted(
+                    DamageKind::Truncated,
+                    format!("the file is truncated at or after {start}"),
+                ),
                 _ => Error::io("read", &file.path, error),
             })
     }
@@ -236,7 +248,7 @@ impl Disk {
     pub(super) fn without_readers(&self, change: impl FnOnce() -> Result<()>) -> Result<()> {
         let OpenFile { storage, path, .. } = self.file(WALLET_FILE)?;
         if !storage.exclude_readers(true) {
-            return Err(Error::Busy { path: path.clone() });
+            return Err(Error::busy(path));
         }
         let result = change();
         storage.exclude_readers(false);

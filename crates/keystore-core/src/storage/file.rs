@@ -10,6 +10,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread;
 use std::time::{Duration, Instant};
 
+use super::holders::Identity;
 use super::{Access, Storage, Volume, gate};
 use crate::error::{Error, Result};
 
@@ -20,9 +21,6 @@ struct NamedFile {
     identity: Identity,
     admits_readers: AtomicBool,
 }
-
-/// The device and the inode.
-type Identity = (u64, u64);
 
 fn identity(metadata: &fs::Metadata) -> Identity {
     (metadata.dev(), metadata.ino())
@@ -106,9 +104,7 @@ impl Files {
 
     /// Whether the wallet file is the one that `other` names.
     pub fn is_at(&self, other: &Path) -> bool {
-        let [own, other] = [&self.path, other].map(|it| fs::metadata(it).ok());
-        own.zip(other)
-            .is_some_and(|(own, other)| identity(&own) == identity(&other))
+        fs::metadata(other).is_ok_and(|other| self.identity() == Some(identity(&other)))
     }
 }
 
@@ -137,7 +133,7 @@ pub(super) fn lock(path: &Path, access: Access) -> Result<File> {
             return Ok(file);
         }
         if started.elapsed() >= timeout {
-            return Err(Error::Busy { path: path.into() });
+            return Err(Error::busy(path));
         }
         drop(file);
         thread::sleep(pause);
@@ -148,6 +144,10 @@ pub(super) fn lock(path: &Path, access: Access) -> Result<File> {
 impl Volume for Files {
     fn path(&self) -> &Path {
         &self.path
+    }
+
+    fn identity(&self) -> Option<Identity> {
+        fs::metadata(&self.path).ok().as_ref().map(identity)
     }
 
     fn open_wallet(&self, access: Access) -> Result<Box<dyn Storage>> {

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use super::{Disk, Spare, Storage, Volume};
-use crate::error::{Error, Result};
+use crate::error::{DamageKind, Error, Result};
 use crate::format::envelope::{self, BlockType, Stamp};
 use crate::format::header::{self, Header};
 use crate::format::master::Place;
@@ -21,13 +21,17 @@ pub(crate) fn read_header(path: &Path, storage: &dyn Storage) -> Result<Header> 
         cause,
     })?;
     if length < BLOCK {
-        return Err(Error::corrupted("the file is truncated within its header"));
+        return Err(Error::corrupted(
+            DamageKind::Truncated,
+            "the file is truncated within its header",
+        ));
     }
     decode(&block)
 }
 
 fn decode(block: &Block) -> Result<Header> {
-    Header::decode(block).map_err(|flaw| Error::corrupted(format!("its header {flaw}")))
+    Header::decode(block)
+        .map_err(|flaw| Error::corrupted(DamageKind::Header, format!("its header {flaw}")))
 }
 
 /// The copies of the wallet file's header that pass their checksums. There is at least one, unless
@@ -140,6 +144,9 @@ impl Disk {
             Err(_) if self.whole_blocks(id)? > 0 => return Ok(false),
             Err(error) => format!(": {}", error.into_cause()),
         };
-        Err(Error::corrupted(format!("data file {id}{flaw}")))
+        Err(Error::corrupted(
+            DamageKind::DataFile,
+            format!("data file {id}{flaw}"),
+        ))
     }
 }

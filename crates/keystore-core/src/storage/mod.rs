@@ -1,11 +1,13 @@
 //! Blocks in files: reading, writing, free space and the commit protocol.
 
 mod bitset;
+mod bytes;
 mod commit;
 mod disk;
 mod file;
 mod gate;
 mod headers;
+mod holders;
 #[cfg(any(test, feature = "fuzzing"))]
 pub(crate) mod memory;
 mod publish;
@@ -18,10 +20,12 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+pub(crate) use bytes::Bytes;
 pub(crate) use commit::{Image, commit, cut_free_tails, tidy};
 pub(crate) use disk::Disk;
 pub(crate) use file::Files;
 pub(crate) use headers::{Headers, read_header};
+pub(crate) use holders::Holder;
 pub(crate) use publish::{Draft, creating};
 pub(crate) use space::Space;
 pub(crate) use spares::Spare;
@@ -73,6 +77,11 @@ impl Access {
 /// Where a wallet's files are found.
 pub(crate) trait Volume: Send + Sync {
     fn path(&self) -> &Path;
+
+    /// `None` where there is no lock.
+    fn identity(&self) -> Option<holders::Identity> {
+        None
+    }
 
     /// The lock is held until the storage is dropped.
     fn open_wallet(&self, access: Access) -> Result<Box<dyn Storage>>;

@@ -2,7 +2,7 @@
 
 use crate::crypto::{Buffer, Random};
 use crate::directory::Context;
-use crate::error::{Error, Result};
+use crate::error::{DamageKind, Error, Result};
 use crate::format::data::{self, Fragment};
 use crate::format::{BLOCK, Block, BlockId};
 use crate::limits::FRAGMENT;
@@ -72,8 +72,9 @@ impl Batch {
         let blocks = as_blocks(&mut self.blocks, self.fragments.len());
         extents(&self.fragments)
             .try_for_each(|(start, range)| context.disk.read(start, &mut blocks[range]))?;
-        data::open(&context.keys, &self.fragments, blocks, &mut self.plain)
-            .map_err(|(block, flaw)| Error::corrupted(format!("{block} {flaw}")))?;
+        data::open(&context.keys, &self.fragments, blocks, &mut self.plain).map_err(
+            |(block, flaw)| Error::corrupted(DamageKind::DataBlock, format!("{block} {flaw}")),
+        )?;
         Ok(blocks
             .iter()
             .filter(|block| !data::is_sealed(*block as &Block))

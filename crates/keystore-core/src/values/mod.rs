@@ -1,6 +1,7 @@
 //! The contents of one wallet's entries, as fragments in data blocks.
 
 mod batch;
+mod many;
 mod modify;
 mod ownership;
 mod queue;
@@ -20,7 +21,7 @@ pub(crate) use reader::Reader;
 
 use crate::crypto::Random;
 use crate::directory::{Context, Directory, Handle};
-use crate::error::{Error, Result};
+use crate::error::{DamageKind, Error, Result};
 use crate::metadata::Kind;
 use crate::storage::Space;
 
@@ -69,7 +70,7 @@ impl Values {
     pub fn require_whole(&self, handle: Handle) -> Result<()> {
         let node = &self.directory[handle];
         node.fault.map_or(Ok(()), |fault| {
-            Err(Error::damaged(&node.name, fault.cause()))
+            Err(Error::damaged(DamageKind::Entry, &node.name, fault.cause()))
         })
     }
 

@@ -43,7 +43,7 @@ impl Values {
         let threads = (batches / 2).min(self.context().threads as u64) as usize;
         pipeline::run(threads, produce, |batch| self.fill(batch), consume).map_err(|error| {
             match error {
-                Error::Corrupted { cause } => Error::damaged(&node.name, cause),
+                Error::Corrupted { cause, kind } => Error::damaged(kind, &node.name, cause),
                 other => other,
             }
         })
@@ -56,7 +56,7 @@ impl Values {
     }
 
     /// Gets the plaintext of a batch's fragments, from the disk or the queue.
-    fn fill(&self, batch: &mut Batch) -> Result<()> {
+    pub(super) fn fill(&self, batch: &mut Batch) -> Result<()> {
         let queued = |block: BlockId| self.queue.plain_of(block);
         if self.queue.is_empty()
             || batch

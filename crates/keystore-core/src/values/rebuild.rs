@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::Values;
 use super::batch::BATCH;
 use crate::directory::{Directory, Handle};
-use crate::error::{Error, Result};
+use crate::error::{DamageKind, Error, Result};
 use crate::format::BLOCK;
 use crate::format::data::{self, Fragment};
 
@@ -61,7 +61,11 @@ impl Values {
         let (mut block, keys) = ([0; BLOCK], &context.keys);
         context.disk.read(from, slice::from_mut(&mut block))?;
         data::open_descriptor(keys, from, &mut block).map_err(|flaw| {
-            Error::damaged(&self.directory[handle].name, format!("{from} {flaw}"))
+            Error::damaged(
+                DamageKind::DataBlock,
+                &self.directory[handle].name,
+                format!("{from} {flaw}"),
+            )
         })?;
         fragment.block = to;
         data::readdress(keys, fragment, &mut block);

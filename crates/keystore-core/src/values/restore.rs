@@ -4,7 +4,7 @@ use super::Values;
 use super::batch::{BATCH, Batch};
 use crate::crypto::{Buffer, equal};
 use crate::directory::Handle;
-use crate::error::{Error, Result};
+use crate::error::{DamageKind, Error, Result};
 use crate::format::BLOCK;
 use crate::format::data::{self, Fragment};
 use crate::storage::Space;
@@ -38,6 +38,7 @@ impl Values {
                         piece.copy_from_slice(&batch.plain[..fragment.size]);
                     } else if !this.take_proven((own, fragment), theirs, piece) {
                         return Err(Error::damaged(
+                            DamageKind::DataBlock,
                             &name,
                             "the copy cannot be proven to hold it",
                         ));

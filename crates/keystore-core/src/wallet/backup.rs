@@ -87,7 +87,7 @@ impl Wallet {
             .clone_from(&self.level.values.progress);
         let report = opened.verify()?;
         if let Some(damage) = report.damaged().first() {
-            return Err(Error::damaged(damage.name(), damage.cause()));
+            return Err(Error::damaged(damage.kind(), damage.name(), damage.cause()));
         }
         drop(opened);
         draft.publish().map(|()| report)

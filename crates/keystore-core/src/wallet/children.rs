@@ -80,8 +80,25 @@ pub(super) fn write_child(table: &SlotTable, values: &mut Values, space: &mut Sp
 
 impl Wallet {
     /// A child wallet, still locked. It shares this one's file lock, so drop this handle before
-    /// opening the child, unless both are read-only.
+    /// opening the child, unless both are read-only. On this thread, opening it before fails at once.
+    ///
+    /// ```
+    /// use keystore_core::{Error, Kdf, NewSlot, Wallet};
+    ///
+    /// let mut parent = Wallet::in_memory("correct horse")?;
+    /// let mut transaction = parent.transaction()?;
+    /// transaction.add_child("work", NewSlot::password(b"battery staple", Kdf::default()))?;
+    /// transaction.commit()?;
+    ///
+    /// let child = parent.child("work")?;
+    /// let keys = child.derive_keys("battery staple")?;
+    /// assert!(matches!(child.open(&keys), Err(Error::Busy { by_this_thread: true, .. })));
+    /// drop(parent);
+    /// assert!(child.open(&keys)?.is_empty());
+    /// # Ok::<(), Error>(())
+    /// ```
     pub fn child(&self, name: impl AsRef<[u8]>) -> Result<LockedWallet> {
+        (self.level.disk().holder.iter()).for_each(|holder| holder.follow_this_thread());
         let (place, outer) = self
             .directory()
             .child(self.directory().require(name.as_ref())?)?;

@@ -1,7 +1,7 @@
 //! Commits a level's changes together with its state, and brings its guard up to date before them.
 
 use super::Level;
-use crate::error::{Error, Result};
+use crate::error::{DamageKind, Error, Result};
 use crate::format::BlockId;
 use crate::format::envelope::{self, BlockType, Stamp};
 use crate::format::state::Kept;
@@ -150,10 +150,13 @@ impl Level {
                 None => false,
             };
             if is_anothers {
-                return Err(Error::corrupted(format!(
-                    "block {number} must be mended, but seems to have gone to another use; \
+                return Err(Error::corrupted(
+                    DamageKind::Directory,
+                    format!(
+                        "block {number} must be mended, but seems to have gone to another use; \
                      salvage the wallet, or force the repair"
-                )));
+                    ),
+                ));
             }
         }
         Ok(())

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::OpenOptions;
 use crate::crypto::Keys;
 use crate::directory::{Context, Directory, Sources, Staged};
-use crate::error::{Error, Result};
+use crate::error::{DamageKind, Error, Result};
 use crate::format::BlockId;
 use crate::format::master::Place;
 use crate::format::state::Kept;
@@ -146,7 +146,11 @@ impl Level {
                     (Some(substitutes), _) => sources.substitutes = substitutes,
                     (None, Ok(_)) if tolerant => findings.problems.push(mix.into()),
                     (None, Err(_)) if tolerant => {}
-                    (None, other) => return Err(other.err().unwrap_or(Error::corrupted(mix))),
+                    (None, other) => {
+                        return Err(other
+                            .err()
+                            .unwrap_or(Error::corrupted(DamageKind::MixedVersions, mix)));
+                    }
                 }
                 let problems = tolerant.then_some(&mut findings.problems);
                 read_values(context, (&anchor, &sources), aborted, problems)?
@@ -165,7 +169,9 @@ impl Level {
         level.check_spares();
         if context.disk.hides_its_end && !level.is_authenticated() {
             let cause = "its last block cannot be read, and may hold an unfinished change";
-            tolerant.then_some(()).ok_or(Error::corrupted(cause))?;
+            tolerant
+                .then_some(())
+                .ok_or(Error::corrupted(DamageKind::Unreadable, cause))?;
             level.findings.problems.push(cause.into());
         }
         if tolerant || level.should_look_for_leftovers()? {

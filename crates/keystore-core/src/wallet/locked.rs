@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::sync::Arc;
+use std::time::Duration;
 
 use super::level::{Entrance, Level};
 use super::{FileInfo, OpenOptions, Wallet};
@@ -13,7 +14,7 @@ use crate::format::master::{Master, Place};
 use crate::guard::{Masters, Version};
 use crate::limits::SLOTS;
 use crate::slots::{self, GpgRecord, GpgSecret, SlotInfo, WalletKey, WalletKeys};
-use crate::storage::{Access, Disk, Volume};
+use crate::storage::{Access, Disk, Holder, Volume};
 
 /// A wallet whose header and master block were read. It holds no file lock, so a person can take
 /// their time over the password. One that leads to a child holds the keys of its parents.
@@ -194,7 +195,19 @@ impl LockedWallet {
     fn open_root(&self, keys: &WalletKeys) -> Result<(Level, Header)> {
         let (volume, options, tolerant) =
             (&*self.volume, &self.options, self.options.is_tolerant());
-        let mut disk = Disk::open(volume, options.access())?;
+        let holds_parent = self.is_child() && volume.identity().is_some_and(Holder::is_this_thread);
+        let timeout = if holds_parent {
+            Duration::ZERO
+        } else {
+            options.lock_timeout
+        };
+        let mut disk = match Disk::open(volume, options.clone().lock_timeout(timeout).access()) {
+            Err(Error::Busy { path, .. }) => Err(Error::Busy {
+                path,
+                by_this_thread: holds_parent,
+            }),
+            opened => opened,
+        }?;
         let headers = disk.headers(tolerant)?;
         let root = (Place::ROOT, headers.was_guarded());
         let mut entrance = Entrance::read(&disk, root, Some(&headers), keys, options)?;

@@ -8,16 +8,19 @@ mod condition;
 pub(crate) mod create;
 mod divert;
 mod entry;
+mod in_memory;
 mod info;
 mod level;
 mod locked;
 mod options;
+mod reading;
 mod rekey;
 mod repair;
 mod salvage;
 mod slot_changes;
 mod transaction;
 mod verify;
+mod writer;
 
 use std::fmt;
 use std::io::{Read, Seek, Write};
@@ -41,6 +44,7 @@ pub use salvage::Salvage;
 pub use slot_changes::SlotChanges;
 pub use transaction::Transaction;
 pub use verify::{Damage, Report};
+pub use writer::ValueWriter;
 
 use crate::directory::Directory;
 use crate::error::{Error, Result};
@@ -81,6 +85,25 @@ impl Wallet {
     /// Opens a wallet for reading and writing. [`OpenOptions::open`] has the other choices.
     pub fn open(path: impl AsRef<Path>, password: impl AsRef<[u8]>) -> Result<Self> {
         OpenOptions::new().open(path)?.unlock(password)
+    }
+
+    /// Opens a wallet for reading, beside other readers. Only writers wait for it.
+    ///
+    /// ```
+    /// # use keystore_core::Wallet;
+    /// # let dir = tempfile::tempdir()?;
+    /// # let path = dir.path().join("secrets.akt");
+    /// # Wallet::create(&path, "correct horse")?.set("bank", "012345")?;
+    /// let wallet = Wallet::open_read_only(&path, "correct horse")?;
+    /// let another = Wallet::open_read_only(&path, "correct horse")?;
+    /// assert_eq!(wallet.get("bank")?, another.get("bank")?);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn open_read_only(path: impl AsRef<Path>, password: impl AsRef<[u8]>) -> Result<Self> {
+        OpenOptions::new()
+            .read_only(true)
+            .open(path)?
+            .unlock(password)
     }
 
     fn directory(&self) -> &Directory {
@@ -142,23 +165,12 @@ impl Wallet {
 
     /// All entries, sorted by the bytes of their names.
     pub fn list(&self) -> Vec<Entry<'_>> {
-        let nodes = self
-            .directory()
-            .sorted()
-            .into_iter()
-            .map(|handle| &self.directory()[handle]);
-        nodes
-            .filter(|node| !node.is_detached())
-            .map(Entry)
-            .collect()
+        self.with_prefix("").collect()
     }
 
     /// How many entries [`list`](Self::list) has.
     pub fn len(&self) -> usize {
-        self.directory()
-            .handles()
-            .filter(|handle| !self.directory()[*handle].is_detached())
-            .count()
+        self.entries().count()
     }
 
     /// Whether there are no entries.

@@ -101,7 +101,12 @@ impl Wallet {
                 broken.push((node.id, Some(handle), node.name.to_vec()));
             }
         }
-        let is_damaged = !outcome.problems.is_empty() || self.condition().hides_entries();
+        if self.condition().hides_entries() && outcome.problems.is_empty() {
+            let problem =
+                "the directory lacked entries, and those whose keys are in no block are lost";
+            outcome.problems.push(problem.into());
+        }
+        let is_damaged = !outcome.problems.is_empty();
         broken.extend(
             nameless
                 .into_iter()

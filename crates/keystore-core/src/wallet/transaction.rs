@@ -138,22 +138,25 @@ impl Transaction<'_> {
         self.put_dyn(name.as_ref(), metadata.into(), &mut input)
     }
 
+    pub(super) fn check_put(&self, name: &[u8], metadata: Metadata) -> Result<()> {
+        if metadata.kind == Kind::Wallet {
+            Err(Error::IsWallet {
+                name: name.to_vec(),
+            })
+        } else if self.contains(name) {
+            self.require_not_child(name).map(drop)
+        } else {
+            self.check_new_name(name)
+        }
+    }
+
     fn put_dyn(
         &mut self,
         name: &[u8],
         metadata: Metadata,
         input: &mut (dyn Read + Send),
     ) -> Result<u64> {
-        if metadata.kind == Kind::Wallet {
-            return Err(Error::IsWallet {
-                name: name.to_vec(),
-            });
-        }
-        if self.contains(name) {
-            self.require_not_child(name).map(drop)
-        } else {
-            self.check_new_name(name)
-        }?;
+        self.check_put(name, metadata)?;
         let Level { values, space, .. } = self.changing()?;
         let handle = values.put(name, metadata, input, space)?;
         Ok(values.directory[handle].size())
@@ -214,17 +217,13 @@ impl Transaction<'_> {
     /// is open. If it is still there when the wallet is next opened, the next change removes it.
     pub fn detach(&mut self, name: impl AsRef<[u8]>) -> Result<Vec<u8>> {
         let handle = self.require_not_child(name.as_ref())?;
-        let hidden = [
-            DETACHED,
-            self.changing()?
-                .values
-                .directory
-                .new_id()?
-                .to_string()
-                .as_bytes(),
-        ]
-        .concat();
+        let hidden = self.new_detached_name()?;
         self.move_entry(handle, &hidden).map(|()| hidden)
+    }
+
+    pub(super) fn new_detached_name(&mut self) -> Result<Vec<u8>> {
+        let id = self.changing()?.values.directory.new_id()?;
+        Ok([DETACHED, id.to_string().as_bytes()].concat())
     }
 
     fn move_entry(&mut self, handle: Handle, name: &[u8]) -> Result<()> {

@@ -4,7 +4,7 @@ use std::sync::atomic::Ordering;
 
 use super::Wallet;
 use crate::directory::Handle;
-use crate::error::{Error, Result};
+use crate::error::{DamageKind, Error, Result};
 use crate::format::state::Kept;
 use crate::metadata::Kind;
 use crate::slots::WalletKey;
@@ -14,6 +14,7 @@ use crate::values::Orphans;
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Damage {
     name: Vec<u8>,
+    kind: DamageKind,
     cause: String,
 }
 
@@ -24,6 +25,7 @@ impl Damage {
             Error::Damaged { .. } | Error::Corrupted { .. } | Error::Io { action: "read", .. } => {
                 Ok(Self {
                     name: name.to_vec(),
+                    kind: error.damage_kind().unwrap_or(DamageKind::Unreadable),
                     cause: error.into_cause(),
                 })
             }
@@ -34,6 +36,11 @@ impl Damage {
     /// The entry's name.
     pub fn name(&self) -> &[u8] {
         &self.name
+    }
+
+    /// Where the damage lies.
+    pub fn kind(&self) -> DamageKind {
+        self.kind
     }
 
     /// What is wrong with it.

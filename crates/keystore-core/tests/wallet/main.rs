@@ -1,6 +1,7 @@
 //! The library as a program that depends on it sees it.
 
 mod ada_fixtures;
+mod conveniences;
 mod damage;
 mod disturbed;
 mod files;

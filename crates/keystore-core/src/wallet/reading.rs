@@ -1,0 +1,127 @@
+//! Ways to read beyond one name and one value.
+
+use std::io::Write;
+
+use zeroize::Zeroizing;
+
+use super::{Entry, Wallet};
+use crate::crypto::Buffer;
+use crate::error::{Error, Result, Shown};
+use crate::limits::FRAGMENT;
+
+/// The most that [`Wallet::get_many`] reads ahead: this many names, or about this many bytes.
+const AHEAD: (usize, u64) = (8192, 4 << 20);
+
+/// Enough for several threads to share, for streams that only the calling thread may touch.
+pub(super) const STRETCH: usize = 1024 * FRAGMENT;
+
+impl Wallet {
+    /// All entries, in no order and with nothing collected.
+    ///
+    /// ```
+    /// let mut wallet = keystore_core::Wallet::in_memory("correct horse")?;
+    /// wallet.set("bank", "012345")?;
+    /// assert_eq!(wallet.entries().map(|entry| entry.size()).sum::<u64>(), 6);
+    /// # Ok::<(), keystore_core::Error>(())
+    /// ```
+    pub fn entries(&self) -> impl Iterator<Item = Entry<'_>> {
+        let nodes = self.directory().handles().map(|it| &self.directory()[it]);
+        nodes.filter(|node| !node.is_detached()).map(Entry)
+    }
+
+    /// The entries whose names start with `prefix`, by name. Only those are sorted.
+    ///
+    /// ```
+    /// let mut wallet = keystore_core::Wallet::in_memory("correct horse")?;
+    /// for name in ["web/shop", "bank", "web/mail"] {
+    ///     wallet.set(name, "secret")?;
+    /// }
+    /// let names: Vec<_> = wallet.with_prefix("web/").map(|entry| entry.name()).collect();
+    /// assert_eq!(names, [b"web/mail", b"web/shop"]);
+    /// # Ok::<(), keystore_core::Error>(())
+    /// ```
+    pub fn with_prefix<P: AsRef<[u8]>>(
+        &self,
+        prefix: P,
+    ) -> impl Iterator<Item = Entry<'_>> + use<'_, P> {
+        let matches = |entry: &Entry<'_>| entry.name().starts_with(prefix.as_ref());
+        let mut entries: Vec<_> = self.entries().filter(matches).collect();
+        entries.sort_unstable_by_key(Entry::name);
+        entries.into_iter()
+    }
+
+    /// A value that is UTF-8 text, in memory that is wiped on drop.
+    ///
+    /// ```
+    /// let mut wallet = keystore_core::Wallet::in_memory("correct horse")?;
+    /// wallet.set("bank", "012345")?;
+    /// wallet.set("key", [0xff])?;
+    /// assert_eq!(*wallet.get_string("bank")?, "012345");
+    /// assert!(wallet.get_string("key").is_err());
+    /// # Ok::<(), keystore_core::Error>(())
+    /// ```
+    pub fn get_string(&self, name: impl AsRef<[u8]>) -> Result<Zeroizing<String>> {
+        let text = String::from_utf8(std::mem::take(&mut *self.get(&name)?));
+        text.map(Zeroizing::new).map_err(|error| {
+            drop(Zeroizing::new(error.into_bytes()));
+            Error::invalid(format!(
+                "value '{}' is not UTF-8 text",
+                Shown(name.as_ref())
+            ))
+        })
+    }
+
+    /// What [`get`](Self::get) gives for each name, in order. Small values are read in batches and
+    /// on all threads, which is faster. A missing or damaged value costs only its own result.
+    ///
+    /// ```
+    /// let mut wallet = keystore_core::Wallet::in_memory("correct horse")?;
+    /// wallet.set("bank", "012345")?;
+    /// let values: Vec<_> = wallet.get_many(["missing", "bank"]).collect();
+    /// assert!(matches!(&values[..], [Err(_), Ok(value)] if **value == b"012345"));
+    /// # Ok::<(), keystore_core::Error>(())
+    /// ```
+    pub fn get_many<I>(&self, names: I) -> impl Iterator<Item = Result<Zeroizing<Vec<u8>>>>
+    where
+        I: IntoIterator<Item: AsRef<[u8]>>,
+    {
+        let (values, mut names) = (&self.level.values, names.into_iter().fuse());
+        let read_ahead = move || {
+            let (mut group, mut handles, mut bytes) = (Vec::new(), Vec::new(), 0u64);
+            while group.len() < AHEAD.0
+                && bytes < AHEAD.1
+                && let Some(name) = names.next()
+            {
+                let handle = values.require_value(name.as_ref()).ok();
+                bytes = bytes.saturating_add(handle.map_or(0, |it| values.directory[it].size()));
+                group.push(name);
+                handles.push(handle);
+            }
+            (!group.is_empty()).then(|| group.into_iter().zip(values.read_small(&handles)))
+        };
+        let groups = std::iter::from_fn(read_ahead).flatten();
+        groups.map(|(name, value)| value.map_or_else(|| self.get(name), Ok))
+    }
+
+    /// [`read_to`](Self::read_to) for an output that is not `Send`. Writing then does not overlap
+    /// with decrypting.
+    ///
+    /// ```
+    /// let mut wallet = keystore_core::Wallet::in_memory("correct horse")?;
+    /// wallet.set("greeting", "hello\n")?;
+    /// assert_eq!(wallet.read_to_local("greeting", std::io::stdout().lock())?, 6);
+    /// # Ok::<(), keystore_core::Error>(())
+    /// ```
+    pub fn read_to_local(&self, name: impl AsRef<[u8]>, mut output: impl Write) -> Result<u64> {
+        let (values, mut buffer) = (&self.level.values, Buffer::default());
+        let handle = values.require_value(name.as_ref())?;
+        let size = values.directory[handle].size();
+        buffer.grow_to(size.min(STRETCH as u64) as usize);
+        for offset in (0..size).step_by(STRETCH) {
+            let wanted = (size - offset).min(STRETCH as u64) as usize;
+            let count = values.read_at(handle, offset, &mut buffer[..wanted])?;
+            output.write_all(&buffer[..count]).map_err(Error::Output)?;
+        }
+        Ok(size)
+    }
+}
