@@ -115,3 +115,50 @@ fn salvage_asks_gpg_for_the_key_when_the_agent_unlocked() {
     assert!(salvage.status.success(), "{salvage}");
     keyring.assert_readers("new.akt", &[&[OPS]]);
 }
+
+#[test]
+fn records_that_akt_wrote_need_no_naming() {
+    let Some(keyring) = keyring_of_ops(&[AUDIT]) else {
+        return;
+    };
+    keyring.create_for(&[OPS, AUDIT]).ok();
+    keyring.akt(&["rekey", WALLET]).ok();
+    add_password(&keyring).ok();
+    keyring.akt(&["rekey", WALLET, "-p", "backup"]).ok();
+    keyring.assert_readers(WALLET, &[&[OPS], &[AUDIT]]);
+
+    keyring.create_for(&[OPS]).ok();
+    keyring.script("decrypt", "gpg --batch --decrypt");
+    keyring.configure("gpg-decrypt", "./decrypt");
+    keyring.akt(&["salvage", WALLET, "new.akt"]).ok();
+    keyring.assert_readers("new.akt", &[&[OPS]]);
+}
+
+#[test]
+fn an_old_record_is_authenticated_only_by_being_written_anew() {
+    let Some(keyring) = keyring_of_ops(&[AUDIT, OUTSIDER]) else {
+        return;
+    };
+    keyring.old_wallet([&[OPS], &[AUDIT]]);
+    keyring.akt(&["set", WALLET, "name", "value"]).ok();
+    keyring.akt(&["password-add", WALLET, "-g", OUTSIDER]).ok();
+    let rekey = || keyring.akt(&["rekey", WALLET]);
+    let refusal = rekey().fails(AUDIT);
+    assert!(!refusal.stderr.contains(OUTSIDER), "{refusal}");
+    rekey().args(["--gpg", AUDIT]).ok();
+    rekey().ok();
+    keyring.assert_readers(WALLET, &[&[OPS], &[AUDIT], &[OUTSIDER]]);
+}
+
+#[test]
+fn a_changed_record_is_no_longer_authenticated() {
+    let Some(keyring) = keyring_of_ops(&[AUDIT, OUTSIDER]) else {
+        return;
+    };
+    keyring.create_for(&[OPS, AUDIT]).ok();
+    keyring.put_in_front(OUTSIDER);
+    keyring.akt(&["salvage", WALLET, "new.akt"]).outcome();
+    keyring.assert_readers("new.akt", &[&[OPS]]);
+    keyring.akt(&["rekey", WALLET, "--force"]).ok();
+    keyring.assert_readers(WALLET, &[&[OPS], &[AUDIT]]);
+}
