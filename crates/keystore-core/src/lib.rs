@@ -49,7 +49,8 @@ pub use slots::{
     GpgRecord, GpgSecret, Kdf, NewSlot, Recipient, SlotInfo, SlotKind, WalletKey, WalletKeys,
 };
 pub use wallet::{
-    Backup, Condition, Damage, Entry, FileInfo, LockedWallet, NewWallet, OpenOptions, Rekey,
-    Repair, Report, Salvage, SlotChanges, Transaction, ValueWriter, Wallet,
+    Action, Backup, Condition, Damage, Entry, FileInfo, HistoryLimits, LockedWallet, NewWallet,
+    OpenOptions, Rekey, Repair, Report, Salvage, SlotChanges, Step, Transaction, ValueWriter,
+    Wallet,
 };
 pub use zeroize::Zeroizing;

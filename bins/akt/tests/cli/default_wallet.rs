@@ -35,7 +35,7 @@ fn after_init_no_command_needs_the_wallet_or_its_password() {
     assert_eq!(sandbox.mode(path.parent().unwrap()), 0o700);
     assert!(sandbox.akt(&["info"]).ok().contains("Argon2id"));
 
-    let day = "akt insert a/b 1; akt cp a/b c; akt mv c d; akt show d; akt rm a/b; akt ls --names
+    let day = "akt insert a/b 1; akt cp a/b c; akt mv c d; akt show d; akt rm d; akt undo; akt rm a/b; akt ls --names
         akt find D; akt init; akt get d; akt lock; ! akt get d";
     assert_eq!(
         sandbox.program("sh", &["-ec", day]).ok(),

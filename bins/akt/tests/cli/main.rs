@@ -12,6 +12,7 @@ mod fixtures;
 mod frame;
 mod gpg;
 mod guard;
+mod history;
 mod import;
 mod installing;
 mod keyring;

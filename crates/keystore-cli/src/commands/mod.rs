@@ -5,6 +5,7 @@ mod completion;
 mod documents;
 mod entries;
 pub(crate) mod help;
+mod history;
 mod keys;
 mod logins;
 pub(crate) mod operands;
@@ -21,6 +22,7 @@ use crate::config::context::{Context, GlobalArgs};
 /// The title of each group in `akt help`, and the command that starts it.
 const GROUPS: &[(&str, &str)] = &[
     ("Entries", "get"),
+    ("History", "undo"),
     ("Logins", "generate"),
     ("Documents", "store"),
     ("From and to elsewhere", "import"),
@@ -48,6 +50,10 @@ pub(crate) enum Command {
     Cp(entries::cp::Args),
     #[command(visible_alias = "rm")]
     Remove(entries::remove::Args),
+
+    Undo(history::undo::Args),
+    History(history::list::Args),
+    Restore(history::restore::Args),
 
     Generate(logins::generate::Args),
     Otp(logins::otp::Args),
@@ -107,6 +113,9 @@ impl Command {
             Self::Cp(args) => entries::cp::run(&context()?, args),
             Self::Remove(args) => entries::remove::run(&context()?, args),
             Self::Rename(args) => entries::rename::run(&context()?, args),
+            Self::Undo(args) => history::undo::run(&context()?, args),
+            Self::History(args) => history::list::run(&context()?, args),
+            Self::Restore(args) => history::restore::run(&context()?, args),
             Self::Store(args) => documents::store::run(&context()?, args),
             Self::Extract(args) => documents::extract::run(&context()?, args),
             Self::Info(args) => wallets::info::run(&context()?, args),

@@ -72,6 +72,7 @@ impl<'a> Call<'a> {
             "edit" | "generate" | "git-credential" | "list" | "otp" | "search" | "wallet-add" => {
                 Operands::Words(1)
             }
+            "history" | "restore" => Operands::Words(1),
             "cp" | "rename" | "set" => Operands::Words(2),
             _ if self.command.get_arguments().any(is_wallet_alone) => Operands::Words(0),
             _ => Operands::Words(usize::MAX),

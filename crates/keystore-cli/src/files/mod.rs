@@ -11,6 +11,7 @@ mod selection;
 pub(crate) mod standard_input;
 pub(crate) mod standard_output;
 mod store;
+pub(crate) mod versions;
 mod walk;
 
 use std::fs;
@@ -22,7 +23,7 @@ use keystore_core::{Entry, Kind, Transaction, Wallet};
 use crate::terminal::escape::escape;
 
 pub(crate) use extract::extract;
-pub(crate) use remove::remove;
+pub(crate) use remove::{purge, remove};
 pub(crate) use rename::{copy, rename};
 pub(crate) use selection::select;
 pub(crate) use store::store;

@@ -2,12 +2,12 @@
 
 use std::collections::{BTreeMap, HashSet};
 use std::ffi::OsString;
-use std::os::unix::ffi::OsStrExt;
+use std::os::unix::ffi::{OsStrExt, OsStringExt};
 
 use anyhow::{Result, ensure};
 use keystore_core::{Entry, Kind, Wallet};
 
-use super::{is_value, meant, subtree};
+use super::{is_value, meant, parents, subtree};
 use crate::terminal::escape::escape;
 use crate::terminal::{hints, report};
 
@@ -18,7 +18,7 @@ pub(crate) fn remove(
     recursive: bool,
     force: bool,
 ) -> Result<()> {
-    let doomed = select(wallet, names, recursive, force)?;
+    let doomed = select(wallet, names, recursive, force, |_| false)?;
     let mut transaction = wallet.transaction()?;
     for (name, kind) in doomed {
         log::info!("removing '{}'", escape(&name));
@@ -30,12 +30,53 @@ pub(crate) fn remove(
     Ok(transaction.commit()?)
 }
 
-/// The entries to remove. A refusal stops the whole command.
+/// Like [`remove`], but the history goes too, even of entries that were removed earlier.
+pub(crate) fn purge(
+    wallet: &mut Wallet,
+    names: &[OsString],
+    recursive: bool,
+    force: bool,
+) -> Result<()> {
+    let steps = wallet.history();
+    let past: HashSet<_> = steps.iter().map(|step| step.present_name()).collect();
+    let past: HashSet<_> = past
+        .into_iter()
+        .flat_map(|name| reach(name, recursive))
+        .collect();
+    let exact = |name: &[u8]| past.contains(name) || wallet.contains(name);
+    // A directory that is gone may still be written with its slash.
+    let bare = |name: &OsString| {
+        let name = name.as_bytes();
+        let shorter = name.strip_suffix(b"/").filter(|_| !exact(name));
+        OsString::from_vec(shorter.unwrap_or(name).to_vec())
+    };
+    let names: Vec<_> = names.iter().map(bare).collect();
+    let doomed = select(wallet, &names, recursive, force, |name| past.contains(name))?;
+    let named: HashSet<_> = names
+        .iter()
+        .map(|name| meant(wallet, name.as_bytes()))
+        .collect();
+
+    let mut transaction = wallet.transaction()?;
+    transaction.purge(|name| reach(name, recursive).any(|it| named.contains(it)))?;
+    for (name, _) in doomed.iter().filter(|(_, kind)| **kind == Kind::Wallet) {
+        transaction.remove_child(name)?;
+    }
+    Ok(transaction.commit()?)
+}
+
+/// The operands that would stand for `name`.
+fn reach(name: &[u8], recursive: bool) -> impl Iterator<Item = &[u8]> {
+    parents(name).filter(move |_| recursive).chain([name])
+}
+
+/// The entries to remove. A refusal stops the whole command. A name that `is_past` is not missed.
 fn select(
     wallet: &Wallet,
     names: &[OsString],
     recursive: bool,
     force: bool,
+    is_past: impl Fn(&[u8]) -> bool,
 ) -> Result<BTreeMap<Vec<u8>, Kind>> {
     let names = names.iter().map(|name| meant(wallet, name.as_bytes()));
     let named: HashSet<_> = names.clone().collect();
@@ -44,7 +85,9 @@ fn select(
     for name in names {
         let mut entries = subtree(&all, name);
         if entries.is_empty() {
-            report::failure(hints::not_found(wallet, name));
+            if !is_past(name) {
+                report::failure(hints::not_found(wallet, name));
+            }
         } else if !recursive {
             let is_named = |entry: &&Entry| named.contains(entry.name());
             ensure!(

@@ -4,6 +4,7 @@ pub(crate) mod attributes;
 pub(crate) mod data;
 pub(crate) mod envelope;
 pub(crate) mod header;
+pub(crate) mod history;
 pub(crate) mod journal;
 pub(crate) mod master;
 pub(crate) mod page;

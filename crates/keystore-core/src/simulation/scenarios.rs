@@ -128,6 +128,31 @@ const PARENT_CHANGES: &[(&str, Change)] = &[
     }),
 ];
 
+const HISTORY_CHANGES: &[(&str, Change)] = &[
+    ("replace, past the limit", |wallet| {
+        wallet.set("medium", bytes(7, 5000))
+    }),
+    ("remove and keep", |wallet| wallet.remove([b'y'; 3000])),
+    ("undo", |wallet| within(wallet, |it| it.undo())),
+    ("purge", |wallet| {
+        within(wallet, |it| it.purge(|name| name == b"medium"))
+    }),
+];
+
+/// One version of each entry, and a change to undo.
+fn with_history() -> Result<Contents> {
+    let memory = Memory::new(start(0, false)?);
+    within(&mut open(&memory, false, false)?, |it| {
+        it.keep_history(Some(HistoryLimits::new(
+            std::num::NonZero::<u32>::MIN,
+            1 << 20,
+        )))?;
+        it.set("medium", bytes(3, 9000))?;
+        it.rename("small", "little")
+    })?;
+    Ok(memory.contents())
+}
+
 /// Three pages, and holes between the blocks.
 fn furnish(wallet: &mut Wallet) -> Result<()> {
     wallet.set("hole", bytes(1, 9000))?;
@@ -184,6 +209,14 @@ pub fn all() -> Vec<Scenario> {
             });
         }
     }
+    let start = with_history().unwrap();
+    scenarios.extend(HISTORY_CHANGES.iter().map(|&(name, change)| Scenario {
+        name: format!("{name}, with history"),
+        start: start.clone(),
+        in_child: false,
+        change,
+        mends: false,
+    }));
     for (condition, start) in unsettled().unwrap() {
         for (name, change) in [CHANGES[3], CHANGES[11]] {
             scenarios.push(Scenario {
@@ -306,6 +339,23 @@ fn look(wallet: &Wallet, path: &str, view: &mut View, failures: &mut Vec<Error>)
         format!("{path}slots"),
         wallet.slots().iter().map(SlotInfo::number).collect(),
     );
+    // A tilde marks what the simulator itself changes afterwards.
+    for step in wallet
+        .history()
+        .iter()
+        .filter(|it| !it.name().starts_with(b"~"))
+    {
+        let name = format!(
+            "{path}{} before {}",
+            step.name().escape_ascii(),
+            step.change()
+        );
+        match step.old_value().map(|old| wallet.get(old.name())) {
+            Some(Ok(value)) => drop(view.insert(name, value.to_vec())),
+            Some(Err(error)) => failures.push(error),
+            None => {}
+        }
+    }
     for entry in wallet.list() {
         let name = format!(
             "{path}{} {} {:?}/",

@@ -8,6 +8,7 @@ mod condition;
 pub(crate) mod create;
 mod divert;
 mod entry;
+mod history;
 mod in_memory;
 mod info;
 mod level;
@@ -34,6 +35,7 @@ pub use backup::Backup;
 pub use condition::Condition;
 pub use create::NewWallet;
 pub use entry::Entry;
+pub use history::{Action, HistoryLimits, Step};
 pub use info::FileInfo;
 use level::Level;
 pub use locked::LockedWallet;
@@ -188,7 +190,7 @@ impl Wallet {
         self.change(|transaction| transaction.add(name, value))
     }
 
-    /// Removes a value, and wipes its blocks.
+    /// Removes a value, and wipes its blocks unless the wallet keeps history.
     pub fn remove(&mut self, name: impl AsRef<[u8]>) -> Result<()> {
         self.change(|transaction| transaction.remove(name))
     }

@@ -7,6 +7,7 @@ use zeroize::Zeroizing;
 use super::{Entry, Wallet};
 use crate::crypto::Buffer;
 use crate::error::{Error, Result, Shown};
+use crate::format::history::HISTORY;
 use crate::limits::FRAGMENT;
 
 /// The most that [`Wallet::get_many`] reads ahead: this many names, or about this many bytes.
@@ -26,7 +27,9 @@ impl Wallet {
     /// ```
     pub fn entries(&self) -> impl Iterator<Item = Entry<'_>> {
         let nodes = self.directory().handles().map(|it| &self.directory()[it]);
-        nodes.filter(|node| !node.is_detached()).map(Entry)
+        nodes
+            .filter(|node| !node.is_detached() && !node.name.starts_with(HISTORY))
+            .map(Entry)
     }
 
     /// The entries whose names start with `prefix`, by name. Only those are sorted.

@@ -2,13 +2,16 @@
 
 use std::io::Read;
 use std::ops::Deref;
+use std::time::SystemTime;
 
+use super::history::Recorder;
 use super::{Level, Wallet};
 use crate::directory::Handle;
 use crate::error::{Error, Result, Shown};
 use crate::format::attributes::{DETACHED, RESERVED};
+use crate::format::history::{HISTORY, Role};
 use crate::limits::MAX_NAME;
-use crate::metadata::{Attributes, Kind, Metadata};
+use crate::metadata::{Attributes, Kind, Metadata, now};
 
 /// A value can be no larger than one file's blocks could hold.
 const MAX_SIZE: u64 = 1 << 44;
@@ -19,7 +22,10 @@ const MAX_SIZE: u64 = 1 << 44;
 /// changes as they were, so the transaction can go on, unless the disk itself failed.
 #[derive(Debug)]
 #[must_use = "a transaction that is not committed changes nothing"]
-pub struct Transaction<'a>(Holder<'a>);
+pub struct Transaction<'a> {
+    holder: Holder<'a>,
+    pub(super) recorder: Recorder,
+}
 
 #[derive(Debug)]
 enum Holder<'a> {
@@ -31,14 +37,20 @@ impl Wallet {
     /// Starts a transaction.
     pub fn transaction(&mut self) -> Result<Transaction<'_>> {
         self.check_writable()?;
-        Ok(Transaction(Holder::Borrowed(self)))
+        Ok(Transaction {
+            recorder: Recorder::of(self),
+            holder: Holder::Borrowed(self),
+        })
     }
 
     /// Starts a transaction that owns the wallet, for a program that [saves](Transaction::save)
     /// from time to time.
     pub fn into_transaction(self) -> Result<Transaction<'static>> {
         self.check_writable()?;
-        Ok(Transaction(Holder::Owned(Box::new(self))))
+        Ok(Transaction {
+            recorder: Recorder::of(&self),
+            holder: Holder::Owned(Box::new(self)),
+        })
     }
 }
 
@@ -46,7 +58,7 @@ impl Deref for Transaction<'_> {
     type Target = Wallet;
 
     fn deref(&self) -> &Wallet {
-        match &self.0 {
+        match &self.holder {
             Holder::Borrowed(wallet) => wallet,
             Holder::Owned(wallet) => wallet,
         }
@@ -61,6 +73,13 @@ impl Drop for Transaction<'_> {
     }
 }
 
+fn reserved(name: &[u8]) -> Error {
+    Error::invalid(format!(
+        "the name '{}' is refused: '.akt/' is reserved",
+        Shown(name)
+    ))
+}
+
 fn check_size(size: Option<u64>) -> Result<()> {
     size.filter(|size| *size <= MAX_SIZE)
         .map(drop)
@@ -69,7 +88,7 @@ fn check_size(size: Option<u64>) -> Result<()> {
 
 impl Transaction<'_> {
     pub(super) fn wallet_mut(&mut self) -> &mut Wallet {
-        match &mut self.0 {
+        match &mut self.holder {
             Holder::Borrowed(wallet) => wallet,
             Holder::Owned(wallet) => wallet,
         }
@@ -96,18 +115,23 @@ impl Transaction<'_> {
                 name.len()
             )))
         } else if name.starts_with(RESERVED) {
-            Err(Error::invalid(format!(
-                "the name '{}' is refused: '.akt/' is reserved",
-                Shown(name)
-            )))
+            Err(reserved(name))
         } else {
             Ok(())
         }
     }
 
-    /// An entry that is not a child wallet. It may be damaged.
+    /// An entry that is not part of the history.
+    fn require_changeable(&self, name: &[u8]) -> Result<Handle> {
+        if name.starts_with(HISTORY) {
+            return Err(reserved(name));
+        }
+        self.directory().require(name)
+    }
+
+    /// The same, if it is not a child wallet. It may be damaged.
     fn require_not_child(&self, name: &[u8]) -> Result<Handle> {
-        let handle = self.directory().require(name)?;
+        let handle = self.require_changeable(name)?;
         if self.directory()[handle].kind == Kind::Wallet {
             return Err(Error::IsWallet {
                 name: name.to_vec(),
@@ -157,9 +181,17 @@ impl Transaction<'_> {
         input: &mut (dyn Read + Send),
     ) -> Result<u64> {
         self.check_put(name, metadata)?;
-        let Level { values, space, .. } = self.changing()?;
-        let handle = values.put(name, metadata, input, space)?;
-        Ok(values.directory[handle].size())
+        // The old entry may be in the history by the time that the new one is made.
+        let renewed = self.entry(name).ok().map(|old| (old.created(), now()));
+        let metadata = Metadata {
+            times: metadata.times.or(renewed),
+            ..metadata
+        };
+        self.replacing(name, |this| {
+            let Level { values, space, .. } = this.changing()?;
+            let handle = values.put(name, metadata, input, space)?;
+            Ok(values.directory[handle].size())
+        })
     }
 
     /// Writes into an existing value. A gap before `offset` is filled with zeros, which take space
@@ -183,6 +215,16 @@ impl Transaction<'_> {
     pub fn truncate(&mut self, name: impl AsRef<[u8]>, length: u64) -> Result<()> {
         let handle = self.level.values.require_value(name.as_ref())?;
         check_size(Some(length))?;
+        let node = &self.directory()[handle];
+        if length == 0 && node.size() > 0 && self.is_kept(name.as_ref()) {
+            // This is how programs overwrite a file, so it replaces the value.
+            let attributes = node.attributes().map(|it| it.at(SystemTime::now()));
+            let metadata = Metadata {
+                attributes,
+                ..node.kind.into()
+            };
+            return self.put(name, metadata, &[][..]).map(drop);
+        }
         let Level { values, space, .. } = self.changing()?;
         values.truncate(handle, length, space)
     }
@@ -199,26 +241,37 @@ impl Transaction<'_> {
         )
     }
 
-    /// Removes a value, damaged or not. Its blocks are wiped after the commit.
+    /// Removes a value, damaged or not. Its blocks are wiped after the commit, unless the wallet
+    /// [keeps history](Self::keep_history).
     pub fn remove(&mut self, name: impl AsRef<[u8]>) -> Result<()> {
-        let handle = self.require_not_child(name.as_ref())?;
+        let name = name.as_ref();
+        self.require_not_child(name)?;
+        self.discard(name)
+    }
+
+    pub(super) fn erase(&mut self, name: &[u8]) -> Result<()> {
         let Level { values, space, .. } = self.changing()?;
-        values.remove(handle, space)
+        values.remove(values.directory.require(name)?, space)
     }
 
     /// Gives one entry a name that must be new. Entries below a directory keep theirs.
     pub fn rename(&mut self, old: impl AsRef<[u8]>, new: impl AsRef<[u8]>) -> Result<()> {
-        let handle = self.directory().require(old.as_ref())?;
-        self.check_new_name(new.as_ref())?;
-        self.move_entry(handle, new.as_ref())
+        let (old, new) = (old.as_ref(), new.as_ref());
+        self.require_changeable(old)?;
+        self.check_new_name(new)?;
+        self.recorded(&[(Role::From, old), (Role::To, new)], |this| {
+            this.move_named(old, new)
+        })
     }
 
     /// Moves a value to a hidden name, which is returned, as for a file that is unlinked while it
     /// is open. If it is still there when the wallet is next opened, the next change removes it.
     pub fn detach(&mut self, name: impl AsRef<[u8]>) -> Result<Vec<u8>> {
-        let handle = self.require_not_child(name.as_ref())?;
+        self.require_not_child(name.as_ref())?;
         let hidden = self.new_detached_name()?;
-        self.move_entry(handle, &hidden).map(|()| hidden)
+        self.move_named(name.as_ref(), &hidden)?;
+        self.note_detached(name.as_ref(), &hidden);
+        Ok(hidden)
     }
 
     pub(super) fn new_detached_name(&mut self) -> Result<Vec<u8>> {
@@ -226,8 +279,9 @@ impl Transaction<'_> {
         Ok([DETACHED, id.to_string().as_bytes()].concat())
     }
 
-    fn move_entry(&mut self, handle: Handle, name: &[u8]) -> Result<()> {
+    pub(super) fn move_named(&mut self, old: &[u8], name: &[u8]) -> Result<()> {
         let Level { values, space, .. } = self.changing()?;
+        let handle = values.directory.require(old)?;
         values.require_whole(handle)?;
         values
             .releasing(|directory, release| directory.rename(handle, name, space, release))
@@ -250,7 +304,10 @@ impl Transaction<'_> {
         if !self.is_dirty() {
             return self.level.disk().check();
         }
-        self.changing()?.commit(None)
+        self.close_change()?;
+        self.changing()?.commit(None)?;
+        self.recorder.committed();
+        Ok(())
     }
 
     /// Makes all changes durable.

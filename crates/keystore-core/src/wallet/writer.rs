@@ -132,20 +132,22 @@ impl ValueWriter<'_, '_> {
                 attributes, times, ..
             },
         ) = (&mut *self.transaction, self.metadata);
-        if transaction.contains(&self.name) {
-            transaction.remove(&self.name)?;
-        }
-        let (handle, level) = (
-            transaction.directory().require(&self.draft)?,
-            transaction.changing()?,
-        );
-        let (space, updated) = (
-            &mut level.space,
-            times.map_or_else(now, |(_, updated)| updated),
-        );
-        level.values.releasing(|directory, release| {
-            let handle = directory.rename(handle, &self.name, space, release)?;
-            directory.update(handle, updated, attributes, space)
+        transaction.replacing(&self.name, |transaction| {
+            if transaction.contains(&self.name) {
+                transaction.erase(&self.name)?;
+            }
+            let (handle, level) = (
+                transaction.directory().require(&self.draft)?,
+                transaction.changing()?,
+            );
+            let (space, updated) = (
+                &mut level.space,
+                times.map_or_else(now, |(_, updated)| updated),
+            );
+            level.values.releasing(|directory, release| {
+                let handle = directory.rename(handle, &self.name, space, release)?;
+                directory.update(handle, updated, attributes, space)
+            })
         })?;
         Ok(self.stored)
     }

@@ -6,6 +6,7 @@ mod damage;
 mod disturbed;
 mod files;
 mod guard;
+mod history;
 mod model;
 mod our_fixtures;
 mod slots;

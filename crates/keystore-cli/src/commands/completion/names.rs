@@ -28,8 +28,10 @@ pub(super) fn starting_with(
     let Ok(args) = WalletArgs::from_arg_matches(call.matches) else {
         return Vec::new();
     };
+    let wants_past = ["history", "restore"].contains(&call.command.get_name());
     let (sender, receiver) = mpsc::channel();
-    let _ = std::thread::Builder::new().spawn(move || sender.send(all(&global, &args, path)));
+    let _ = std::thread::Builder::new()
+        .spawn(move || sender.send(all(&global, &args, path, wants_past)));
     let Ok(Ok(names)) = receiver.recv_timeout(PATIENCE) else {
         return Vec::new();
     };
@@ -45,13 +47,20 @@ pub(super) fn starting_with(
 }
 
 /// Leaves out the names that could not be typed.
-fn all(global: &GlobalArgs, args: &WalletArgs, path: PathBuf) -> Result<Vec<String>> {
+fn all(
+    global: &GlobalArgs,
+    args: &WalletArgs,
+    path: PathBuf,
+    wants_past: bool,
+) -> Result<Vec<String>> {
     let context = Context::new(global)?;
     let Some(session) = Opener::new(&context, args)?.open_if_cached(&path)? else {
         return Ok(Vec::new());
     };
-    let typed = |entry: &Entry| {
-        let name = (str::from_utf8(entry.name()).ok()).filter(|name| !name.contains(is_control))?;
+    let typed = |(name, entry): (&[u8], Entry)| {
+        let name = str::from_utf8(name)
+            .ok()
+            .filter(|name| !name.contains(is_control))?;
         let slash = if entry.kind() == Kind::Directory {
             "/"
         } else {
@@ -59,5 +68,9 @@ fn all(global: &GlobalArgs, args: &WalletArgs, path: PathBuf) -> Result<Vec<Stri
         };
         Some(format!("{name}{slash}"))
     };
-    Ok(session.read()?.list().iter().filter_map(typed).collect())
+    let wallet = session.read()?;
+    let present = wallet.list().into_iter().map(|entry| (entry.name(), entry));
+    let past = wants_past.then(|| wallet.history()).into_iter().flatten();
+    let past = past.filter_map(|step| Some((step.present_name(), step.old_value()?)));
+    Ok(present.chain(past).filter_map(typed).collect())
 }

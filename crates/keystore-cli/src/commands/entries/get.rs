@@ -1,13 +1,13 @@
 //! `akt get`
 
 use std::ffi::OsString;
-use std::os::unix::ffi::OsStrExt;
+use std::os::unix::ffi::{OsStrExt, OsStringExt};
 
 use anyhow::Result;
 
 use crate::access::unlock::{Session, WalletArgs};
 use crate::config::context::Context;
-use crate::files::standard_output;
+use crate::files::{standard_output, versions};
 use crate::secrets::login::Login;
 use crate::system::clipboard::Clipboard;
 use crate::terminal::usage::misuse;
@@ -42,6 +42,10 @@ pub(crate) struct Args {
     #[arg(short, long)]
     clip: bool,
 
+    /// Read an earlier value: 1 is the one before the present
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
+    version: Option<u32>,
+
     #[command(flatten)]
     wallet: WalletArgs,
 }
@@ -56,6 +60,12 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
     }
     let clipboard = Clipboard::if_wanted(args.clip, context, args.wallet.launcher())?;
     let wallet = Session::open(context, &args.wallet, path)?.read()?;
+    let earlier = args.version.map(|version| {
+        let find = |name: &OsString| versions::find(&wallet, name.as_bytes(), version);
+        (names.iter().map(|name| find(name).map(OsString::from_vec))).collect::<Result<Vec<_>>>()
+    });
+    let earlier = earlier.transpose()?;
+    let names = earlier.as_deref().unwrap_or(names);
     let ending: &[u8] = if args.no_newline { b"" } else { b"\n" };
     let Some(key) = args.field.as_deref().or(args.clip.then_some("password")) else {
         return standard_output::print(wallet, names, ending);

@@ -14,9 +14,10 @@ Examples:
   akt remove secrets.akt old/pin old/token
   akt remove -r secrets.akt papers/2019";
 
-/// Remove entries and wipe their data
+/// Remove entries
 ///
-/// A name that is missing is reported, the others are still removed, and the exit status is 1.
+/// Their data is wiped, unless the wallet keeps history. A name that is missing is reported, the
+/// others are still removed, and the exit status is 1.
 #[derive(clap::Args)]
 #[command(override_usage = "akt remove [OPTIONS] WALLET NAME...", after_help = EXAMPLES)]
 pub(crate) struct Args {
@@ -32,6 +33,10 @@ pub(crate) struct Args {
     #[arg(short, long)]
     force: bool,
 
+    /// Erase their history too, so that nothing brings them back
+    #[arg(long)]
+    purge: bool,
+
     #[command(flatten)]
     wallet: WalletArgs,
 }
@@ -42,5 +47,10 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
         return Err(misuse("missing the name of an entry"));
     }
     let mut wallet = Session::open(context, &args.wallet, path)?.write()?;
-    files::remove(&mut wallet, names, args.recursive, args.force)
+    let remove = if args.purge {
+        files::purge
+    } else {
+        files::remove
+    };
+    remove(&mut wallet, names, args.recursive, args.force)
 }

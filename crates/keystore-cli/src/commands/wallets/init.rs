@@ -7,10 +7,11 @@ use std::os::unix::fs::DirBuilderExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context as _, Result, ensure};
-use keystore_core::Kdf;
+use keystore_core::{HistoryLimits, Kdf};
 
 use super::create::Design;
 use crate::access::unlock::{Layout, Opener, Protection, Session, WalletArgs};
+use crate::commands::history::list::describe;
 use crate::commands::operands::could_be_wallet;
 use crate::config::context::{Context, GlobalArgs};
 use crate::config::{self, default_wallet, editing};
@@ -26,8 +27,10 @@ Examples:
 
 /// Make or adopt the default wallet
 ///
-/// Commands then need no WALLET, and akt-agent keeps it unlocked between them. A new wallet uses
-/// Argon2id. Without WALLET, it is the present default, or ~/.local/share/akt/wallet.akt.
+/// Commands then need no WALLET, akt-agent keeps it unlocked between them, and its history lets you
+/// undo them. A new wallet uses Argon2id.
+///
+/// Without WALLET, it is the present default, or ~/.local/share/akt/wallet.akt.
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 #[command(override_usage = "akt init [OPTIONS] [WALLET] [--gpg RECIPIENT...]")]
@@ -65,7 +68,7 @@ pub(crate) fn run(mut context: Context, global: &GlobalArgs, args: Args) -> Resu
         true => (adopt(&opener, &args, &path)?, "adopted"),
         false => (make(&opener, &args, &path, recipients)?, "made"),
     };
-    drop(session);
+    let history = start_history(&session)?;
     editing::set(&file, "wallet", setting)?;
     editing::set(&file, "use-agent", b"yes")?;
 
@@ -76,6 +79,7 @@ pub(crate) fn run(mut context: Context, global: &GlobalArgs, args: Args) -> Resu
         "use-agent is on: it stays unlocked for {} s after each use, or until 'akt lock'",
         context.config.text("default-cache-ttl").unwrap_or_default()
     ));
+    report::note(describe(Some(history)));
     if default_wallet::from_variable().is_some_and(|other| other != path) {
         report::warning("AKT_WALLET is set, and overrides the default");
     }
@@ -122,6 +126,17 @@ fn make(opener: &Opener<'_>, args: &Args, path: &Path, recipients: &[OsString]) 
         warn_if_weak(password);
     }
     Ok(session)
+}
+
+/// Limits that the wallet has already stay.
+fn start_history(session: &Session) -> Result<HistoryLimits> {
+    if let Some(limits) = session.read()?.history_limits() {
+        return Ok(limits);
+    }
+    let mut transaction = session.write()?.into_transaction()?;
+    transaction.keep_history(Some(HistoryLimits::DEFAULT))?;
+    transaction.commit()?;
+    Ok(HistoryLimits::DEFAULT)
 }
 
 /// A key file is no text, and is not judged.
