@@ -8,6 +8,8 @@ use zeroize::Zeroizing;
 use super::login::{Login, MAX_LOGIN, meaning_of};
 use crate::terminal::report;
 
+pub(crate) type Value = keystore_core::Result<Zeroizing<Vec<u8>>>;
+
 const SEARCHED: [&str; 3] = ["username", "url", "notes"];
 
 /// Accepts the names that hold `pattern`, or match it whole as a glob, in any case.
@@ -20,26 +22,39 @@ pub(crate) fn matcher(pattern: &OsStr) -> impl Fn(&Entry) -> bool {
     }
 }
 
-/// The login that `entry` holds, if it is text of the right size. Damage is reported.
-pub(crate) fn login_in(wallet: &Wallet, entry: &Entry) -> Option<Login> {
-    if entry.kind() != Kind::String || entry.size() > MAX_LOGIN {
-        return None;
-    }
-    let value = wallet.get(entry.name()).map_err(report::failure).ok()?;
-    Some(Login::parse(str::from_utf8(&value).ok()?))
+/// Every entry by name, with the value of each string of up to `largest` bytes.
+pub(crate) fn with_strings(
+    wallet: &Wallet,
+    largest: u64,
+) -> impl Iterator<Item = (Entry<'_>, Option<Value>)> {
+    let fits = move |entry: &Entry| entry.kind() == Kind::String && entry.size() <= largest;
+    let entries = wallet.list();
+    let names: Vec<_> = entries
+        .iter()
+        .filter(|it| fits(it))
+        .map(Entry::name)
+        .collect();
+    let mut values = wallet.get_many(names);
+    (entries.into_iter()).map(move |entry| (entry, fits(&entry).then(|| values.next()).flatten()))
 }
 
-/// Where `entry` holds `text`, in any case: in its name, or in a field that is no secret.
-pub(crate) fn places_of(text: &str, wallet: &Wallet, entry: &Entry) -> Vec<&'static str> {
+/// Every entry, with its login if it holds one. Damage is reported.
+pub(crate) fn with_logins(wallet: &Wallet) -> impl Iterator<Item = (Entry<'_>, Option<Login>)> {
+    let parse = |value: Value| {
+        let login = Login::parse(str::from_utf8(&value.map_err(report::failure).ok()?).ok()?);
+        (!login.is_armoured()).then_some(login)
+    };
+    with_strings(wallet, MAX_LOGIN).map(move |(entry, value)| (entry, value.and_then(parse)))
+}
+
+/// Where an entry holds `text`, in any case: in its name, or in a field that is no secret.
+pub(crate) fn places_of(text: &str, entry: &Entry, login: Option<Login>) -> Vec<&'static str> {
     // Capitals, since they make `ß` and `ss` the same, and both small sigmas.
     let text = text.to_uppercase();
     let holds = |value: &str| Zeroizing::new(value.to_uppercase()).contains(&text);
     let mut places =
         Vec::from_iter(holds(&String::from_utf8_lossy(entry.name())).then_some("name"));
-    let Some(login) = login_in(wallet, entry).filter(|login| !login.is_armoured()) else {
-        return places;
-    };
-    for (key, value) in login.fields() {
+    for (key, value) in login.iter().flat_map(Login::fields) {
         let place = meaning_of(key).filter(|key| SEARCHED.contains(key) && !places.contains(key));
         places.extend(place.filter(|_| holds(&value)));
     }

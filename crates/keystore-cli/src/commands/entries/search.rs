@@ -48,8 +48,8 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
     };
     let wallet = Session::open(context, &args.wallet, path)?.read()?;
     let mut found = Vec::new();
-    for entry in wallet.list() {
-        let fields = search::places_of(&text.to_string_lossy(), &wallet, &entry);
+    for (entry, login) in search::with_logins(&wallet) {
+        let fields = search::places_of(&text.to_string_lossy(), &entry, login);
         if !fields.is_empty() {
             let name = json::Name(entry.name().to_vec());
             found.push(Match { name, fields });

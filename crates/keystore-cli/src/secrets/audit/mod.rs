@@ -5,10 +5,10 @@ mod breaches;
 use std::collections::HashMap;
 
 use anyhow::Result;
-use keystore_core::Wallet;
+use keystore_core::{Entry, Wallet};
 use serde::Serialize;
 
-use super::login::Secret;
+use super::login::{Login, Secret};
 use super::{otp, search, strength};
 use crate::terminal::json::Name;
 use crate::terminal::time::now;
@@ -46,10 +46,9 @@ pub(crate) struct Audit<'a> {
 
 /// The first line of every string, but for one-time accounts and armoured keys.
 pub(crate) fn passwords(wallet: &Wallet) -> Vec<Password> {
-    let of_entry = |entry| {
-        let login = search::login_in(wallet, &entry)?;
-        let is_password =
-            !login.password.is_empty() && !otp::is_uri(&login.password) && !login.is_armoured();
+    let of_entry = |(entry, login): (Entry, Option<Login>)| {
+        let login = login?;
+        let is_password = !login.password.is_empty() && !otp::is_uri(&login.password);
         is_password.then(|| Password {
             name: entry.name().to_vec(),
             username: login.get("username").unwrap_or_default(),
@@ -57,7 +56,7 @@ pub(crate) fn passwords(wallet: &Wallet) -> Vec<Password> {
             updated: entry.updated(),
         })
     };
-    wallet.list().into_iter().filter_map(of_entry).collect()
+    search::with_logins(wallet).filter_map(of_entry).collect()
 }
 
 impl Password {
