@@ -19,6 +19,8 @@ mod secrets;
 mod sync;
 mod system;
 mod terminal;
+#[cfg(feature = "ui")]
+mod ui;
 
 #[cfg(feature = "fuzzing")]
 #[doc(hidden)]

@@ -9,6 +9,7 @@ const FLOORS: &[&str] = &[
     "fuzzing",
     "cli",
     "commands",
+    "ui",
     "mount",
     "sync",
     "repair",

@@ -6,6 +6,7 @@ mod lab;
 mod mount;
 mod race;
 mod secrets;
+mod ui;
 
 use anyhow::Result;
 use clap::ValueEnum;
@@ -33,6 +34,7 @@ enum Group {
     Guard,
     Memory,
     Mount,
+    Ui,
 }
 
 pub fn run(args: Args) -> Result<()> {
@@ -52,5 +54,6 @@ pub fn run(args: Args) -> Result<()> {
         Group::Guard => guard::guard(&lab),
         Group::Memory => files::memory(&lab),
         Group::Mount => mount::mount(&lab),
+        Group::Ui => ui::keystrokes(&lab),
     })
 }

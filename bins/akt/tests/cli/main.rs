@@ -29,3 +29,5 @@ mod slots;
 mod support;
 mod survival;
 mod trees;
+#[cfg(feature = "ui")]
+mod ui;

@@ -50,6 +50,8 @@ pub(crate) enum Command {
     Cp(entries::cp::Args),
     #[command(visible_alias = "rm")]
     Remove(entries::remove::Args),
+    #[cfg(feature = "ui")]
+    Ui(entries::ui::Args),
 
     Undo(history::undo::Args),
     History(history::list::Args),
@@ -113,6 +115,8 @@ impl Command {
             Self::Cp(args) => entries::cp::run(&context()?, args),
             Self::Remove(args) => entries::remove::run(&context()?, args),
             Self::Rename(args) => entries::rename::run(&context()?, args),
+            #[cfg(feature = "ui")]
+            Self::Ui(args) => entries::ui::run(&context()?, args),
             Self::Undo(args) => history::undo::run(&context()?, args),
             Self::History(args) => history::list::run(&context()?, args),
             Self::Restore(args) => history::restore::run(&context()?, args),

@@ -95,6 +95,12 @@ pub(crate) const SETTINGS: &[Setting] = &[
         help: "seconds until --clip clears the clipboard; 0 for never",
     },
     Setting {
+        name: "ui-timeout",
+        kind: Kind::Number,
+        default: "300",
+        help: "seconds without a key until akt ui locks itself; 0 for never",
+    },
+    Setting {
         name: "wallet",
         kind: Kind::Path,
         default: "",

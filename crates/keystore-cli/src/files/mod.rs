@@ -24,6 +24,8 @@ use crate::terminal::escape::escape;
 
 pub(crate) use extract::extract;
 pub(crate) use remove::{purge, remove};
+#[cfg(feature = "ui")]
+pub(crate) use rename::refuse_clash;
 pub(crate) use rename::{copy, rename};
 pub(crate) use selection::select;
 pub(crate) use store::store;

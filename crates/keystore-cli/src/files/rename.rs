@@ -79,7 +79,7 @@ fn copy_one(transaction: &mut Transaction, from: &[u8], to: &[u8]) -> Result<()>
 }
 
 /// A value that is also a directory cannot be extracted.
-fn refuse_clash(wallet: &Wallet, old: &[u8], new: &[u8]) -> Result<()> {
+pub(crate) fn refuse_clash(wallet: &Wallet, old: &[u8], new: &[u8]) -> Result<()> {
     let shown = escape(new);
     let holds_others = || {
         subtree(&wallet.list(), new)

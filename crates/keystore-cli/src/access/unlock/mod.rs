@@ -10,6 +10,8 @@ mod copies;
 mod creating;
 mod forgetting;
 mod gpg;
+#[cfg(feature = "ui")]
+mod hurried;
 mod kdf;
 mod key_files;
 mod notices;

@@ -8,3 +8,5 @@ pub(super) mod remove;
 pub(super) mod rename;
 pub(super) mod search;
 pub(super) mod set;
+#[cfg(feature = "ui")]
+pub(super) mod ui;
