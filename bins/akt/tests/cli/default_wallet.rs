@@ -147,3 +147,41 @@ fn operands_are_names_or_files_unless_they_are_a_wallet() {
     let global = sandbox.akt(&["-k", "new.akt", "get", "s.akt", "-p", PASSWORD]);
     assert_eq!(global.env("AKT_WALLET", "missing.akt").ok(), "piped\n");
 }
+
+#[test]
+fn the_ten_tasks_of_the_manual_work_and_are_counted_right() {
+    let sandbox = Sandbox::new();
+    let _agent = Agent::of(&sandbox);
+    sandbox.akt(&["init", "-p", STRONG, "-c", "1"]).ok();
+    sandbox
+        .akt(&["set", "web/shop", "pw\ntotp: GEZDGNBVGY3TQOJQ"])
+        .ok();
+    sandbox.akt(&["config", "clip-timeout", "0"]).ok();
+    sandbox.script("xclip", "cat >> board; echo >> board");
+    let page =
+        std::fs::read_to_string(crate::support::workspace().join("docs/commands.md")).unwrap();
+    let rows = page
+        .lines()
+        .skip_while(|line| !line.starts_with("| Show |"));
+    let mut totals = [0, 0];
+    for row in rows.take(10) {
+        let cells: Vec<_> = row
+            .split('|')
+            .map(|cell| cell.trim_matches([' ', '`']))
+            .collect();
+        for (total, at) in totals.iter_mut().zip([2, 4]) {
+            assert_eq!(cells[at + 1], (cells[at].len() + 1).to_string(), "{row}");
+            *total += cells[at].len() + 1;
+        }
+        let task = sandbox.sh(&format!(
+            "PATH=$PWD:$PATH DISPLAY=none EDITOR=true {}",
+            cells[2]
+        ));
+        task.stdin("new").ok();
+    }
+    let [akt, pass] = totals;
+    assert!(akt <= pass && page.contains(&format!("| All ten | | {akt} | | {pass} |")));
+    assert_eq!(sandbox.akt(&["ls", "--names"]).ok(), "shop\nweb/mail\n");
+    let board = String::from_utf8(sandbox.read("board")).unwrap();
+    assert_eq!(board.lines().map(str::len).collect::<Vec<_>>(), [2, 24, 6]);
+}
