@@ -125,11 +125,7 @@ fn blocks_that_a_stale_block_hides_in_an_unguarded_wallet_are_kept_for_salvage()
     let before = sandbox.read("f.akt");
     on_fixture(&sandbox, "remove", &["missing"]).fails("'akt salvage'");
     assert!(sandbox.read("f.akt") == before);
-    for command in [
-        &["set", "new", "entry"][..],
-        &["remove", "name-01"],
-        &["compact"],
-    ] {
+    for command in [&["set", "new", "entry"][..], &["remove", "name-01"]] {
         assert!(
             on_fixture(&sandbox, command[0], &command[1..])
                 .outcome()
@@ -137,7 +133,11 @@ fn blocks_that_a_stale_block_hides_in_an_unguarded_wallet_are_kept_for_salvage()
                 .success()
         );
     }
-    on_fixture(&sandbox, "rekey", &[]).fails("salvage them");
+    for command in ["rekey", "compact"] {
+        on_fixture(&sandbox, command, &[]).fails("salvage them first");
+    }
+    on_fixture(&sandbox, "backup", &["copy.akt"]).outcome();
+    on_fixture(&sandbox, "backup", &["--force", "copy.akt"]).fails("corrupted");
     on_fixture(&sandbox, "verify", &["--repair"]).fails("akt salvage");
     on_fixture(&sandbox, "salvage", &["new.akt"]).fails("may lack");
     let get = |name| {

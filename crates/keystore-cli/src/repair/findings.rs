@@ -26,9 +26,9 @@ pub(crate) struct Findings {
     locked_children: Vec<Name<Vec<u8>>>,
     authenticated: bool,
     unaccounted_blocks: u64,
-    /// How many of the problems a spare makes good.
+    /// Whether there is damage that no spare makes good.
     #[serde(skip)]
-    mendable: usize,
+    has_loss: bool,
     #[serde(skip)]
     other_writer: bool,
 }
@@ -72,10 +72,7 @@ impl Findings {
 
     /// What to do about a wallet that is not sound.
     pub(crate) fn remedy(&self) -> &'static str {
-        match (
-            self.damaged.is_empty(),
-            self.problems.len() == self.mendable,
-        ) {
+        match (self.damaged.is_empty(), !self.has_loss) {
             (true, true) => "nothing is lost, and 'akt verify --repair' mends it",
             (true, false) => "'akt salvage' copies what is intact into a new wallet",
             (false, _) => {
@@ -123,7 +120,7 @@ impl Findings {
         self.authenticated &= condition.is_authenticated();
         self.other_writer |= condition.foreign_change().is_some();
         self.unaccounted_blocks += condition.unaccounted_blocks();
-        self.mendable += condition.faults().len();
+        self.has_loss |= !report.is_mendable();
         self.entries += report.entries() as u64;
         self.data_blocks += report.data_blocks();
         self.unsealed_blocks += report.unsealed_blocks();

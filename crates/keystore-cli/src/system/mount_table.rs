@@ -25,6 +25,8 @@ pub(crate) fn is_in_memory(_: &Path) -> bool {
     false
 }
 
+use crate::terminal::escape::escape_path;
+
 const PREFIX: &str = "akt:";
 
 /// A dead mount fails at once, so one that takes longer than this is only busy.
@@ -38,6 +40,23 @@ pub(crate) fn mounted_at(wallet: &Path) -> Option<PathBuf> {
         .filter(|(source, _)| source.ends_with(identity.as_bytes()))
         .map(|(_, directory)| directory)
         .find(|directory| !is_dead(directory))
+}
+
+/// For a command that syncs its output while it reads the wallet: the mount's save would wait for
+/// the command, and the command for the save.
+pub(crate) fn check_outside_its_mount(wallet: &Path, output: &Path) -> anyhow::Result<()> {
+    let Some(directory) = mounted_at(wallet) else {
+        return Ok(());
+    };
+    let output = std::path::absolute(output)?;
+    let existing = output.ancestors().find_map(|it| it.canonicalize().ok());
+    anyhow::ensure!(
+        !existing.is_some_and(|it| it.starts_with(&directory)),
+        "'{}' is mounted at '{}', so the output cannot go there; write it elsewhere",
+        escape_path(wallet),
+        escape_path(&directory)
+    );
+    Ok(())
 }
 
 /// Whether some wallet is mounted on this canonical path.

@@ -136,6 +136,13 @@ impl Anchor {
         spares.map(|(at, _)| BlockId::in_wallet(at))
     }
 
+    /// Where the stamp says that the spares are, and the tags that they should have.
+    pub fn stamped_spares(&self) -> impl Iterator<Item = (u32, Tag)> + use<> {
+        let stamp = Stamp::of(&*self.plain);
+        let header = self.state.as_ref().map(|state| (stamp.extra, state.header));
+        header.into_iter().chain([(stamp.spare, self.tag())])
+    }
+
     pub fn missing_spares(&self) -> impl Iterator<Item = &'static str> {
         let master = self.spare.is_none().then_some("its master block");
         let header = self.header.as_ref().filter(|it| it.spare.is_none());

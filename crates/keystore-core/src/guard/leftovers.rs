@@ -2,13 +2,14 @@
 
 use super::Anchor;
 use super::remnants::{Remnant, is_superseded};
+use crate::crypto::Tag;
 use crate::directory::Context;
 use crate::error::Result;
 use crate::format::envelope::{self, BlockType, Stamp};
 use crate::format::page::{self, CAPACITY, Page};
 use crate::format::spare::{Home, Role};
 use crate::format::state::Kept;
-use crate::format::{Block, BlockId, WALLET_FILE, data};
+use crate::format::{Block, BlockId, WALLET_FILE, data, tag_of};
 use crate::storage::Space;
 use crate::values::{Values, is_ours};
 
@@ -45,6 +46,9 @@ struct Found {
     spares: Vec<(BlockId, Remnant)>,
     sealed: Vec<BlockId>,
     unsealed: Vec<BlockId>,
+    /// What does not verify, in a file that seems to have no other wallet. A page off the chain may
+    /// name a child all the same.
+    others: Vec<BlockId>,
     junk: Vec<BlockId>,
 }
 
@@ -77,7 +81,7 @@ impl Survey<'_> {
             Some(BlockType::Data) => &mut self.found.unsealed,
             Some(BlockType::Directory) => return self.sort_page(block, Stamp::of(&head)),
             _ if shared => return Ok(()),
-            _ => &mut self.found.junk,
+            _ => &mut self.found.others,
         };
         list.push(block);
         Ok(())
@@ -98,7 +102,7 @@ impl Survey<'_> {
                 if self.ours_may_matter && remnant.matters(context, self.space) {
                     self.found.spares.push((block, remnant));
                 } else if !self.values.shares_files {
-                    self.found.junk.push(block);
+                    self.found.others.push(block);
                 }
             }
         }
@@ -129,10 +133,30 @@ impl Survey<'_> {
                 current.is_some() || Page::open(remnant.stored, &context.keys, number).is_ok()
             }
         };
-        if is_ours || !self.values.shares_files {
+        if is_ours {
             self.found.junk.push(block);
+        } else if !self.values.shares_files {
+            self.found.others.push(block);
         }
     }
+}
+
+/// Spares whose head is damaged. They still hold slots or names, and the stamp tells where.
+fn mislabelled_spares<'a>(
+    values: &'a Values,
+    anchor: &Anchor,
+) -> impl Iterator<Item = BlockId> + 'a {
+    let directory = &values.directory;
+    let pages = directory
+        .unspared_pages()
+        .filter(|(_, is_stamped)| *is_stamped);
+    let pages = pages.filter_map(|(number, _)| directory.stored_page(number));
+    let expected = pages.map(|page| (Stamp::of(&*page).spare, tag_of(&page)));
+    let holds = |(at, tag): &(u32, Tag)| {
+        (values.context().disk.read_block(*at)).is_ok_and(|it| tag_of(&it) == *tag)
+    };
+    let spares = expected.chain(anchor.stamped_spares()).filter(holds);
+    spares.map(|(at, _)| BlockId::in_wallet(at))
 }
 
 impl Leftovers {
@@ -159,6 +183,12 @@ impl Leftovers {
             .unclaimed(WALLET_FILE)
             .try_for_each(|block| survey.sort(block))?;
         let mut found = survey.found;
+        for block in mislabelled_spares(values, anchor).filter(|it| space.is_unclaimed(*it)) {
+            found.others.retain(|other| *other != block);
+            if !found.junk.contains(&block) {
+                found.junk.push(block);
+            }
+        }
 
         let displaced = values.directory.unsound_pages().filter_map(|number| {
             let stored = context.disk.read_block(number).ok()?;
@@ -176,6 +206,7 @@ impl Leftovers {
         for (list, keep) in [
             (found.sealed, keeps_all || trust == Trust::Unguarded),
             (found.unsealed, keeps_all),
+            (found.others, has_pages),
         ] {
             if keep { &mut blocks } else { &mut found.junk }.extend(list);
         }
@@ -184,8 +215,10 @@ impl Leftovers {
             let is_used = |block: &BlockId| {
                 (context.disk.read_head(*block)).is_some_and(|it| !envelope::is_unused(&it))
             };
-            let is_ours =
-                |block: &BlockId| is_used(block) && is_ours(context, *block).unwrap_or(false);
+            let is_ours = |block: &BlockId| {
+                is_used(block)
+                    && (!values.shares_files || is_ours(context, *block).unwrap_or(false))
+            };
             blocks.extend(
                 data_files
                     .flat_map(|id| space.unclaimed(id))

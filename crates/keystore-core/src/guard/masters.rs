@@ -132,15 +132,14 @@ impl Masters {
         spares?.into_iter().next()
     }
 
-    /// What the parent of a locked child can check.
-    pub fn check(&self, outer: &WalletKey) -> Result<()> {
-        let own = self.open_own(outer, true).map_err(|error| match error {
-            Error::WalletKeyNeeded => flawed("fails its integrity check"),
-            other => other,
-        })?;
-        match self.open_spares(outer).first() {
-            Some(spare) if spare.follows(&own) => Err(flawed("is out of date")),
-            _ => Ok(()),
+    /// What the parent of a locked child can check. Returns the fault, if a spare stands in.
+    pub fn check(&self, outer: &WalletKey) -> Result<Option<&'static str>> {
+        match (self.open_own(outer, true), self.open_spares(outer).first()) {
+            (Ok(own), Some(spare)) if spare.follows(&own) => Ok(Some("out of date")),
+            (Ok(_), _) => Ok(None),
+            (Err(_), Some(_)) => Ok(Some("damaged")),
+            (Err(Error::WalletKeyNeeded), None) => Err(flawed("fails its integrity check")),
+            (Err(error), None) => Err(error),
         }
     }
 

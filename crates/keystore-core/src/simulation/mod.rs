@@ -60,9 +60,9 @@ impl<'a> Run<'a> {
             .extract_if(.., |name, _| name.contains("~later"))
             .map(|(_, value)| value)
             .collect();
-        let problems = wallet.verify().map_err(failed)?.problems().to_vec();
-        if !problems.is_empty() {
-            return Err(format!("after a later change, {problems:?}"));
+        let condition = wallet.condition();
+        if !condition.is_authenticated() || condition.unaccounted_blocks() > 0 {
+            return Err(format!("after a later change, {condition:?}"));
         }
         if after != found || later != [[5; 9000]] {
             return Err("a later change went wrong".into());
@@ -116,7 +116,7 @@ fn a_power_cut_leaves_the_old_or_the_new_state() {
     for scenario in &scenarios::all() {
         let run = Run::of(scenario);
         states += run
-            .cut_everywhere(&scenario.start, &run.records, 1, 7, &[&run.new], &mut dice)
+            .cut_everywhere(&scenario.start, &run.records, 1, 9, &[&run.new], &mut dice)
             .unwrap();
     }
     println!("{states} crash states");

@@ -59,6 +59,8 @@ pub(crate) struct Space {
     /// Referred to twice, or outside the files: never allocated, never freed.
     /// Only damage leads here, and the entry that is whole must not pay for the other's removal.
     disputed: HashSet<BlockId>,
+    /// Never allocated, because a locked wallet has a spare for them.
+    shunned: HashSet<BlockId>,
     /// Fresh blocks that are set aside for pages, the lowest last.
     reserve: Vec<BlockId>,
 }
@@ -80,6 +82,7 @@ impl Space {
         Ok(Self {
             files,
             disputed: HashSet::new(),
+            shunned: HashSet::new(),
             reserve: Vec::new(),
         })
     }
@@ -135,6 +138,19 @@ impl Space {
         {
             file.taken.insert(block.number);
             file.foreign.insert(block.number);
+        }
+    }
+
+    /// Keeps a block for the locked wallet whose spare names it. If it is damaged or stale, it can
+    /// look free, or like one of our own leftovers.
+    pub fn shun(&mut self, block: BlockId) {
+        self.shunned.insert(block);
+        if let Some(file) = self
+            .file_mut(block.file)
+            .filter(|it| block.number < it.length && !it.taken.contains(block.number))
+        {
+            file.soiled.remove(block.number);
+            self.mark_foreign(block);
         }
     }
 
@@ -195,6 +211,7 @@ impl Space {
 
     /// Before a new survey, and outside any transaction.
     pub fn forget_foreign(&mut self) {
+        self.shunned.clear();
         for file in &mut self.files {
             for number in mem::take(&mut file.foreign).iter() {
                 file.taken.remove(number);
@@ -227,7 +244,9 @@ impl Space {
                 return Err(full());
             }
             file.cursor = number + 1;
-            if self.disputed.is_empty() || !self.disputed.contains(&file.id_of(number)) {
+            let is_in =
+                |set: &HashSet<BlockId>| !set.is_empty() && set.contains(&file.id_of(number));
+            if !is_in(&self.disputed) && !is_in(&self.shunned) {
                 file.taken.insert(number);
                 file.fresh.insert(number);
                 file.soiled.remove(number);
@@ -284,6 +303,7 @@ impl Space {
 
     /// For when no locked wallet is left.
     pub fn release_foreign(&mut self) {
+        self.shunned.clear();
         for index in 0..self.files.len() {
             for number in mem::take(&mut self.files[index].foreign).iter() {
                 self.release(self.files[index].id_of(number));

@@ -72,19 +72,13 @@ impl super::Values {
                     found_own |= space.is_unclaimed(id);
                     space.mark_soiled(id);
                 } else {
+                    let is_spare = spare::role_of(&head).is_some() && space.is_unclaimed(id);
+                    homes.extend(is_spare.then(|| BlockId::in_wallet(u32_at(&head, 4))));
                     space.mark_foreign(id);
-                    homes.extend(
-                        spare::role_of(&head).map(|_| BlockId::in_wallet(u32_at(&head, 4))),
-                    );
                 }
             }
         }
-        // A locked wallet's page that was zeroed looks free, but its spare will be put back there.
-        for home in homes {
-            if space.is_unclaimed(home) {
-                space.mark_foreign(home);
-            }
-        }
+        homes.into_iter().for_each(|home| space.shun(home));
         Ok(found_own)
     }
 }

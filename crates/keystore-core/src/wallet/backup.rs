@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use super::level::Tolerance;
 use super::{LockedWallet, Repair, Report, Wallet};
-use crate::error::{Error, Result};
+use crate::error::{DamageKind, Error, Result};
 use crate::format::{BLOCK, BlockId, WALLET_FILE};
 use crate::storage::{Draft, Files, creating};
 
@@ -48,9 +48,9 @@ impl Backup {
 }
 
 impl Wallet {
-    /// Copies the files as they were last committed, with all other wallets in them, and verifies
-    /// this wallet in the copy. The path names the copy only once that is done. A damaged value
-    /// fails it, so that a sound backup never gives way to a damaged one.
+    /// Copies the files as they were last committed, with the children in them, and verifies this
+    /// root wallet in the copy. The path names the copy only once that is done. A damaged value fails
+    /// it, and so does any damage that no spare makes good if the copy is to replace a file.
     ///
     /// ```
     /// # let dir = tempfile::tempdir()?;
@@ -67,6 +67,11 @@ impl Wallet {
             Files::new(&backup.path, backup.data_dir.as_deref()),
             &self.origin.options,
         );
+        if self.origin.is_child() {
+            return Err(Error::invalid(
+                "a child is backed up with its root wallet, not by itself",
+            ));
+        }
         if self.paths().iter().any(|own| target.is_at(own)) {
             return Err(Error::invalid("a wallet cannot be its own backup"));
         }
@@ -88,6 +93,13 @@ impl Wallet {
         let report = opened.verify()?;
         if let Some(damage) = report.damaged().first() {
             return Err(Error::damaged(damage.kind(), damage.name(), damage.cause()));
+        }
+        if let Some(problem) = report
+            .problems()
+            .first()
+            .filter(|_| backup.replace && !report.is_mendable())
+        {
+            return Err(Error::corrupted(DamageKind::Directory, problem));
         }
         drop(opened);
         draft.publish().map(|()| report)

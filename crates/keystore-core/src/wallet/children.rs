@@ -167,10 +167,12 @@ impl Transaction<'_> {
             Err(Error::Damaged { .. }) => Vec::new(),
             Err(error) => return Err(error),
         };
+        // A page that is kept may name another child.
+        let is_alone = is_root && self.level.kept() != Kept::Pages;
         let Level { values, space, .. } = self.changing()?;
         values.remove(handle, space)?;
         (masters.into_iter()).for_each(|number| space.release(BlockId::in_wallet(number)));
-        if is_root && !values.directory.has_children() {
+        if is_alone && !values.directory.has_children() {
             space.release_foreign();
         }
         Ok(())

@@ -162,6 +162,17 @@ impl Level {
         Ok(())
     }
 
+    /// Writing the directory anew would drop runs and keys that salvage needs for the kept pages.
+    pub fn check_nothing_is_hidden(&self) -> Result<()> {
+        if self.kept() == Kept::Pages {
+            return Err(Error::invalid(
+                "the wallet keeps blocks with entries that its directory lacks; \
+                 salvage them first, then force a repair",
+            ));
+        }
+        Ok(())
+    }
+
     /// Gives up the blocks that are kept though nothing refers to them, with the next commit.
     pub fn discard_leftovers(&mut self) {
         if let Some(leftovers) = &mut self.leftovers {

@@ -2,24 +2,23 @@
 
 use super::{Level, Wallet};
 use crate::error::Result;
-use crate::format::state::Kept;
 use crate::values::Orphans;
 
 impl Wallet {
     /// Moves blocks into the holes before them and cuts the files. Returns the bytes gained.
     ///
     /// Keys and slots stay, and a crash leaves every entry as it was. Locked wallets' blocks do not
-    /// move, so compact each child by itself. A wallet that has a damaged entry is refused.
+    /// move, so compact each child by itself. A wallet that has a damaged entry, or that
+    /// [hides some](crate::Condition::hides_entries), is refused.
     pub fn compact(&mut self) -> Result<u64> {
         self.check_writable()?;
+        self.level.check_nothing_is_hidden()?;
         let before = self.level.disk().total_length()?;
         // The directory first moves out of the way, so that its own place is among the holes.
         for move_data in [false, true] {
             self.transact(|wallet| {
                 let mut table = wallet.slot_table();
-                if wallet.level.kept() == Kept::Data {
-                    wallet.level.discard_leftovers();
-                }
+                wallet.level.discard_leftovers();
                 let Level { values, space, .. } = &mut wallet.level;
                 if !move_data {
                     values.survey(space, Orphans::Free)?;

@@ -8,7 +8,6 @@ use super::slot_changes::check_outer_survives;
 use super::{Level, OpenOptions, Wallet};
 use crate::error::{Error, Result};
 use crate::format::BlockId;
-use crate::format::state::Kept;
 use crate::metadata::Kind;
 use crate::slots::{NewSlot, SlotTable, WalletKey, WalletKeys};
 use crate::storage::Space;
@@ -58,18 +57,6 @@ impl<'a> Rekey<'a> {
     }
 }
 
-/// New keys would authenticate what `strict` refuses, and shut out salvage for good.
-fn check_rekeyable(level: &Level, options: &OpenOptions) -> Result<()> {
-    level.check_strict(options)?;
-    if level.kept() == Kept::Pages {
-        return Err(Error::invalid(
-            "the wallet keeps blocks with entries that its directory lacks; \
-             salvage them and force a repair before it is rekeyed",
-        ));
-    }
-    Ok(())
-}
-
 struct Copier<'a> {
     options: &'a OpenOptions,
     space: &'a mut Space,
@@ -109,7 +96,8 @@ impl Copier<'_> {
                 Some((_, keys, plan)) => {
                     let entrance = Entrance::read(disk, (place, true), None, keys, self.options)?;
                     let mut child = entrance.enter(disk, self.options)?;
-                    check_rekeyable(&child, self.options)?;
+                    child.check_strict(self.options)?;
+                    child.check_nothing_is_hidden()?;
                     child.values.progress.clone_from(&old.progress);
                     let mut table = new_table(self.options, self.space)?;
                     plan.fill(&mut table)?;
@@ -142,7 +130,7 @@ impl Wallet {
     /// refuses a wallet that has a damaged entry.
     pub fn rekey(&mut self, plan: Rekey<'_>) -> Result<()> {
         self.check_may_change_keys(plan.wallet_key.as_ref())?;
-        check_rekeyable(&self.level, &self.origin.options)?;
+        self.level.check_nothing_is_hidden()?;
         let only_gpg = plan.slots.iter().all(|(_, slot)| slot.is_gpg());
         let outer = match &plan.wallet_key {
             Some(key) => key.clone(),

@@ -4,7 +4,7 @@ use std::sync::atomic::Ordering;
 
 use super::Wallet;
 use crate::directory::Handle;
-use crate::error::{DamageKind, Error, Result};
+use crate::error::{DamageKind, Error, Result, Shown};
 use crate::format::state::Kept;
 use crate::metadata::Kind;
 use crate::slots::WalletKey;
@@ -55,6 +55,8 @@ pub struct Report {
     entries: usize,
     damaged: Vec<Damage>,
     problems: Vec<String>,
+    /// How many of the problems a spare makes good.
+    mendable: usize,
     data_blocks: u64,
     unsealed_blocks: u64,
     foreign_blocks: u64,
@@ -66,6 +68,12 @@ impl Report {
     /// Whether nothing is damaged.
     pub fn is_sound(&self) -> bool {
         self.damaged.is_empty() && self.problems.is_empty()
+    }
+
+    /// Whether spares make good all that is damaged, so that [repairing](crate::LockedWallet::repair)
+    /// this wallet and its children loses nothing.
+    pub fn is_mendable(&self) -> bool {
+        self.damaged.is_empty() && self.problems.len() == self.mendable
     }
 
     /// How many entries were checked.
@@ -116,6 +124,7 @@ impl Wallet {
         disk.check()?;
         let unsealed_before = values.unsealed_reads.load(Ordering::Relaxed);
         let (mut damaged, mut data_blocks) = (Vec::new(), 0);
+        let mut faults = self.level.findings.mended.clone();
         for handle in directory.sorted() {
             let node = &directory[handle];
             data_blocks += if node.kind == Kind::Wallet {
@@ -123,8 +132,11 @@ impl Wallet {
             } else {
                 node.fragments()
             };
-            if let Err(error) = self.verify_entry(handle) {
-                damaged.push(Damage::of(&node.name, error)?);
+            let of_child =
+                |it| format!("the master block of child '{}' is {it}", Shown(&node.name));
+            match self.verify_entry(handle) {
+                Ok(fault) => faults.extend(fault.map(of_child)),
+                Err(error) => damaged.push(Damage::of(&node.name, error)?),
             }
         }
         let (mut space, level) = (self.level.space.clone(), &self.level);
@@ -133,7 +145,7 @@ impl Wallet {
             .is_none()
             .then(|| level.find_leftovers())
             .transpose()?;
-        let mut problems = [&level.findings.problems[..], &level.findings.mended].concat();
+        let mut problems = [&level.findings.problems[..], &faults].concat();
         for leftovers in level.leftovers.iter().chain(&found) {
             if leftovers.kept == Kept::Pages {
                 problems.push(
@@ -160,6 +172,7 @@ impl Wallet {
             entries: self.len(),
             damaged,
             problems,
+            mendable: faults.len(),
             data_blocks,
             unsealed_blocks: values.unsealed_reads.load(Ordering::Relaxed) - unsealed_before,
             foreign_blocks: space.foreign_blocks(),
@@ -168,11 +181,12 @@ impl Wallet {
         })
     }
 
-    fn verify_entry(&self, handle: Handle) -> Result<()> {
+    /// Returns the fault of a child's master block for which a spare stands in.
+    fn verify_entry(&self, handle: Handle) -> Result<Option<&'static str>> {
         let values = &self.level.values;
         values.require_whole(handle)?;
         if self.directory()[handle].kind != Kind::Wallet {
-            return values.read(handle, 0..u64::MAX, |_| Ok(()));
+            return values.read(handle, 0..u64::MAX, |_| Ok(())).map(|()| None);
         }
         let (place, outer) = self.directory().child(handle)?;
         self.child_masters(place)?.check(&WalletKey(outer))

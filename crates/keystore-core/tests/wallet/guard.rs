@@ -374,6 +374,77 @@ fn what_is_removed_is_gone_from_the_spares() {
 }
 
 #[test]
+fn a_spare_whose_head_is_damaged_keeps_no_removed_slot() {
+    let (_dir, path, mut wallet) = new_wallet();
+    wallet
+        .change_slots(SlotChanges::new().add(slot("second")))
+        .unwrap();
+    add_child(&mut wallet, "child");
+    drop(wallet);
+    let mut spare = block(&path, 5);
+    spare[3] ^= 1;
+    put_block(&path, 5, &spare);
+    Wallet::open(&path, "pw")
+        .unwrap()
+        .change_slots(SlotChanges::new().remove(2))
+        .unwrap();
+    assert!(
+        fs::read(&path)
+            .unwrap()
+            .chunks(4096)
+            .all(|it| it[16..] != spare[16..])
+    );
+}
+
+fn add_child(wallet: &mut Wallet, name: &str) {
+    let mut transaction = wallet.transaction().unwrap();
+    transaction.add_child(name, slot("pw")).unwrap();
+    transaction.commit().unwrap();
+}
+
+#[test]
+fn a_parent_takes_no_block_that_a_locked_child_must_mend() {
+    let (_dir, path, mut wallet) = new_wallet();
+    fill(&mut wallet, 0..6);
+    let earlier = fs::read(&path).unwrap();
+    (0..5).for_each(|n| wallet.remove(format!("name {n:03}")).unwrap());
+    add_child(&mut wallet, "child");
+    drop(wallet);
+    let sound = fs::read(&path).unwrap();
+    assert_eq!(sound[7 * 4096], 2);
+    for stale in [&earlier[7 * 4096..][..4096], &[0; 4096]] {
+        fs::write(&path, &sound).unwrap();
+        put_block(&path, 7, stale);
+        let mut root = Wallet::open(&path, "pw").unwrap();
+        root.set("precious", "value").unwrap();
+        add_child(&mut root, "other");
+        let child = root.child("child").unwrap();
+        drop(root);
+        let mend = child.repair(&child.derive_keys("pw").unwrap(), Repair::new().force(true));
+        assert!(mend.is_ok() && is_sound(&path));
+        assert_eq!(*reader(&path).unwrap().get("precious").unwrap(), b"value");
+    }
+}
+
+#[test]
+fn a_child_that_only_a_kept_block_names_is_kept() {
+    let dir = fixtures("guarded");
+    let path = dir.path().join("hidden-child.akt");
+    let mut wallet = Wallet::open(&path, "pw").unwrap();
+    assert!(!wallet.contains("c".repeat(600)));
+    wallet.set("later", noise(1, 50_000)).unwrap();
+    add_child(&mut wallet, "passing");
+    let mut transaction = wallet.into_transaction().unwrap();
+    transaction.remove_child("passing").unwrap();
+    transaction.commit().unwrap();
+    let child = tolerant(&path, "pw")
+        .unwrap()
+        .child("c".repeat(600))
+        .unwrap();
+    assert_eq!(*child.unlock("pw").unwrap().get("inner").unwrap(), b"value");
+}
+
+#[test]
 fn only_records_that_we_wrote_are_authenticated() {
     let dir = fixtures("v1");
     let facts = &crate::ada_fixtures::index(dir.path())["gpg.akt"];

@@ -51,6 +51,14 @@ fn reading_commands_see_the_last_save() {
             .contains("second")
     );
     site.on_wallet("verify", &[]).ok();
+    for (command, arguments) in [
+        ("extract", &["token", "-o", "m/new/out"][..]),
+        ("backup", &["m/copy.akt"]),
+        ("mount", &["--read-only", "elsewhere"]),
+    ] {
+        fs::create_dir_all(site.path("elsewhere")).unwrap();
+        site.on_wallet(command, arguments).fails("is mounted at");
+    }
     site.on_wallet("backup", &["copy.akt"]).ok();
     assert_eq!(site.on("copy.akt", "get", &["-n", "token"]).ok(), "second");
     site.unmount();

@@ -29,8 +29,7 @@ pub(super) fn mention(wallet: &Wallet, title: &str, writes: bool) {
             count => format!(", and {count} more"),
         };
         say_once(format!(
-            "warning: in {title}, {fault}{more}; nothing is lost, \
-             and the next change or 'akt verify --repair' mends it"
+            "warning: in {title}, {fault}{more}; the next change or 'akt verify --repair' mends it"
         ));
     }
     let blocks = condition.unaccounted_blocks();

@@ -53,13 +53,27 @@ impl Session {
         wallet.inspect(|wallet| self.mention(wallet, false))
     }
 
+    /// The same for a reader that stays, which would keep a mount from ever saving.
+    #[cfg(all(feature = "mount", target_os = "linux"))]
+    pub(crate) fn read_for_long(&self) -> Result<Wallet> {
+        self.lock(true)
+    }
+
     /// The wallet, under a lock of its own, until the result is dropped.
     pub(crate) fn write(&self) -> Result<Wallet> {
+        self.lock(false)
+    }
+
+    fn lock(&self, read_only: bool) -> Result<Wallet> {
         let wallet = waiting::for_lock(self.path(), |timeout| {
-            let writing = |it: OpenOptions| it.read_only(false).lock_timeout(timeout);
-            self.place.locked.with_options(writing).open(&self.keys)
+            let options = |it: OpenOptions| {
+                it.read_only(read_only)
+                    .lock_timeout(timeout)
+                    .beside_writer(false)
+            };
+            self.place.locked.with_options(options).open(&self.keys)
         });
-        wallet.inspect(|wallet| self.mention(wallet, true))
+        wallet.inspect(|wallet| self.mention(wallet, !read_only))
     }
 
     fn mention(&self, wallet: &Wallet, writes: bool) {

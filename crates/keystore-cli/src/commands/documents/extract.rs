@@ -9,6 +9,7 @@ use anyhow::Result;
 use crate::access::unlock::{Session, WalletArgs};
 use crate::config::context::Context;
 use crate::files::{self, standard_output};
+use crate::system::mount_table::check_outside_its_mount;
 use crate::terminal::hints;
 use crate::terminal::usage::misuse;
 
@@ -64,6 +65,10 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
             "'--' writes to standard output, so it cannot be used with -o",
         ));
     }
+    let output = args.output.as_deref().unwrap_or(Path::new("."));
+    if !stream {
+        check_outside_its_mount(path, output)?;
+    }
     let wallet = Session::open(context, &args.wallet, path)?.read()?;
     if stream {
         return standard_output::print(wallet, names, b"");
@@ -72,7 +77,6 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
     let entries = names
         .iter()
         .flat_map(|name| files::select(&wallet, &all, name.as_bytes()));
-    let output = args.output.as_deref().unwrap_or(Path::new("."));
     files::extract(
         &wallet,
         &entries.collect::<Vec<_>>(),

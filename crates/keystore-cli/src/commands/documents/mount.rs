@@ -52,7 +52,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
     let directory = mount::check_mount_point(directory, path)?;
     let session = Session::open(context, &args.wallet, path)?;
     let wallet = if args.read_only {
-        session.read()?
+        session.read_for_long()?
     } else {
         session.write()?
     };

@@ -12,6 +12,7 @@ use crate::exchange::FileKeyArgs;
 use crate::exchange::export::{self, Format};
 use crate::files::folder;
 use crate::files::private_output::{self, Sink};
+use crate::system::mount_table::check_outside_its_mount;
 use crate::terminal::usage::misuse;
 
 const EXAMPLES: &str = "\
@@ -73,6 +74,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
             "a KeePass database is not text; name its file with -o",
         ));
     }
+    (target.iter()).try_for_each(|it| check_outside_its_mount(path, it))?;
     let opener = Opener::new(context, &args.wallet)?;
     let session = opener.open(path)?;
     // Asked for before the wallet is locked.

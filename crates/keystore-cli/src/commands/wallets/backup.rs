@@ -9,6 +9,7 @@ use keystore_core::{Backup, Error};
 use crate::access::unlock::{Opener, WalletArgs};
 use crate::config::context::Context;
 use crate::repair::findings::Findings;
+use crate::system::mount_table::check_outside_its_mount;
 use crate::terminal::escape::escape_path;
 use crate::terminal::progress::Progress;
 use crate::terminal::usage::misuse;
@@ -46,6 +47,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
     let (path, [copy]) = args.wallet.split(&args.operands)? else {
         return Err(misuse("give the wallet and the name of its copy"));
     };
+    check_outside_its_mount(path, copy.as_ref())?;
     let opener = Opener::new(context, &args.wallet)?.visiting_children();
     let session = opener.open(path)?;
     let backup = Backup::new(copy).replace(args.force);

@@ -8,6 +8,7 @@ use anyhow::{Context as _, Result, anyhow, ensure};
 use crate::access::unlock::{NewPasswordArgs, Opener, WalletArgs};
 use crate::config::context::Context;
 use crate::repair::rescue::Rescue;
+use crate::system::mount_table::check_outside_its_mount;
 use crate::terminal::escape::escape_path;
 use crate::terminal::output::{self, row};
 use crate::terminal::report;
@@ -55,6 +56,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
         new.symlink_metadata().is_err(),
         "'{shown}' exists already; salvage makes a new wallet, so choose another name"
     );
+    check_outside_its_mount(path, new)?;
     let opener = Opener::new(context, &args.wallet)?.tolerant();
     let name = args.gpg.as_deref();
     let new_password = (args.new_password).source(&context.config, name.map(|_| "--gpg"))?;
