@@ -39,7 +39,10 @@ fn a_script_must_name_the_recipients_of_an_old_wallet() {
     }
 
     keyring.write(WALLET, &old);
-    let forced = keyring.akt(&["rekey", WALLET, "--force"]).outcome();
+    let force = || keyring.akt(&["rekey", WALLET, "--force"]);
+    force().fails("names those who stay");
+    assert_eq!(keyring.read(WALLET), old);
+    let forced = force().args(["--gpg", OPS]).outcome();
     assert!(forced.stderr.contains("is dropped"), "{forced}");
     keyring.assert_readers(WALLET, &[&[OPS]]);
     open(&keyring, WALLET, &[]).ok();

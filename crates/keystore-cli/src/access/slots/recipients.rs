@@ -36,6 +36,8 @@ pub(super) struct Kept {
 pub(super) struct Lost {
     pub number: u8,
     pub reason: String,
+    /// Whether the key is usable, and the user has said of no recipient that it is to stay.
+    pub is_undecided: bool,
 }
 
 /// A key that an old record names, or that has decrypted it.
@@ -111,9 +113,15 @@ impl Recipients {
                 continue;
             }
             let number = candidate.number;
+            let is_undecided =
+                self.named.is_empty() && candidate.key.is_ok() && !candidate.is_vouched_for();
             match self.keep(candidate, &renewal.kept, slots) {
                 Ok(kept) => renewal.kept.push(kept),
-                Err(reason) => renewal.lost.push(Lost { number, reason }),
+                Err(reason) => renewal.lost.push(Lost {
+                    number,
+                    reason,
+                    is_undecided,
+                }),
             }
         }
         renewal.kept.sort_by_key(|kept| kept.number);

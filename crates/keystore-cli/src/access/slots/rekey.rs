@@ -88,6 +88,12 @@ impl<'a> Planner<'a> {
                 ""
             };
             let what = format!("{part}slot {} of {}", lost.number, session.title());
+            // A script that has --force for another reason must not lock a member out.
+            ensure!(
+                !(self.force && lost.is_undecided),
+                "nothing was changed, because of {what}: {}; --force drops it only if --gpg names those who stay",
+                lost.reason
+            );
             self.omit(&what, &lost.reason);
         }
         ensure!(
