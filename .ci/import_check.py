@@ -36,6 +36,7 @@ class Wallet:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.akt("create", "--counter-range", "1:1").check_returncode()
+        self.akt("history", "--keep", "20").check_returncode()
 
     def akt(self, command: str, *operands: str) -> subprocess.CompletedProcess[str]:
         line = [str(AKT), command, str(self.path), "-p", "pw", *operands]
@@ -93,7 +94,7 @@ def check_accounts(wallet: Wallet, uris: list[str]) -> None:
     assert sorted(map(series, ours)) == sorted(map(series, uris)), "the accounts differ"
 
 
-def check_common(wallet: Wallet, file: Path, _: str) -> None:
+def check_common(wallet: Wallet, file: Path) -> None:
     rows = expected("main.yml")
     for row in rows:
         if file.name in FLAT:
@@ -108,13 +109,13 @@ def check_common(wallet: Wallet, file: Path, _: str) -> None:
     check_accounts(wallet, [f"otpauth://totp/?secret={secret}" for secret in secrets])
 
 
-def check_authenticator(wallet: Wallet, _file: Path, _: str) -> None:
+def check_authenticator(wallet: Wallet, _: Path) -> None:
     rows = expected("otp.yml")
     check_accounts(wallet, [row["otpauth"] for row in rows])
     assert list(wallet.values()) == [f"otpauth.{row['title']}" for row in rows], "the names differ"
 
 
-def check_kdbx(wallet: Wallet, file: Path, warnings: str) -> None:
+def check_kdbx(wallet: Wallet, file: Path) -> None:
     rows, more = expected("main.yml"), expected("keepass-kdbx.yml")
     for row in rows:
         # This database has the title without its scheme.
@@ -127,8 +128,11 @@ def check_kdbx(wallet: Wallet, file: Path, warnings: str) -> None:
     assert {it.filename for it in files} == {row["title"] for row in more if row["group"] == "Bank"}
     for it in files:
         assert values[f"Bank/aib.attachments/{it.filename}"] == it.data, f"{it.filename} differs"
-    versions = sum(row["group"].startswith("History/") for row in more)
-    assert f"keeps no history: {versions}" in warnings, "no word of the history"
+    for row in (row for row in more if row["group"].startswith("History/")):
+        path = path_of(row["group"].removeprefix("History/"), row["title"])
+        old = [wallet.akt("get", name, "--version", "1").stdout for name in values if name.startswith(path)]
+        wanted = [row[key].replace("\n", "\n  ") for key in FIELDS if key in row]
+        assert any(all(it in text for it in wanted) for text in old), f"{path} lacks its history"
 
 
 def strings_in(value: object) -> list[str]:
@@ -143,7 +147,7 @@ def check_contains(values: dict[str, bytes], name: str, source: object) -> None:
     assert all(it in text for it in strings_in(source)), f"{name} lacks a value"
 
 
-def check_1pux(wallet: Wallet, file: Path, _: str) -> None:
+def check_1pux(wallet: Wallet, file: Path) -> None:
     archive, values, rows = zipfile.ZipFile(file), wallet.values(), []
     for vault in json.loads(archive.read("export.data"))["accounts"][0]["vaults"]:
         for item in vault["items"]:
@@ -164,7 +168,7 @@ def check_1pux(wallet: Wallet, file: Path, _: str) -> None:
     check_logins(wallet, rows, r".*\.attachments/.*")
 
 
-def check_bitwarden(wallet: Wallet, file: Path, _: str) -> None:
+def check_bitwarden(wallet: Wallet, file: Path) -> None:
     sealed, password = json.loads(file.read_text()), PASSWORDS[file.name].encode()
     key = hashlib.pbkdf2_hmac("sha256", password, sealed["salt"].encode(), sealed["kdfIterations"])
     iv, data, _mac = map(base64.b64decode, sealed["data"][2:].split("|"))
@@ -182,7 +186,7 @@ def check_bitwarden(wallet: Wallet, file: Path, _: str) -> None:
     check_logins(wallet, rows)
 
 
-CHECKS: dict[str, Callable[[Wallet, Path, str], None]] = {
+CHECKS: dict[str, Callable[[Wallet, Path], None]] = {
     "1PasswordExport.1pux": check_1pux,
     "aegis.json": check_authenticator,
     "andotp.json": check_authenticator,
@@ -202,7 +206,7 @@ def check(wallet: Wallet, file: Path) -> str:
             return "refused by name"
         result, verdict = wallet.akt("import", str(file), *advice[0].split()), "right as advised"
     assert result.returncode == 0, result.stderr
-    CHECKS.get(file.name, check_common)(wallet, file, result.stderr)
+    CHECKS.get(file.name, check_common)(wallet, file)
     return verdict
 
 

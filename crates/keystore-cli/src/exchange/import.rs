@@ -6,6 +6,7 @@ use std::os::fd::AsFd;
 use std::path::Path;
 
 use anyhow::{Context as _, Result, ensure};
+use keystore_core::limits::FRAGMENT;
 use keystore_core::{FileInfo, Kind, Transaction, Wallet};
 use zeroize::Zeroizing;
 
@@ -15,6 +16,9 @@ use crate::access::unlock::Session;
 use crate::files;
 use crate::secrets::otp;
 use crate::terminal::escape::escape_path;
+
+/// History is measured in whole blocks.
+const BLOCK: u64 = 4096;
 
 /// All that the file holds; `-` is standard input.
 pub(crate) fn read(path: &Path, options: &Options<'_>) -> Result<Batch> {
@@ -85,12 +89,47 @@ pub(crate) fn commit(
 
 /// Where each item would go.
 pub(crate) fn plan(wallet: &Wallet, batch: &mut Batch, replace: bool) -> Result<Vec<Placement>> {
-    let versions = batch.items.iter().map(|item| item.history.len()).sum();
+    let placements = placement::place(wallet, batch, replace)?;
+    fit_history(wallet, batch, &placements);
+    Ok(placements)
+}
+
+/// Leaves each item the earlier versions that the wallet will keep, and says what became of the rest.
+fn fit_history(wallet: &Wallet, batch: &mut Batch, placements: &[Placement]) {
+    let count = |batch: &Batch| batch.items.iter().map(|it| it.history.len()).sum::<usize>();
+    let Some(limits) = wallet.history_limits() else {
+        let what = "the earlier versions of entries, as this wallet keeps no history";
+        batch.left_out(what, count(batch));
+        return (batch.items.iter_mut()).for_each(|item| item.history.clear());
+    };
+    let (mut taken, mut too_many, mut bytes) = (0, 0, 0);
+    for (item, placed) in batch.items.iter_mut().zip(placements) {
+        // KeePass also makes a version for a change to what we do not keep, such as an icon.
+        item.history.dedup_by(|later, old| later.value == old.value);
+        item.history.pop_if(|last| last.value == item.value);
+        // They would push the wallet's own value out of its history.
+        if placed.action != Action::Add {
+            taken += std::mem::take(&mut item.history).len();
+        }
+        let excess = (item.history.len()).saturating_sub(limits.versions().get() as usize);
+        too_many += item.history.drain(..excess).len();
+        let blocks = (item.history.iter()).map(|old| old.value.len().div_ceil(FRAGMENT) as u64);
+        bytes += blocks.sum::<u64>() * BLOCK;
+    }
     batch.left_out(
-        "the earlier versions of entries, as this wallet keeps no history",
-        versions,
+        "the earlier versions of entries that the wallet has already",
+        taken,
     );
-    placement::place(wallet, batch, replace)
+    batch.left_out(
+        "the oldest versions, past the number that 'akt history --keep' allows",
+        too_many,
+    );
+    if bytes > limits.bytes() {
+        batch.notes.push(format!(
+            "the earlier versions take {} MiB, so the next change drops some, unless it is 'akt history --max-size' with more than that",
+            bytes.div_ceil(1 << 20)
+        ));
+    }
 }
 
 fn store(
@@ -101,7 +140,9 @@ fn store(
 ) -> Result<()> {
     let placed = || batch.items.iter().zip(placements);
     for (item, placed) in placed().filter(|(_, placed)| placed.action != Action::Keep) {
-        transaction.put(&placed.name, item.metadata, item.value.as_slice())?;
+        for version in item.history.iter().chain([item]) {
+            transaction.put(&placed.name, version.metadata, version.value.as_slice())?;
+        }
     }
     // Files, unlike strings, need an entry for each directory above them.
     for (_, placed) in placed().filter(|(it, _)| matches!(it.kind, Kind::File | Kind::Directory)) {

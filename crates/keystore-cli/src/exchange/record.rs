@@ -102,18 +102,18 @@ impl Record {
         };
 
         let mut item = self.item(&name, Kind::String, self.text(&folder, &title).as_bytes());
-        if let [(file, content)] = self.attachments.as_slice()
-            && *file == self.title
-            && item.value.is_empty()
-        {
-            // Nothing but a document, which is how we export a file.
-            return batch.push(self.item(&name, Kind::File, content));
-        }
         for old in &mut self.history {
             old.folder.clone_from(&self.folder);
             let version = old.item(&name, Kind::String, old.text(&folder, &title).as_bytes());
             batch.spend(old.overhead() + name.len() + version.value.len())?;
             item.history.push(version);
+        }
+        if let [(file, content)] = self.attachments.as_slice()
+            && *file == self.title
+            && (item.history.iter().chain([&item])).all(|version| version.value.is_empty())
+        {
+            // Nothing but a document, which is how we export a file.
+            return batch.push(self.item(&name, Kind::File, content));
         }
         if item.value.len() as u64 > MAX_LOGIN {
             batch.notes.push(format!(

@@ -278,6 +278,36 @@ fn passwords_are_asked_for_and_an_export_is_never_plain_by_mistake() {
 }
 
 #[test]
+fn earlier_versions_go_into_a_history_that_the_wallet_keeps() {
+    let sandbox = Sandbox::with_values(&[("mine", "own")]);
+    sandbox.on_wallet("history", &["--keep", "2"]).ok();
+    let login = |title, passwords: &[&str], rest: &str| -> String {
+        let version = |password: &&str| entry(&[("Title", title), ("Password", password)], rest);
+        passwords.iter().map(version).collect()
+    };
+    let entries = ["mail", "mine"].map(|title| {
+        let history = login(title, &["1", "2", "3", "3", "4"], "");
+        login(title, &["4"], &format!("<History>{history}</History>"))
+    });
+    let warned = warnings(&sandbox, document("", &entries.concat()), &["--force"]);
+    assert!(
+        warned[0].ends_with("has already: 3") && warned[1].ends_with("allows: 1"),
+        "{warned:?}"
+    );
+    let version = |name, number| sandbox.on_wallet("get", &["-n", name, "--version", number]);
+    let values = [
+        version("mail", "1"),
+        version("mail", "2"),
+        version("mine", "1"),
+    ];
+    assert_eq!(values.map(Run::ok), ["3", "2", "own"]);
+    assert_eq!(sandbox.value("mail"), "4");
+    sandbox.on_wallet("undo", &[]).ok();
+    assert_eq!(sandbox.names(), ["mine"]);
+    assert_eq!(sandbox.value("mine"), "own");
+}
+
+#[test]
 fn references_are_resolved_where_that_is_certain() {
     let sandbox = Sandbox::with_wallet();
     let id = "<UUID>q6urq6urq6urq6urq6urqw==</UUID>";
