@@ -40,11 +40,15 @@ fn a_credential_that_cannot_be_had_is_an_invalid_password() {
 
 #[test]
 fn damage_is_named_by_its_kind() {
-    for block_type in [2, 3] {
-        let sandbox = Sandbox::with_values(&[("a", "1")]);
-        sandbox.damage_block(WALLET, block_type, 0);
-        sandbox.on_wallet("get", &["a"]).fails(CORRUPTED);
-    }
+    let sandbox = Sandbox::with_values(&[("a", "1")]);
+    sandbox.damage_block(WALLET, 3, 0);
+    sandbox.on_wallet("get", &["a"]).fails(CORRUPTED);
+    // The directory block and its spare.
+    let mut file = sandbox.read(WALLET);
+    file[2 * 4096..4 * 4096].fill(0);
+    sandbox.write(WALLET, file);
+    sandbox.on_wallet("list", &[]).fails(CORRUPTED);
+
     let sandbox = Sandbox::new();
     sandbox
         .on_wallet("create", &["-c", "1:1", "--split", "1"])
@@ -58,6 +62,9 @@ fn damage_is_named_by_its_kind() {
 #[test]
 fn commands_options_and_editors_that_fail_are_named() {
     let sandbox = Sandbox::with_wallet();
+    sandbox
+        .on_wallet("password-remove", &["--slot", "1"])
+        .fails("akt: refusing to erase the key slot");
     sandbox
         .akt(&["no-such-command"])
         .fails("akt: unknown command 'no-such-command'");

@@ -61,8 +61,8 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
     if !args.force {
         ensure!(
             slots.len() > 1,
-            "refusing to erase the last key slot: nothing could open the wallet again; \
-             use --force if you mean that"
+            "refusing to erase the key slot: it is the last key slot, and nothing could open the \
+             wallet again; use --force if you mean that"
         );
         // Typing a password, or naming a recipient, says which one is meant. A number may be a slip.
         let is_meant = args.gpg.is_some() || (args.slot.is_none() && is_password_slot(slot));
