@@ -157,7 +157,17 @@ impl Search {
             Normalization::Smart,
             AtomKind::Fuzzy,
         );
-        let mut score = |text: &Utf32String| self.pattern.score(text.slice(..), &mut self.matcher);
+        // The first match of each word, not its best: finding that takes several frames.
+        let mut score = |text: &Utf32String| {
+            let scores = self.pattern.atoms.iter().map(|atom| {
+                let word = atom.needle_text();
+                self.matcher.config.normalize = word.is_ascii();
+                self.matcher
+                    .fuzzy_match_greedy(text.slice(..), word)
+                    .map(u32::from)
+            });
+            scores.sum::<Option<u32>>()
+        };
         let mut found = Vec::new();
         for (index, item) in items.iter().enumerate() {
             let in_name = score(&item.searched_name);
