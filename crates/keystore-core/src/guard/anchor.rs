@@ -224,7 +224,10 @@ impl Anchor {
             Some((at, tag)) => Ok((at, Some(tag))),
             None => allocate().map(|at| (at, None)),
         };
-        if let Some(stored) = &mut next.header {
+        let is_current = |it: &StoredHeader| {
+            it.header.was_guarded && it.tag.is_some() && it.tag == it.spare.map(|(_, tag)| tag)
+        };
+        if let Some(stored) = next.header.as_mut().filter(|it| !is_current(it)) {
             stored.header.was_guarded = true;
             let block = stored.header.encode().ok_or(Error::HeaderFull)?;
             let tag = self.header.as_ref().and_then(|old| old.tag);

@@ -77,9 +77,14 @@ impl Disk {
             Err(error) if !self.looks_like_a_wallet() => return Err(error),
             Err(_) => self.find_spares(Home::HEADER, expected_at)?,
         };
+        let stored = self.read_block(0).ok();
+        let decode_spare = |spare: &Block| match &own {
+            Ok(own) if stored.as_deref() == Some(spare) => Some(own.clone()),
+            _ => Header::decode(spare).ok(),
+        };
         let spares: Vec<_> = found
             .into_iter()
-            .filter_map(|spare| Some((Header::decode(&spare.1).ok()?, spare)))
+            .filter_map(|spare| Some((decode_spare(&spare.1)?, spare)))
             .collect();
         let (own, likeliest) = match (own, spares.first()) {
             (Ok(own), _) => (Ok(own.clone()), own),
