@@ -61,6 +61,9 @@ fn parse_with_wallet(arguments: &mut [OsString]) -> clap::error::Result<ArgMatch
     let (Some(wallet), Some(name)) = (wallet, matches.subcommand_name()) else {
         return Ok(matches);
     };
+    if global.keystore.is_none() {
+        crate::config::default_wallet::note_implied();
+    }
     let wallet = PathBuf::leak(wallet).as_os_str();
     let imply = |command: clap::Command| command.mut_arg("keystore", |it| it.default_value(wallet));
     parse(&mut Cli::command().mut_subcommand(name, imply), arguments)

@@ -118,6 +118,19 @@ fn a_mistyped_wallet_never_becomes_a_name_in_the_default_one() {
 }
 
 #[test]
+fn a_missing_wallet_with_a_bare_name_costs_the_default_one_nothing() {
+    let sandbox = Sandbox::with_values(&[("pin", "1")]);
+    for words in ["remove vault pin", "remove --purge vault pin"] {
+        by_default(&sandbox, words).fails("nothing was removed");
+    }
+    assert_eq!(sandbox.names(), ["pin"]);
+    sandbox
+        .on_wallet("remove", &["vault", "pin"])
+        .fails("not found");
+    assert!(sandbox.names().is_empty());
+}
+
+#[test]
 fn operands_are_names_or_files_unless_they_are_a_wallet() {
     let sandbox = Sandbox::with_values(&[("file", "1")]);
     let run = |words: &str| by_default(&sandbox, words).stdin("piped").ok();

@@ -152,3 +152,19 @@ fn a_mount_keeps_what_is_deleted_overwritten_or_renamed_over() {
     assert_eq!(akt(&sandbox, "get --version 1 a b c").ok(), "1\n2\n3\n");
     akt(&sandbox, "get --version 1 d").fails("no version");
 }
+
+#[test]
+fn undo_shows_no_counted_code_twice() {
+    let sandbox = Sandbox::with_wallet();
+    let run = |command, arguments: &[&str]| sandbox.on_wallet(command, arguments).ok();
+    run("history", &["--keep", "5"]);
+    run(
+        "otp",
+        &["otpauth://hotp/site?secret=GEZDGNBVGY3TQOJQ&counter=8"],
+    );
+    run("set", &["slip", "value"]);
+    let first = run("otp", &["site"]);
+    run("undo", &[]);
+    assert_eq!(sandbox.names(), ["otpauth.site"]);
+    assert_ne!(run("otp", &["site"]), first);
+}

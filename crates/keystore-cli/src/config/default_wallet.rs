@@ -1,6 +1,7 @@
 //! The wallet that a command works on when it names none.
 
 use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use anyhow::{Context as _, Result};
 
@@ -27,4 +28,15 @@ pub(crate) fn usual_place() -> Result<PathBuf> {
     let base = absolute_from("XDG_DATA_HOME").or_else(in_home);
     let base = base.context("there is no data directory: set HOME, or name the wallet")?;
     Ok(base.join("akt/wallet.akt"))
+}
+
+static IS_IMPLIED: AtomicBool = AtomicBool::new(false);
+
+pub(crate) fn note_implied() {
+    IS_IMPLIED.store(true, Ordering::Relaxed);
+}
+
+/// Whether the command works on the default wallet without having named it.
+pub(crate) fn is_implied() -> bool {
+    IS_IMPLIED.load(Ordering::Relaxed)
 }

@@ -8,6 +8,7 @@ use anyhow::{Result, ensure};
 use keystore_core::{Entry, Kind, Wallet};
 
 use super::{is_value, meant, parents, subtree};
+use crate::config::default_wallet;
 use crate::terminal::escape::escape;
 use crate::terminal::{hints, report};
 
@@ -82,10 +83,16 @@ fn select(
     let named: HashSet<_> = names.clone().collect();
     let all = wallet.list();
     let mut doomed = BTreeMap::new();
-    for name in names {
+    let may_start_with_wallet = default_wallet::is_implied() && named.len() > 1;
+    for (position, name) in names.enumerate() {
         let mut entries = subtree(&all, name);
         if entries.is_empty() {
             if !is_past(name) {
+                ensure!(
+                    position > 0 || !may_start_with_wallet,
+                    "value '{}' not found; in case it was meant as a wallet, nothing was removed from the default one",
+                    escape(name)
+                );
                 report::failure(hints::not_found(wallet, name));
             }
         } else if !recursive {

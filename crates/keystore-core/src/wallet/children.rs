@@ -147,7 +147,7 @@ impl Transaction<'_> {
             others.push(BlockId::in_wallet(place.block));
             others.into_iter().for_each(|it| space.release(it));
         }
-        added.map(drop)
+        added.and_then(|_| self.forbid_undo())
     }
 
     /// Removes a child wallet with all that it holds, and wipes its keys.
@@ -175,6 +175,6 @@ impl Transaction<'_> {
         if is_alone && !values.directory.has_children() {
             space.release_foreign();
         }
-        Ok(())
+        self.forbid_undo()
     }
 }

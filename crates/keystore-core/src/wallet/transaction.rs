@@ -140,6 +140,11 @@ impl Transaction<'_> {
         Ok(handle)
     }
 
+    fn require_changeable_value(&self, name: &[u8]) -> Result<Handle> {
+        self.require_changeable(name)?;
+        self.level.values.require_value(name)
+    }
+
     /// Stores a string, or replaces the value that has this name.
     pub fn set(&mut self, name: impl AsRef<[u8]>, value: impl AsRef<[u8]>) -> Result<()> {
         self.put(name, Kind::String, value.as_ref()).map(drop)
@@ -200,7 +205,7 @@ impl Transaction<'_> {
     /// This costs only the blocks that it touches, except that a long value of the Ada tool is
     /// first written again, once. The modification time of its attributes becomes now.
     pub fn write_at(&mut self, name: impl AsRef<[u8]>, offset: u64, bytes: &[u8]) -> Result<()> {
-        let handle = self.level.values.require_value(name.as_ref())?;
+        let handle = self.require_changeable_value(name.as_ref())?;
         check_size(offset.checked_add(bytes.len() as u64))?;
         let Level { values, space, .. } = self.changing()?;
         if bytes.is_empty() {
@@ -213,7 +218,7 @@ impl Transaction<'_> {
     /// Cuts a value, or extends it with zeros. After a failure, its length may lie between the old
     /// and the new one.
     pub fn truncate(&mut self, name: impl AsRef<[u8]>, length: u64) -> Result<()> {
-        let handle = self.level.values.require_value(name.as_ref())?;
+        let handle = self.require_changeable_value(name.as_ref())?;
         check_size(Some(length))?;
         let node = &self.directory()[handle];
         if length == 0 && node.size() > 0 && self.is_kept(name.as_ref()) {
@@ -231,7 +236,7 @@ impl Transaction<'_> {
 
     /// Records file attributes with an entry.
     pub fn set_attributes(&mut self, name: impl AsRef<[u8]>, attributes: Attributes) -> Result<()> {
-        let handle = self.level.values.require_value(name.as_ref())?;
+        let handle = self.require_changeable_value(name.as_ref())?;
         let Level { values, space, .. } = self.changing()?;
         values.directory.update(
             handle,

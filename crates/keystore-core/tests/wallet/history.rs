@@ -232,3 +232,36 @@ fn a_value_that_is_emptied_or_detached_is_kept() {
     transaction.commit().unwrap();
     assert_eq!(versions(&wallet, "a")[0], "2");
 }
+
+#[test]
+fn versions_stay_with_a_name_that_is_saved_over_in_any_way() {
+    let (_dir, _, mut wallet) = new_wallet();
+    keep(&mut wallet, 10, 1 << 20);
+    wallet.set("a", "1").unwrap();
+    wallet.rename("a", "a~").unwrap();
+    wallet.set("a", "2").unwrap();
+    wallet.remove("a~").unwrap();
+    wallet.set("new", "3").unwrap();
+    change(&mut wallet, |it| {
+        it.remove("a").and_then(|()| it.rename("new", "a"))
+    })
+    .unwrap();
+    wallet.rename("a", "b").unwrap();
+    assert_eq!(versions(&wallet, "b"), ["2", "1"]);
+    change(&mut wallet, |it| it.purge(|name| name == b"b")).unwrap();
+    assert!(wallet.history().iter().all(|it| it.old_value().is_none()));
+}
+
+#[test]
+fn history_cannot_be_rewritten_and_undo_skips_no_change() {
+    let (_dir, _, mut wallet) = new_wallet();
+    keep(&mut wallet, 10, 1 << 20);
+    ["1", "2"]
+        .iter()
+        .for_each(|value| wallet.set("a", value).unwrap());
+    let hidden = wallet.history()[0].old_value().unwrap().name().to_vec();
+    assert!(change(&mut wallet, |it| it.write_at(&hidden, 0, b"x")).is_err());
+    change(&mut wallet, |it| it.add_child("child", slot("pw"))).unwrap();
+    assert!(change(&mut wallet, |it| it.undo()).is_err());
+    assert_eq!(versions(&wallet, "a"), ["1"]);
+}

@@ -112,7 +112,10 @@ pub(crate) fn use_matching(
         found = find(&transaction)?;
         for (account, name) in &found {
             if let Some(account) = account.as_ref().ok().filter(|account| counts(account)) {
-                transaction.set(name, account.uri_after_use()?.as_bytes())?;
+                // In place, which history does not record: undoing it would show a code again.
+                let uri = account.uri_after_use()?;
+                transaction.write_at(name, 0, uri.as_bytes())?;
+                transaction.truncate(name, uri.len() as u64)?;
             }
         }
         transaction.commit()?;

@@ -128,7 +128,9 @@ impl Wallet {
             .filter_map(|it| Some((Record::decode(it.name())?, it)));
         let mut records: Vec<_> = records.collect();
         records.sort_unstable_by_key(|(record, _)| *record);
-        let (mut steps, mut present_names) = (Vec::new(), HashMap::new());
+        let (mut steps, mut present_names) = (Vec::<Step<'_>>::new(), HashMap::new());
+        // For each name, its next step in time.
+        let mut next_steps = HashMap::new();
         while let Some((record, entry)) = records.pop() {
             let is_partner = |(other, _): &mut (Record, _)| {
                 (other.change, other.step, other.role) == (record.change, record.step, Role::From)
@@ -139,14 +141,37 @@ impl Wallet {
                     .map(|(from, entry)| (from.name, entry)),
                 _ => None,
             };
-            let present_name = *present_names.get(record.name).unwrap_or(&record.name);
+            let mut present_name = *present_names.get(record.name).unwrap_or(&record.name);
             if let Some((old_name, _)) = from {
-                // Before this step, the new name was another entry's or nobody's.
-                present_names.remove(record.name);
+                // An editor saves by renaming `a` to `a~`, writing `a` and removing `a~`.
+                let next = |name, role| {
+                    next_steps
+                        .get(name)
+                        .copied()
+                        .filter(|at: &usize| steps[*at].record.role == role)
+                };
+                if let Some((removal, addition)) =
+                    next(record.name, Role::Removed).zip(next(old_name, Role::Added))
+                    && removal < addition
+                    && record.name.starts_with(old_name)
+                {
+                    present_name = steps[addition].present_name;
+                    steps[removal].present_name = present_name;
+                }
+                // Before this step the new name was nobody's, or else that of the entry which this
+                // one replaced, and whose versions it takes over.
+                let replaces = |(before, _): &(Record<'_>, _)| {
+                    (before.change, before.role, before.name)
+                        == (record.change, Role::Removed, record.name)
+                };
+                if !records.last().is_some_and(replaces) {
+                    present_names.remove(record.name);
+                }
                 present_names.insert(old_name, present_name);
             } else if matches!(record.role, Role::From | Role::To) {
                 continue;
             }
+            next_steps.insert(record.name, steps.len());
             steps.push(Step {
                 record,
                 entry,

@@ -218,6 +218,11 @@ impl Transaction<'_> {
         voucher.map_or(Ok(()), |voucher| self.put_hidden(&voucher, &[]))
     }
 
+    /// For a change that has no record, after which `undo` would revert the one before it.
+    pub(in crate::wallet) fn forbid_undo(&mut self) -> Result<()> {
+        self.erase_hidden(LATEST)
+    }
+
     fn put_hidden(&mut self, name: &[u8], value: &[u8]) -> Result<()> {
         let Level { values, space, .. } = self.changing()?;
         values

@@ -45,7 +45,9 @@ impl Transaction<'_> {
             .hidden_history()
             .any(|entry| entry.name().starts_with(LATEST))
         {
-            return Err(Error::invalid("there is nothing to undo"));
+            return Err(Error::invalid(
+                "there is nothing to undo; earlier values that are kept can still be restored",
+            ));
         }
         if steps.is_empty() || !self.contains(self.voucher_for(&steps)) {
             return Err(Error::invalid(
