@@ -30,7 +30,7 @@ pub(crate) struct FileKeyArgs {
 
     /// Read its password from the environment
     #[arg(long, value_name = "VARIABLE", help_heading = HEADING)]
-    file_passenv: Option<OsString>,
+    pub file_passenv: Option<OsString>,
 
     /// The key file of a KeePass database
     #[arg(long, value_name = "FILE", help_heading = HEADING)]

@@ -57,6 +57,10 @@ pub(crate) struct WalletArgs {
     #[arg(long, value_name = "FACTOR", help_heading = HEADING)]
     #[arg(value_parser = clap::value_parser!(u32).range(1..))]
     pub(super) kdf_limit: Option<u32>,
+
+    /// A variable with another password of this command, which no child process may inherit either.
+    #[arg(skip)]
+    pub other_variable: Option<OsString>,
 }
 
 impl WalletArgs {
@@ -125,6 +129,8 @@ impl WalletArgs {
     /// The environment variables that hold passwords, to keep from the programs that akt starts.
     pub(crate) fn password_variables(&self) -> impl Iterator<Item = &OsStr> {
         let names = self.password.variable().into_iter();
-        names.chain(self.child_passwords.variables())
+        names
+            .chain(self.child_passwords.variables())
+            .chain(self.other_variable.as_deref())
     }
 }

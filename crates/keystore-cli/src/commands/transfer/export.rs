@@ -55,7 +55,8 @@ pub(crate) struct Args {
     wallet: WalletArgs,
 }
 
-pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
+pub(crate) fn run(context: &Context, mut args: Args) -> Result<()> {
+    (args.wallet.other_variable).clone_from(&args.file.file_passenv);
     let path = args.wallet.only_wallet(&args.operands)?;
     let target = args
         .output

@@ -81,7 +81,8 @@ fn parse_encoding(label: &str) -> Result<&'static Encoding, &'static str> {
         .ok_or("use a name such as utf-8, windows-1251 or shift_jis")
 }
 
-pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
+pub(crate) fn run(context: &Context, mut args: Args) -> Result<()> {
+    (args.wallet.other_variable).clone_from(&args.file.file_passenv);
     let (path, operands) = args.wallet.split(&args.operands)?;
     let source = match (operands, &args.pass) {
         ([file], None) => Path::new(file),
