@@ -56,6 +56,11 @@ pub(super) fn parse<'a>(text: &'a str, notes: &mut Vec<String>) -> Result<Vec<(&
         })?;
         rest = after;
         let value = value(&mut rest).map_err(|cause| anyhow!("line {line}: {cause}"))?;
+        if after.trim_start_matches(BLANKS).starts_with('`') && value.contains('\n') {
+            notes.push(format!(
+                "line {line}: a backquote makes the lines that follow part of {name}"
+            ));
+        }
         if has_expansion(&after[..after.len() - rest.len()]) {
             notes.push(format!(
                 "line {line}: some programs would expand the '$' in {name}; it is kept as it is written"

@@ -4,13 +4,13 @@ use std::ffi::OsString;
 use std::fs::File;
 use std::io::Read;
 use std::os::unix::ffi::OsStrExt;
-use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
 use keystore_password::{Error, Password, Source, StandardInput};
 
 use super::batch::Bytes;
+use crate::system::file_identity::is_same_file;
 use crate::terminal::escape::escape_path;
 
 const HEADING: &str = "The other file";
@@ -66,13 +66,15 @@ impl FileKeyArgs {
     ) -> Result<Option<Password>> {
         let source = (self.file_passfile.clone().map(Source::File))
             .or(self.file_passenv.clone().map(Source::Environment));
+        // An empty file or variable is more likely a script's slip than a choice.
+        let may_be_empty = source.is_none();
         let password = match (&self.file_password, source) {
             (Some(given), _) => Password::new(given.as_bytes()),
             (None, Some(source)) => source.read("Password", StandardInput::Reserved),
             (None, None) => ask(),
         };
         match password {
-            Err(Error::Empty) => Ok(None),
+            Err(Error::Empty) if may_be_empty => Ok(None),
             Err(Error::NobodyToAsk) => bail!(
                 "the {what} needs a password, and there is nobody to ask; give --file-passfile, --file-passenv or --file-password"
             ),
@@ -99,12 +101,20 @@ impl FileKeyArgs {
         })
     }
 
+    /// The next change to the wallet would lock its export for good.
+    pub(crate) fn refuse_as_key(&self, wallet: &Path) -> Result<()> {
+        ensure!(
+            !self.file_key.iter().any(|key| is_same_file(key, wallet)),
+            "the wallet changes, so it cannot be a key file; choose another file"
+        );
+        Ok(())
+    }
+
     /// A database written over its own key could never be opened.
     pub(crate) fn refuse_as_target(&self, target: &Path) -> Result<()> {
-        let identity = |path: &Path| path.metadata().ok().map(|file| (file.dev(), file.ino()));
         let mut own = self.file_key.iter().chain(&self.file_passfile);
         ensure!(
-            !own.any(|path| identity(path).is_some_and(|it| Some(it) == identity(target))),
+            !own.any(|path| is_same_file(path, target)),
             "'{}' is what unlocks the database; choose another file",
             escape_path(target)
         );

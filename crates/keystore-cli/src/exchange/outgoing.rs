@@ -68,7 +68,17 @@ pub(super) fn gather(
             continue;
         }
         let is_file = entry.kind() == Kind::File || holds_binaries && name.contains(ATTACHMENTS);
-        let content = match text.filter(|_| !is_file).map(Login::parse) {
+        let login = text.filter(|_| !is_file).map(Login::parse);
+        let login = login.filter(|login| !(holds_binaries && login.is_armoured()));
+        if holds_binaries && login.as_ref().is_some_and(|it| !it.survives_as_fields()) {
+            warn("has lines that KeePass's fields would change, so its exact text is attached too");
+            outgoing.push(Outgoing {
+                name: format!("{name}{ATTACHMENTS}original.txt"),
+                times,
+                content: Content::File(value.clone()),
+            });
+        }
+        let content = match login {
             Some(mut login) => Content::Login {
                 totp: login.take("totp").unwrap_or_default(),
                 login,

@@ -85,6 +85,22 @@ fn field(record: &Record, letter: u8) -> Option<&str> {
     })
 }
 
+/// Resolves nothing, and names the records that have a reference.
+#[cfg(feature = "kdbx")]
+pub(super) fn keep(records: &[Record], batch: &mut Batch) {
+    for record in records.iter().filter(|record| !record.place.is_empty()) {
+        let credentials = [&record.password, &record.username, &record.notes].into_iter();
+        let mut texts =
+            (credentials.chain(&record.urls)).chain(record.others.iter().map(|(_, text)| text));
+        if texts.any(|text| has_reference(text)) || has_reference(&record.title) {
+            batch.notes.push(format!(
+                "{}: a KeePass reference is kept as it is written, since akt made this database; check this login",
+                record.place
+            ));
+        }
+    }
+}
+
 /// Resolves what it can. `ids` has the index of each record by its UUID in upper-case hex. A table
 /// has none, and may not be from KeePass at all, so there only references count.
 pub(super) fn resolve(

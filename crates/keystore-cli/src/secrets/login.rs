@@ -176,6 +176,15 @@ impl Login {
         self.password.starts_with("-----BEGIN ")
     }
 
+    /// Whether the keys and values of its fields give its text again. Those of a JSON document or
+    /// of a list of addresses do not.
+    pub(crate) fn survives_as_fields(&self) -> bool {
+        self.fields.iter().all(|text| match split_key(text).0 {
+            "" => !text.starts_with([' ', '\t']) && !text.contains('\n'),
+            key => !value_of(text).is_empty() && field(key, &value_of(text)) == *text,
+        })
+    }
+
     pub(crate) fn get(&self, key: &str) -> Option<Secret> {
         Some(value_of(self.fields.get(self.position(key)?)?))
     }

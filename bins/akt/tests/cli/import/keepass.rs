@@ -593,3 +593,46 @@ fn a_database_that_unpacks_hugely_is_refused() {
         "unpacks to more than",
     );
 }
+
+#[test]
+fn a_text_that_is_no_login_comes_back_exactly() {
+    let texts = [
+        (
+            "key",
+            "key",
+            "-----BEGIN KEY-----\nProc-Type: 4\n\nAAAA\n-----END KEY-----\n",
+        ),
+        (
+            "list",
+            "list.attachments/original.txt",
+            "k1\nfe80::1\nAB:CD:EF\nlast:",
+        ),
+        (
+            "json",
+            "json.attachments/original.txt",
+            "{\n  \"a\": [\n    1\n  ]\n}",
+        ),
+    ];
+    let sandbox = Sandbox::with_wallet();
+    for (name, _, text) in texts {
+        sandbox.on_wallet("store", &["--", name]).stdin(text).ok();
+    }
+    let export = |options: &[&str]| {
+        sandbox
+            .on_wallet("export", &["-o", "out.kdbx"])
+            .args(options)
+    };
+    export(&["--file-password", "x", "--file-key", crate::support::WALLET])
+        .fails("cannot be a key file");
+    export(&["--file-passenv", "E", "--file-key", "key"])
+        .env("E", "")
+        .fails("empty");
+    assert!(export(&["--file-password", "x"]).outcome().status.success());
+    sandbox.on("new.akt", "create", &["-c", "1"]).ok();
+    sandbox
+        .on("new.akt", "import", &["out.kdbx", "--file-password", "x"])
+        .outcome();
+    for (_, name, text) in texts {
+        assert_eq!(sandbox.on("new.akt", "get", &["-n", name]).ok(), text);
+    }
+}

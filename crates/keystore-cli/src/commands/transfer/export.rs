@@ -76,6 +76,7 @@ pub(crate) fn run(context: &Context, mut args: Args) -> Result<()> {
         ));
     }
     (target.iter()).try_for_each(|it| check_outside_its_mount(path, it))?;
+    args.file.refuse_as_key(path)?;
     let opener = Opener::new(context, &args.wallet)?;
     let session = opener.open(path)?;
     // Asked for before the wallet is locked.

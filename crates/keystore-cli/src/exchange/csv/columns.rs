@@ -43,7 +43,7 @@ const ROLES: [(Role, &str); 8] = [
     ),
     (
         Role::Totp,
-        "totp logintotp otpauth otp otpsecret otpurl onetimepassword twofasecret 2fasecret 2fa totpsecret totpuri otpuri twofactorsecret authenticatorkey",
+        "totp logintotp otpauth otp otpsecret otpurl onetimepassword twofasecret 2fasecret totpsecret totpuri otpuri twofactorsecret authenticatorkey",
     ),
     (
         Role::Notes,

@@ -71,7 +71,9 @@ impl Dialect {
                 let filled = row.cells.iter().filter(|cell| !cell.is_empty()).count();
                 match self {
                     Self::LastPass => row.get("url") == "http://group" && filled <= 3,
-                    _ if row.get("type") == "folder" => filled <= 3,
+                    _ if row.get("type") == "folder" => {
+                        filled <= 3 && row.get("password").is_empty()
+                    }
                     _ => filled == 1 && !row.get("name").is_empty(),
                 }
             }

@@ -283,8 +283,11 @@ impl Document<'_> {
                 record.folder.clone_from(folder);
             }
         }
-        // What we wrote ourselves is text, whatever it looks like.
-        if !self.is_ours {
+        // What we wrote ourselves is text, whatever it looks like. But KeePassXC keeps our name in
+        // a database that it has changed since.
+        if self.is_ours {
+            references::keep(&self.records, &mut self.batch);
+        } else {
             references::resolve(&mut self.records, Some(&ids), &mut self.batch)?;
         }
         let mut recycled = 0;

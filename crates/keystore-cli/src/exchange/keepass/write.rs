@@ -36,6 +36,12 @@ pub(in crate::exchange) fn write(
         password.is_some() || keys.key_file.is_some(),
         "a KeePass database needs a password, or a key file"
     );
+    ensure!(
+        password
+            .iter()
+            .all(|it| str::from_utf8(it.expose()).is_ok()),
+        "the password of a KeePass database must be text; other bytes can go into --file-key"
+    );
     let outgoing = outgoing::gather(wallet, entries, true)?;
     let pages = pages(&outgoing);
     let mut groups: BTreeMap<Vec<&str>, Vec<&Page<'_>>> = BTreeMap::new();
