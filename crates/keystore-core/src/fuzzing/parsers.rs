@@ -14,7 +14,7 @@ use crate::format::master::{Master, Place};
 use crate::format::page::{Name, Page};
 use crate::format::spare::Home;
 use crate::format::state::{self, MAC_AT, STATE_AT, State};
-use crate::format::{BLOCK, BODY, Block, BlockId, attributes, blank, put, u16_at};
+use crate::format::{BLOCK, BODY, Block, BlockId, attributes, blank, history, put, u16_at};
 use crate::guard::plausible_names;
 use crate::{Attributes, WalletKey};
 
@@ -192,8 +192,18 @@ pub fn journal(input: &[u8]) {
     }
 }
 
-/// The name of an attribute record.
+/// The name of an attribute record or of a step in the history, and the history's limits.
 pub fn attributes(input: &[u8]) {
+    if let Some(record) = history::Record::decode(input) {
+        assert_eq!(history::Record::decode(&record.encode()), Some(record));
+    }
+    if let Some((versions, bytes)) = history::decode_limits(input) {
+        let again = history::encode_limits(versions, bytes);
+        assert_eq!(
+            history::decode_limits(again.as_bytes()),
+            Some((versions, bytes))
+        );
+    }
     if let Some((subject, found)) = attributes::decode(input) {
         assert_eq!(
             attributes::decode(&attributes::encode(subject, found)),
@@ -232,6 +242,10 @@ pub(super) fn seeds() -> Vec<(&'static str, Vec<u8>)> {
     let mut seeds = vec![
         ("header", header.expect("it fits").to_vec()),
         ("data_block", data.to_vec()),
+        (
+            "attributes",
+            b".akt/history/2.0.65000000.replaced/web/shop".to_vec(),
+        ),
         ("journal", journal.encode(JOURNAL_START)),
         (
             "attributes",
