@@ -54,6 +54,9 @@ fn an_unreadable_block_costs_at_most_its_own_value() {
                         .locked()
                         .repair(wallet.keys(), Repair::new())
                         .unwrap();
+                }
+                // Only now: a parent reports its child's master block, which only the child can mend.
+                for in_child in [false, with_child] {
                     let report = open(&memory, in_child, true).unwrap().verify().unwrap();
                     assert_eq!(report.problems(), [""; 0], "{place:?}");
                 }
