@@ -33,7 +33,9 @@ class History:
         self.steps: list[str] = []
 
     def run(self, tool: str, command: str, *operands: str, password: str = "pw") -> subprocess.CompletedProcess[str]:
-        line = [tool, command, self.path, "-p", password, *operands]
+        # With several threads, the Ada tool hangs now and then.
+        threads = ["-t", "1"] if tool in ADA else []
+        line = [tool, *threads, command, self.path, "-p", password, *operands]
         return subprocess.run(line, capture_output=True, text=True, stdin=subprocess.DEVNULL, check=False, timeout=5 if tool in ADA else 120)
 
     def require(self, condition: object, what: str) -> None:
