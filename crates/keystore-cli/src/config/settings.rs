@@ -101,6 +101,12 @@ pub(crate) const SETTINGS: &[Setting] = &[
         help: "seconds without a key until akt ui locks itself; 0 for never",
     },
     Setting {
+        name: "remote-timeout",
+        kind: Kind::Number,
+        default: "30",
+        help: "seconds that a remote may be silent, and that a failed request is tried again",
+    },
+    Setting {
         name: "wallet",
         kind: Kind::Path,
         default: "",

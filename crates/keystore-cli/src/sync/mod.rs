@@ -2,3 +2,5 @@
 
 mod git_driver;
 pub(crate) mod merge;
+#[allow(dead_code)]
+pub(crate) mod remote;

@@ -11,7 +11,7 @@ use std::process::{Command, Stdio};
 use rustix::fs::Access;
 
 /// The variables that the password options name.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Launcher {
     variables: Vec<OsString>,
 }
