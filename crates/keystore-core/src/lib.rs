@@ -36,6 +36,7 @@ mod guard;
 pub mod limits;
 mod metadata;
 mod pipeline;
+pub mod replica;
 #[cfg(test)]
 mod simulation;
 mod slots;

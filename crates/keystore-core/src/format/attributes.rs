@@ -18,6 +18,9 @@ pub(crate) const DETACHED: &[u8] = b".akt/unlinked/";
 
 pub(crate) const ATTRIBUTES: &[u8] = b".akt/attr/";
 
+/// Records that sync keeps in the wallet.
+pub(crate) const SYNC: &[u8] = b".akt/sync/";
+
 /// The state of the entry that a record describes. The record is void once that differs.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Subject {

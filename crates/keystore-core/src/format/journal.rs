@@ -11,6 +11,9 @@ use super::{BLOCK, Block, array_at, blank, put, u32_at};
 
 const MAGIC: &[u8; 16] = b"akt journal v1\0\0";
 const UNUSED_TYPE: usize = 2;
+
+/// The bytes of the stream in each block.
+pub(crate) const CARRIED: usize = BLOCK - UNUSED_TYPE;
 const SECTOR: usize = 512;
 const SECTOR_HASHES: usize = 16 * (BLOCK / SECTOR);
 const CHANGE: usize = 4 + SECTOR_HASHES + BLOCK;
@@ -53,9 +56,57 @@ impl Change {
     }
 }
 
-fn blocks_for(changes: u32, extents: u32) -> u64 {
-    let bytes = u64::from(changes) * CHANGE as u64 + u64::from(extents) * EXTENT as u64;
-    (bytes + TRAILER as u64).div_ceil((BLOCK - UNUSED_TYPE) as u64)
+/// What tells the versions apart: the magic, and the bytes of a stream with these two counts.
+pub(super) struct Layout(pub &'static [u8; 16], pub fn(u64, u64) -> u64);
+
+const FIRST: Layout = Layout(MAGIC, |changes, extents| {
+    changes * CHANGE as u64 + extents * EXTENT as u64
+});
+
+impl Layout {
+    fn blocks_for(&self, [first, second]: [u32; 2]) -> u64 {
+        (self.1(first.into(), second.into()) + TRAILER as u64).div_ceil(CARRIED as u64)
+    }
+
+    pub fn encode(&self, start: u32, counts: [u32; 2], payload: &[u8]) -> Vec<u8> {
+        let mut bytes = spread(payload);
+        bytes.resize(self.blocks_for(counts) as usize * BLOCK, 0);
+        let fields = [start, counts[0], counts[1]].map(u32::to_be_bytes);
+        let trailer = bytes.len() - TRAILER;
+        let end = put(&mut bytes, trailer, &[self.0, fields.as_flattened()]);
+        let checksum = Sha256::digest(&bytes[..end]);
+        put(&mut bytes, end, &[&checksum]);
+        bytes
+    }
+
+    /// The first block, the counts and the stream of the journal that ends with block `last`.
+    pub fn open<R: FnMut(u32) -> Option<Box<Block>>>(
+        &self,
+        last: u32,
+        mut read: R,
+    ) -> Option<(u32, [u32; 2], Stream<R>)> {
+        let end = read(last)?;
+        let fields = end[BLOCK - TRAILER..].strip_prefix(self.0)?;
+        let [start, counts @ ..] = [0, 4, 8].map(|at| u32_at(fields, at));
+        let stream = Stream {
+            read,
+            numbers: start..=last,
+            block: blank(),
+            at: BLOCK,
+            hash: Sha256::new(),
+        };
+        (u64::from(start) + self.blocks_for(counts) == u64::from(last) + 1)
+            .then_some((start, counts, stream))
+    }
+}
+
+/// The blocks that carry these bytes.
+pub(crate) fn spread(payload: &[u8]) -> Vec<u8> {
+    let mut bytes = vec![0; payload.len().div_ceil(CARRIED) * BLOCK];
+    for (block, part) in bytes.chunks_mut(BLOCK).zip(payload.chunks(CARRIED)) {
+        put(block, UNUSED_TYPE, &[part]);
+    }
+    bytes
 }
 
 impl Journal {
@@ -75,42 +126,13 @@ impl Journal {
                     .as_flattened(),
             );
         }
-        let mut bytes = vec![0; blocks_for(changes, extents) as usize * BLOCK];
-        for (block, part) in bytes
-            .chunks_mut(BLOCK)
-            .zip(payload.chunks(BLOCK - UNUSED_TYPE))
-        {
-            put(block, UNUSED_TYPE, &[part]);
-        }
-        let (trailer, fields) = (
-            bytes.len() - TRAILER,
-            [start, changes, extents].map(u32::to_be_bytes),
-        );
-        let end = put(&mut bytes, trailer, &[MAGIC, fields.as_flattened()]);
-        let checksum = Sha256::digest(&bytes[..end]);
-        put(&mut bytes, end, &[&checksum]);
-        bytes
+        FIRST.encode(start, [changes, extents], &payload)
     }
 
     /// The complete journal that ends with block `last`, if there is one, and its first block.
     /// Blocks are read as they are needed, so a false trailer costs neither time nor memory.
-    pub fn decode(
-        last: u32,
-        mut read: impl FnMut(u32) -> Option<Box<Block>>,
-    ) -> Option<(u32, Self)> {
-        let end = read(last)?;
-        let fields = end[BLOCK - TRAILER..].strip_prefix(MAGIC)?;
-        let [start, changes, extents] = [0, 4, 8].map(|at| u32_at(fields, at));
-        if u64::from(start) + blocks_for(changes, extents) != u64::from(last) + 1 {
-            return None;
-        }
-        let mut stream = Stream {
-            read,
-            numbers: start..=last,
-            block: blank(),
-            at: BLOCK,
-            hash: Sha256::new(),
-        };
+    pub fn decode(last: u32, read: impl FnMut(u32) -> Option<Box<Block>>) -> Option<(u32, Self)> {
+        let (start, [changes, extents], mut stream) = FIRST.open(last, read)?;
         let mut journal = Self::default();
         for _ in 0..changes {
             let bytes = stream.take::<CHANGE>()?;
@@ -139,15 +161,12 @@ impl Journal {
                 .freed
                 .push((rises && !range.is_empty()).then_some((file, range))?);
         }
-        while !stream.numbers.is_empty() {
-            stream.advance()?;
-        }
-        (stream.hash.finalize()[..] == end[BLOCK - CHECKSUM..]).then_some((start, journal))
+        stream.finish().map(|_| (start, journal))
     }
 }
 
 /// The bytes that a journal's blocks carry, hashed on the way.
-struct Stream<R> {
+pub(super) struct Stream<R> {
     read: R,
     numbers: std::ops::RangeInclusive<u32>,
     block: Box<Block>,
@@ -163,7 +182,16 @@ impl<R: FnMut(u32) -> Option<Box<Block>>> Stream<R> {
         Some(())
     }
 
-    fn take<const N: usize>(&mut self) -> Option<[u8; N]> {
+    /// The checksum, if it is right.
+    pub fn finish(mut self) -> Option<[u8; CHECKSUM]> {
+        while !self.numbers.is_empty() {
+            self.advance()?;
+        }
+        let checksum = array_at(&*self.block, BLOCK - CHECKSUM);
+        (self.hash.finalize()[..] == checksum).then_some(checksum)
+    }
+
+    pub fn take<const N: usize>(&mut self) -> Option<[u8; N]> {
         let (mut bytes, mut filled) = ([0; N], 0);
         while filled < N {
             if self.at == BLOCK {

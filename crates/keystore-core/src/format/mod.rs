@@ -8,6 +8,7 @@ pub(crate) mod history;
 pub(crate) mod journal;
 pub(crate) mod master;
 pub(crate) mod page;
+pub(crate) mod replacement;
 pub(crate) mod spare;
 pub(crate) mod state;
 

@@ -12,6 +12,7 @@ use crate::format::header::{GPG_RECORD, Header, Record};
 use crate::format::journal::{Change, Journal};
 use crate::format::master::{Master, Place};
 use crate::format::page::{Name, Page};
+use crate::format::replacement::{Replacement, Run};
 use crate::format::spare::Home;
 use crate::format::state::{self, MAC_AT, STATE_AT, State};
 use crate::format::{BLOCK, BODY, Block, BlockId, attributes, blank, history, put, u16_at};
@@ -165,22 +166,24 @@ pub fn data_block(input: &[u8]) {
 
 const JOURNAL_START: u32 = 9;
 
-/// The blocks of a journal, whose checksum is made right.
+/// The blocks of a journal of either version, whose checksum is made right.
 pub fn journal(input: &[u8]) {
     let mut bytes = input.to_vec();
     bytes.resize(input.len().next_multiple_of(BLOCK).max(BLOCK), 0);
     let end = bytes.len() - 32;
     let checksum = Sha256::digest(&bytes[..end]);
     put(&mut bytes, end, &[&checksum]);
-    let decode = |bytes: &[u8]| {
+    let last = |bytes: &[u8]| JOURNAL_START + (bytes.len() / BLOCK) as u32 - 1;
+    let read = |bytes: &[u8], number: u32| {
         let blocks: &[Block] = bytes.as_chunks().0;
-        let read = |number: u32| {
-            blocks
-                .get(number.checked_sub(JOURNAL_START)? as usize)
-                .map(|block| Box::new(*block))
-        };
-        Journal::decode(JOURNAL_START + blocks.len() as u32 - 1, read)
+        let block = blocks.get(number.checked_sub(JOURNAL_START)? as usize);
+        block.map(|block| Box::new(*block))
     };
+    let index = |bytes: &[u8]| Some(Replacement::decode(last(bytes), |it| read(bytes, it))?.0);
+    if let Some(found) = index(&bytes).filter(|it| it.index_at() == JOURNAL_START.into()) {
+        assert_eq!(index(&found.encode()), Some(found));
+    }
+    let decode = |bytes: &[u8]| Journal::decode(last(bytes), |it| read(bytes, it));
     if let Some((start, journal)) = decode(&bytes).filter(|(start, _)| *start == JOURNAL_START) {
         assert!(
             journal
@@ -239,7 +242,19 @@ pub(super) fn seeds() -> Vec<(&'static str, Vec<u8>)> {
         changes,
         freed: vec![(0, 3..5), (1, 1..2)],
     };
+    let run = |file, blocks, image| Run {
+        file,
+        blocks,
+        image,
+    };
+    let replacement = Replacement {
+        uuid: [7; 16],
+        images_at: JOURNAL_START - 3,
+        files: vec![(0, 6), (1, 4)],
+        runs: vec![run(0, 0..2, Some(0)), run(1, 1..3, None)],
+    };
     let mut seeds = vec![
+        ("journal", replacement.encode()),
         ("header", header.expect("it fits").to_vec()),
         ("data_block", data.to_vec()),
         (

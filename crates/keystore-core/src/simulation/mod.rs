@@ -1,6 +1,7 @@
 //! The crash simulator: cuts the power, or fails, at every step of every kind of change.
 
 mod device;
+mod installing;
 mod scenarios;
 mod unreadable;
 

@@ -20,7 +20,7 @@ pub struct Scenario {
     pub mends: bool,
 }
 
-type Change = fn(&mut Wallet) -> Result<()>;
+pub type Change = fn(&mut Wallet) -> Result<()>;
 
 /// Stands in for gpg: its message is the secret itself.
 struct Plain;
@@ -51,7 +51,7 @@ fn within(
     transaction.commit()
 }
 
-const CHANGES: &[(&str, Change)] = &[
+pub const CHANGES: &[(&str, Change)] = &[
     ("set", |wallet| wallet.set("new", "value")),
     ("replace", |wallet| wallet.set("medium", bytes(7, 14_000))),
     ("replace with a stream", |wallet| {
@@ -252,7 +252,7 @@ fn unsettled() -> Result<[(&'static str, Contents); 3]> {
 }
 
 /// The wallet as akt 0.1 would have written it.
-fn without_guard(mut contents: Contents) -> Result<Contents> {
+pub fn without_guard(mut contents: Contents) -> Result<Contents> {
     let keys = open(&Memory::new(contents.clone()), false, true)?
         .keys()
         .clone();

@@ -2,12 +2,12 @@
 
 use std::io;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Condvar, Mutex, PoisonError, RwLock};
+use std::sync::{Arc, PoisonError, RwLock};
 
 use super::holders::Identity;
+use super::turns::{Turn, Turns};
 use super::{Access, Storage, Volume};
 use crate::error::{Error, Result};
-use crate::pipeline::lock;
 
 /// What errors call it.
 const NAME: &str = "(wallet in memory)";
@@ -15,9 +15,7 @@ const NAME: &str = "(wallet in memory)";
 #[derive(Default)]
 struct Shared {
     bytes: RwLock<Vec<u8>>,
-    /// The lock between handles: how many read, or -1 while one writes.
-    holders: Mutex<isize>,
-    released: Condvar,
+    turns: Arc<Turns>,
 }
 
 pub(crate) struct Bytes(Arc<Shared>);
@@ -28,6 +26,13 @@ impl Bytes {
             bytes: RwLock::new(bytes),
             ..Shared::default()
         }))
+    }
+
+    pub(super) fn scratch() -> Box<dyn Storage> {
+        Box::new(Handle {
+            shared: Arc::default(),
+            _turn: None,
+        })
     }
 }
 
@@ -42,22 +47,10 @@ impl Volume for Bytes {
     }
 
     fn open_wallet(&self, access: Access) -> Result<Box<dyn Storage>> {
-        let (share, timeout) = match access {
-            Access::Peek => (0, Default::default()),
-            Access::Read(timeout) | Access::ReadBeside(timeout) => (1, timeout),
-            Access::Write(timeout) => (-1, timeout),
-        };
-        let is_kept_out =
-            |holders: &mut isize| share != 0 && (*holders < 0 || share < 0 && *holders > 0);
-        let waited =
-            (self.0.released).wait_timeout_while(lock(&self.0.holders), timeout, is_kept_out);
-        let (mut holders, wait) = waited.unwrap_or_else(PoisonError::into_inner);
-        if wait.timed_out() {
-            return Err(Error::busy(self.path()));
-        }
-        *holders += share;
-        let shared = Arc::clone(&self.0);
-        Ok(Box::new(Handle { shared, share }))
+        Ok(Box::new(Handle {
+            shared: Arc::clone(&self.0),
+            _turn: Some(self.0.turns.take(access, self.path())?),
+        }))
     }
 
     fn open_data(&self, name: &str, _: Access) -> Result<(PathBuf, Box<dyn Storage>)> {
@@ -67,14 +60,7 @@ impl Volume for Bytes {
 
 struct Handle {
     shared: Arc<Shared>,
-    share: isize,
-}
-
-impl Drop for Handle {
-    fn drop(&mut self) {
-        *lock(&self.shared.holders) -= self.share;
-        self.shared.released.notify_all();
-    }
+    _turn: Option<Turn>,
 }
 
 impl Handle {

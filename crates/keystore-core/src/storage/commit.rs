@@ -8,6 +8,8 @@ use crate::error::{Error, Result};
 use crate::format::journal::{Change, Journal};
 use crate::format::{BLOCK, Block, BlockId, WALLET_FILE, blank, tag_of};
 
+pub(super) static ZEROS: [Block; 256] = [[0; BLOCK]; 256];
+
 /// A block of the wallet file that the journal is to replace.
 pub(crate) struct Image {
     pub target: u32,
@@ -73,7 +75,7 @@ fn append_journal(disk: &Disk, journal: &Journal) -> Result<()> {
 }
 
 /// Past the journal, no error may say that the change is not saved.
-fn unfinished(cause: Error) -> Error {
+pub(super) fn unfinished(cause: Error) -> Error {
     let cause = match cause {
         Error::Replaced { path } => {
             let cause = "another program replaced it at that moment, perhaps by an older copy";
@@ -102,7 +104,6 @@ fn apply(disk: &Disk, changes: &[Change]) -> Result<()> {
 /// Wipes what is free and not blank, then cuts the journal and any other free tail.
 /// The tail goes last because it is what tells the next writer that wiping is unfinished.
 pub(crate) fn tidy(disk: &Disk, space: &mut Space) -> Result<()> {
-    static ZEROS: [Block; 256] = [[0; BLOCK]; 256];
     for file in &mut space.files {
         let id = |number| BlockId {
             file: file.id,
@@ -155,6 +156,7 @@ impl Disk {
         let Some((start, journal)) = self.complete_journal()? else {
             return Ok(());
         };
+        self.journal_at = Some(start);
         self.unwiped.clone_from(&journal.freed);
         if !self.access.writes() {
             self.overlay = journal

@@ -9,6 +9,7 @@ use std::{panic, slice};
 
 use hashbrown::HashMap;
 
+use super::patched::Patch;
 use super::witness::Witness;
 use super::{Access, Holder, Storage, Volume};
 use crate::error::{DamageKind, Error, Result};
@@ -39,10 +40,14 @@ impl OpenFile {
 
 pub(crate) struct Disk {
     /// The wallet file first.
-    files: Vec<OpenFile>,
+    pub(super) files: Vec<OpenFile>,
     pub(super) access: Access,
     /// The images of a complete journal that a reader may not write in place.
     pub(super) overlay: HashMap<u32, Box<Block>>,
+    /// The same for a replacement, which concerns all files.
+    pub(super) patch: Option<Arc<Patch>>,
+    /// The first block of the journal that opening found.
+    pub(super) journal_at: Option<u32>,
     /// What the commit that opening finished had freed.
     pub unwiped: Vec<(u32, Range<u32>)>,
     /// Whether the end of the wallet file cannot be read, so that a journal may be there.
@@ -58,6 +63,8 @@ impl Disk {
             files: Vec::new(),
             access,
             overlay: HashMap::new(),
+            patch: None,
+            journal_at: None,
             unwiped: Vec::new(),
             hides_its_end: false,
             holder: None,
@@ -69,11 +76,17 @@ impl Disk {
         }
         disk.push(WALLET_FILE, volume.path().to_owned(), storage)?;
         disk.watch(BlockId::in_wallet(Place::ROOT.block))?;
-        disk.recover()?;
+        if !disk.recover_replacement(volume)? {
+            disk.recover()?;
+        }
         Ok(disk)
     }
 
     pub(super) fn push(&mut self, id: u32, path: PathBuf, storage: Box<dyn Storage>) -> Result<()> {
+        let storage = match &self.patch {
+            Some(patch) => patch.over(id, storage.into()),
+            None => storage,
+        };
         let witness = Witness::of(&*storage).map_err(|error| Error::io("read", &path, error))?;
         self.files.push(OpenFile {
             id,
@@ -277,6 +290,6 @@ impl Disk {
     }
 }
 
-fn offset(number: u32) -> u64 {
+pub(super) fn offset(number: u32) -> u64 {
     u64::from(number) * BLOCK as u64
 }

@@ -38,25 +38,47 @@ impl NamedFile {
     }
 }
 
-impl Storage for NamedFile {
+impl Storage for File {
     fn read(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
-        self.file.read_exact_at(buffer, offset)
+        self.read_exact_at(buffer, offset)
     }
 
     fn write(&self, offset: u64, bytes: &[u8]) -> io::Result<()> {
-        self.file.write_all_at(bytes, offset)
+        self.write_all_at(bytes, offset)
     }
 
     fn length(&self) -> io::Result<u64> {
-        Ok(self.file.metadata()?.len())
+        Ok(self.metadata()?.len())
     }
 
     fn set_length(&self, length: u64) -> io::Result<()> {
-        self.file.set_len(length)
+        self.set_len(length)
     }
 
     fn sync(&self) -> io::Result<()> {
-        self.file.sync_data()
+        self.sync_data()
+    }
+}
+
+impl Storage for NamedFile {
+    fn read(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
+        self.file.read(offset, buffer)
+    }
+
+    fn write(&self, offset: u64, bytes: &[u8]) -> io::Result<()> {
+        self.file.write(offset, bytes)
+    }
+
+    fn length(&self) -> io::Result<u64> {
+        self.file.length()
+    }
+
+    fn set_length(&self, length: u64) -> io::Result<()> {
+        self.file.set_length(length)
+    }
+
+    fn sync(&self) -> io::Result<()> {
+        self.file.sync()
     }
 
     fn is_in_place(&self) -> bool {
@@ -100,6 +122,14 @@ impl Files {
             data_dirs,
             data_prefix: String::new(),
         }
+    }
+
+    /// Where a data file is, or else where it would go.
+    pub(super) fn find_data(&self, name: &str) -> Result<PathBuf, PathBuf> {
+        let name = [&self.data_prefix, name].concat();
+        let mut paths = self.data_dirs.iter().map(|dir| dir.join(&name));
+        let found = paths.clone().find(|path| path.try_exists().unwrap_or(true));
+        found.ok_or_else(|| paths.next().unwrap_or_default())
     }
 
     /// Whether the wallet file is the one that `other` names.
@@ -155,13 +185,7 @@ impl Volume for Files {
     }
 
     fn open_data(&self, name: &str, access: Access) -> Result<(PathBuf, Box<dyn Storage>)> {
-        let name = [&self.data_prefix, name].concat();
-        let mut paths = self.data_dirs.iter().map(|dir| dir.join(&name));
-        let Some(path) = paths.clone().find(|path| path.try_exists().unwrap_or(true)) else {
-            return Err(Error::MissingDataFile {
-                path: paths.next().unwrap_or_default(),
-            });
-        };
+        let path = (self.find_data(name)).map_err(|path| Error::MissingDataFile { path })?;
         let access = if access.writes() {
             access
         } else {
@@ -169,6 +193,14 @@ impl Volume for Files {
         };
         let file = NamedFile::open(&path, access)?;
         Ok((path, file))
+    }
+
+    fn create_data(&self, name: &str) -> Result<()> {
+        self.create_data_file(name)
+    }
+
+    fn scratch(&self) -> io::Result<Box<dyn Storage>> {
+        Ok(Box::new(tempfile::tempfile_in(self.directory())?))
     }
 }
 

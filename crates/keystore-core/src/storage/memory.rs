@@ -116,6 +116,11 @@ impl Volume for Memory {
     fn open_data(&self, name: &str, _: Access) -> Result<(PathBuf, Box<dyn Storage>)> {
         Ok((name.into(), self.file(name)?))
     }
+
+    fn create_data(&self, name: &str) -> Result<()> {
+        lock(&self.contents).entry(name.into()).or_default();
+        Ok(())
+    }
 }
 
 struct MemoryFile {

@@ -8,11 +8,17 @@ mod file;
 mod gate;
 mod headers;
 mod holders;
+mod install;
+mod layered;
 #[cfg(any(test, feature = "fuzzing"))]
 pub(crate) mod memory;
+mod patched;
 mod publish;
 mod space;
 mod spares;
+mod turns;
+mod unnamed;
+mod view;
 mod witness;
 mod writeback;
 
@@ -26,11 +32,13 @@ pub(crate) use disk::Disk;
 pub(crate) use file::Files;
 pub(crate) use headers::{Headers, read_header};
 pub(crate) use holders::Holder;
+pub(crate) use layered::Layered;
 pub(crate) use publish::{Draft, creating};
 pub(crate) use space::Space;
 pub(crate) use spares::Spare;
+pub(crate) use view::View;
 
-use crate::error::Result;
+use crate::error::{Error, Result};
 
 /// One file. Nothing written is durable before `sync` returns, nor is a change of length.
 pub(crate) trait Storage: Send + Sync {
@@ -89,4 +97,14 @@ pub(crate) trait Volume: Send + Sync {
     /// Two copies of a wallet file can share their data files, so a writer locks those too.
     /// A reader does not: such a copy's writer can only make its reads fail, as it could later.
     fn open_data(&self, name: &str, access: Access) -> Result<(PathBuf, Box<dyn Storage>)>;
+
+    /// Makes an empty data file, durably.
+    fn create_data(&self, name: &str) -> Result<()> {
+        Err(Error::MissingDataFile { path: name.into() })
+    }
+
+    /// A private, empty file that lasts as long as its handle.
+    fn scratch(&self) -> io::Result<Box<dyn Storage>> {
+        Ok(Bytes::scratch())
+    }
 }

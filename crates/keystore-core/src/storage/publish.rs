@@ -1,5 +1,6 @@
 //! Gives a new wallet or a copy its name, only once all of its files are whole and durable.
 
+use std::collections::BTreeSet;
 use std::fs::{self, File};
 use std::io::{self, Read};
 use std::os::unix::fs::{DirBuilderExt, MetadataExt, fchown};
@@ -9,6 +10,7 @@ use std::time::Duration;
 use tempfile::NamedTempFile;
 
 use super::file::lock;
+use super::unnamed::Unnamed;
 use super::{Access, Files};
 use crate::error::{Error, Result};
 use crate::format::{BLOCK, header};
@@ -67,17 +69,14 @@ impl Draft<'_> {
         let name = self.wallet.path().file_name().unwrap_or_default();
         Files {
             path: self.wallet.path().to_owned(),
-            data_dirs: vec![self.data_dir().to_owned()],
+            data_dirs: vec![self.target.data_dir().to_owned()],
             data_prefix: format!("{}-", name.to_string_lossy()),
         }
     }
 
-    fn data_dir(&self) -> &Path {
-        or_current(self.target.data_dirs.first().map_or(Path::new(""), |it| it))
-    }
-
     pub fn add_data_file(&mut self, name: &str) -> Result<&File> {
-        let (dir, path) = (self.data_dir(), self.data_dir().join(name));
+        let dir = self.target.data_dir();
+        let path = dir.join(name);
         if path.symlink_metadata().is_ok() {
             return Err(Error::WalletExists { path });
         }
@@ -92,33 +91,76 @@ impl Draft<'_> {
         Ok(self.data[self.data.len() - 1].0.as_file())
     }
 
-    /// The wallet file comes last, since it is what makes the others a wallet.
     pub fn publish(self) -> Result<()> {
-        let (data_dir, path) = (self.data_dir().to_owned(), &self.target.path);
-        let (target, failed) = (follow_links(path), |it| creating(path, it));
-        for file in self.data.iter().map(|(file, _)| file).chain([&self.wallet]) {
+        let data = (self.data.into_iter()).map(|(file, path)| (Unnamed::from(file), path));
+        let wallet = Unnamed::from(self.wallet);
+        let data: Vec<_> = data.collect();
+        let data: Vec<_> = data.iter().map(|(file, it)| (file, it.clone())).collect();
+        self.target
+            .publish(Some(&wallet), &data, self.old.is_some())
+    }
+}
+
+impl Files {
+    /// The directory that holds the wallet file itself.
+    pub(super) fn directory(&self) -> PathBuf {
+        parent(&follow_links(&self.path)).to_owned()
+    }
+
+    /// Where new data files go.
+    pub(super) fn data_dir(&self) -> &Path {
+        or_current(self.data_dirs.first().map_or(Path::new(""), |it| it))
+    }
+
+    /// A directory on the same file system as that, even before it is made.
+    pub(super) fn near_data_dir(&self) -> &Path {
+        let mut dirs = self.data_dir().ancestors().map(or_current);
+        dirs.find(|dir| dir.exists()).unwrap_or(self.data_dir())
+    }
+
+    pub(super) fn create_data_file(&self, name: &str) -> Result<()> {
+        let failed = |error| Error::io("create data files in", self.data_dir(), error);
+        let file = Unnamed::new(self.near_data_dir()).map_err(failed)?;
+        if let Ok(wallet) = File::open(&self.path) {
+            inherit_access(&wallet, file.as_file()).map_err(failed)?;
+        }
+        self.publish(None, &[(&file, self.data_dir().join(name))], false)
+    }
+
+    /// The wallet file comes last, since it is what makes the others a wallet. `replace` is for
+    /// the wallet file, or for the data files if they come alone.
+    pub(super) fn publish(
+        &self,
+        wallet: Option<&Unnamed>,
+        data: &[(&Unnamed, PathBuf)],
+        replace: bool,
+    ) -> Result<()> {
+        let (target, failed) = (follow_links(&self.path), |it| creating(&self.path, it));
+        for file in data.iter().map(|(file, _)| *file).chain(wallet) {
             file.as_file().sync_all().map_err(failed)?;
         }
-        let mut named = Vec::new();
-        let data_files = self.data.into_iter().try_for_each(|(file, path)| {
-            file.persist_noclobber(&path)?;
+        let (replaces_data, mut named) = (replace && wallet.is_none(), Vec::new());
+        let data_files = data.iter().try_for_each(|(file, path)| {
+            let (path, failed) = (follow_links(path), |it| creating(path, it));
+            make_directory(parent(&path)).map_err(failed)?;
+            if let Some(old) = replaces_data.then(|| File::open(&path).ok()).flatten() {
+                inherit_access(&old, file.as_file()).map_err(failed)?;
+            }
+            file.name(&path, replaces_data).map_err(failed)?;
             named.push(path);
             Ok(())
         });
         let renamed = data_files.and_then(|()| {
-            if !named.is_empty() {
-                sync_directory(&data_dir)?;
-            }
-            match self.old {
-                Some(_) => Ok(self.wallet.persist(&target)?),
-                None => Ok(self.wallet.persist_noclobber(&target)?),
-            }
+            let dirs: BTreeSet<_> = named.iter().map(|path| parent(path)).collect();
+            (dirs.into_iter().try_for_each(sync_directory))
+                .and_then(|()| wallet.map_or(Ok(()), |file| file.name(&target, replace)))
+                .map_err(failed)
         });
-        if let Err(error) = renamed {
+        if renamed.is_err() && !replaces_data {
             named.iter().for_each(|path| drop(fs::remove_file(path)));
-            return Err(failed(error));
         }
-        sync_directory(parent(&target)).map_err(failed)
+        renamed?;
+        wallet.map_or(Ok(()), |_| sync_directory(parent(&target)).map_err(failed))
     }
 }
 

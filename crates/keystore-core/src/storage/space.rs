@@ -11,7 +11,7 @@ use crate::error::{Error, Result};
 use crate::format::{BLOCK, BlockId, WALLET_FILE};
 
 /// Keeps block numbers, with a journal after them, clear of the end of `u32`.
-const MAX_BLOCKS: u32 = u32::MAX - (1 << 20);
+pub(super) const MAX_BLOCKS: u32 = u32::MAX - (1 << 20);
 
 #[derive(Clone, Default)]
 pub(super) struct FileSpace {

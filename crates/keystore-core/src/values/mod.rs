@@ -1,6 +1,7 @@
 //! The contents of one wallet's entries, as fragments in data blocks.
 
 mod batch;
+mod chosen;
 mod many;
 mod modify;
 mod ownership;

@@ -15,6 +15,8 @@ use crate::storage::{Access, Files, creating};
 /// More would gain nothing, and each holds about 1 MiB.
 const MAX_THREADS: usize = 32;
 
+pub(crate) const LOCK_TIMEOUT: Duration = Duration::from_secs(60);
+
 /// Options for opening or creating a wallet.
 #[derive(Clone, Debug)]
 #[must_use]
@@ -47,7 +49,7 @@ impl OpenOptions {
             threads: 0,
             wallet_key: None,
             zero_fill: false,
-            lock_timeout: Duration::from_secs(60),
+            lock_timeout: LOCK_TIMEOUT,
             kdf_limit: 1,
             tolerance: Tolerance::Mendable,
             strict: false,

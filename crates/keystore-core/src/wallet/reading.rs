@@ -4,10 +4,10 @@ use std::io::Write;
 
 use zeroize::Zeroizing;
 
+use super::transaction::is_hidden;
 use super::{Entry, Wallet};
 use crate::crypto::Buffer;
 use crate::error::{Error, Result, Shown};
-use crate::format::history::HISTORY;
 use crate::limits::FRAGMENT;
 
 /// The most that [`Wallet::get_many`] reads ahead: this many names, or about this many bytes.
@@ -28,7 +28,7 @@ impl Wallet {
     pub fn entries(&self) -> impl Iterator<Item = Entry<'_>> {
         let nodes = self.directory().handles().map(|it| &self.directory()[it]);
         nodes
-            .filter(|node| !node.is_detached() && !node.name.starts_with(HISTORY))
+            .filter(|node| !node.is_detached() && !is_hidden(&node.name))
             .map(Entry)
     }
 

@@ -8,7 +8,7 @@ use super::history::Recorder;
 use super::{Level, Wallet};
 use crate::directory::Handle;
 use crate::error::{Error, Result, Shown};
-use crate::format::attributes::{DETACHED, RESERVED};
+use crate::format::attributes::{DETACHED, RESERVED, SYNC};
 use crate::format::history::{HISTORY, Role};
 use crate::limits::MAX_NAME;
 use crate::metadata::{Attributes, Kind, Metadata, now};
@@ -73,6 +73,11 @@ impl Drop for Transaction<'_> {
     }
 }
 
+/// Whether the entry is one that the library keeps for itself.
+pub(super) fn is_hidden(name: &[u8]) -> bool {
+    name.starts_with(HISTORY) || name.starts_with(SYNC)
+}
+
 fn reserved(name: &[u8]) -> Error {
     Error::invalid(format!(
         "the name '{}' is refused: '.akt/' is reserved",
@@ -121,9 +126,9 @@ impl Transaction<'_> {
         }
     }
 
-    /// An entry that is not part of the history.
+    /// An entry that is not hidden.
     fn require_changeable(&self, name: &[u8]) -> Result<Handle> {
-        if name.starts_with(HISTORY) {
+        if is_hidden(name) {
             return Err(reserved(name));
         }
         self.directory().require(name)
@@ -250,7 +255,10 @@ impl Transaction<'_> {
     /// [keeps history](Self::keep_history).
     pub fn remove(&mut self, name: impl AsRef<[u8]>) -> Result<()> {
         let name = name.as_ref();
-        self.require_not_child(name)?;
+        // A damaged record of sync would stand in the way of `rekey` for good.
+        if !name.starts_with(SYNC) {
+            self.require_not_child(name)?;
+        }
         self.discard(name)
     }
 

@@ -181,6 +181,21 @@ impl Wallet {
         })
     }
 
+    /// Verifies, on all threads, those blocks of this wallet's values that are chosen by their
+    /// storage id and number. Kept versions count; children, and entries that the directory shows
+    /// to be [damaged](crate::Entry::is_damaged), do not.
+    ///
+    /// ```
+    /// let mut wallet = keystore_core::Wallet::in_memory("correct horse")?;
+    /// wallet.set("bank", "012345")?;
+    /// wallet.verify_blocks(|file, number| file == 0 && number < 256)?;
+    /// # Ok::<(), keystore_core::Error>(())
+    /// ```
+    pub fn verify_blocks(&self, is_chosen: impl Fn(u32, u32) -> bool + Sync) -> Result<()> {
+        self.level.disk().check()?;
+        (self.level.values).verify_chosen(&|block| is_chosen(block.file, block.number))
+    }
+
     /// Returns the fault of a child's master block for which a spare stands in.
     fn verify_entry(&self, handle: Handle) -> Result<Option<&'static str>> {
         let values = &self.level.values;

@@ -9,6 +9,7 @@ mod guard;
 mod history;
 mod model;
 mod our_fixtures;
+mod replicas;
 mod slots;
 mod support;
 mod values;

@@ -223,7 +223,7 @@ impl Transaction<'_> {
         self.erase_hidden(LATEST)
     }
 
-    fn put_hidden(&mut self, name: &[u8], value: &[u8]) -> Result<()> {
+    pub(in crate::wallet) fn put_hidden(&mut self, name: &[u8], value: &[u8]) -> Result<()> {
         let Level { values, space, .. } = self.changing()?;
         values
             .put(
