@@ -104,6 +104,11 @@ pub enum Error {
     #[error("the wallet's header has no room for this GPG recipient")]
     HeaderFull,
 
+    /// A slot of another copy would not work in this one.
+    #[error("the key slot cannot be taken from the other copy: {cause}")]
+    #[non_exhaustive]
+    NotAdoptable { cause: &'static str },
+
     /// An argument is refused, or is past one of the [`limits`](crate::limits).
     #[error("{cause}")]
     #[non_exhaustive]

@@ -2,13 +2,16 @@
 
 use super::envelope::{self, BlockType, HEAD};
 use super::{BODY, Block, Flaw, array_at, blank, put, require, u32_at};
-use crate::crypto::{Cipher, InnerSets, Random, Tag};
+use crate::crypto::{Cipher, InnerSets, Mac, Random, Tag};
 use crate::limits::SLOTS;
 
 const MAGIC_AND_VERSION: &[u8; 8] = b"\xad\xa0\x0a\xda\0\0\0\x01";
 const SLOTS_AT: usize = 57;
 const SLOT: usize = 512;
 pub(super) const SLOTS_END: usize = SLOTS_AT + SLOTS * SLOT;
+
+/// What names a slot in every copy of a wallet.
+pub(crate) type SlotId = [u8; 16];
 
 /// Where a wallet's master block is, and the wallet id that it must carry.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -217,6 +220,16 @@ impl Slot {
             Self::Locked(sets) => Some(sets),
             Self::Free | Self::Unknown(_) => None,
         }
+    }
+
+    /// It comes from the check key, which every tool keeps and which a renewed slot inherits.
+    pub fn id(&self) -> Option<SlotId> {
+        let key: &[u8] = match self {
+            Self::Free => return None,
+            Self::Locked(sets) => &sets.check_key,
+            Self::Unknown(bytes) => &**bytes,
+        };
+        Some(array_at(&Mac::new(key).of(b"akt slot id"), 0))
     }
 
     pub fn gpg_tag(&self) -> Option<u32> {

@@ -22,7 +22,13 @@ macro_rules! opaque_debug {
     )*};
 }
 
-opaque_debug!(WalletKey, WalletKeys, GpgSecret, NewSlot<'_>);
+opaque_debug!(
+    WalletKey,
+    WalletKeys,
+    GpgSecret,
+    NewSlot<'_>,
+    super::SlotTable
+);
 
 /// The outer keys, which protect the master block: the 80 bytes of a wallet key file.
 ///
@@ -116,6 +122,24 @@ impl WalletKeys {
     pub(crate) fn are_held_by(&self, master: &Master) -> bool {
         let mut slots = master.slots.iter().filter_map(Slot::locked);
         slots.any(|sets| super::unlock::holds(sets, &self.inner))
+    }
+
+    /// The same inner sets as keys to another copy, whose master block `outer` has opened.
+    pub(crate) fn moved_to(&self, master: &Master, outer: &WalletKey) -> Option<Self> {
+        let slots = master.slots.iter().enumerate();
+        let held = slots
+            .filter_map(|(index, slot)| Some((index, slot.locked()?)))
+            .filter(|(_, sets)| super::unlock::holds(sets, &self.inner));
+        held.map(|(index, sets)| {
+            let keys = Self::new(outer.clone(), self.inner.clone(), index, sets);
+            Self {
+                // Someone else's slot proves no credential.
+                restored: self.restored || !equal(&keys.fingerprint, &self.fingerprint),
+                outer_only_in_records: self.outer_only_in_records,
+                ..keys
+            }
+        })
+        .min_by_key(|keys| !equal(&keys.fingerprint, &self.fingerprint))
     }
 
     /// The number of the slot that opened, from 1.

@@ -3,13 +3,14 @@
 use super::credentials::fingerprint;
 use super::{GpgRecord, Kdf};
 use crate::crypto::Tag;
-use crate::format::master::{Lock, Master, Slot};
+use crate::format::master::{Lock, Master, Slot, SlotId};
 use crate::limits::SLOTS;
 
 /// A slot that is in use. One that was written again differs, even with the same password.
 #[derive(Clone, Debug, Eq)]
 pub struct SlotInfo {
     number: u8,
+    id: SlotId,
     kind: SlotKind,
     record: Option<GpgRecord>,
     fingerprint: Option<Tag>,
@@ -49,6 +50,12 @@ impl SlotInfo {
     /// From 1 to 7.
     pub fn number(&self) -> u8 {
         self.number
+    }
+
+    /// Names the slot in every copy of the wallet. It outlasts [`rekey`](crate::Wallet::rekey) and
+    /// [`renew`](crate::SlotChanges::renew). A slot that is added or replaced gets a new one.
+    pub fn id(&self) -> [u8; 16] {
+        self.id
     }
 
     /// What opens it.
@@ -125,6 +132,7 @@ pub(crate) fn describe(
             .cloned();
         SlotInfo {
             number,
+            id: slot.id().unwrap_or_default(),
             kind,
             record,
             fingerprint: slot.locked().map(fingerprint),

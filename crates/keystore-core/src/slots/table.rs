@@ -2,10 +2,10 @@
 
 use super::credentials::Credential;
 use super::{GpgSecret, NewSlot, WalletKey, WalletKeys, check_password};
-use crate::crypto::{CipherKey, InnerSets, Mac, Random};
+use crate::crypto::{CipherKey, InnerSets, Mac, Random, equal};
 use crate::error::{Error, Result};
 use crate::format::header::{GPG_RECORD, Header, MAX_RECORD_SIZE, Record};
-use crate::format::master::{Lock, LockedSets, Master, Place, Slot};
+use crate::format::master::{Lock, LockedSets, Master, Place, Slot, SlotId};
 use crate::limits::SLOTS;
 
 pub(crate) struct SlotTable {
@@ -61,13 +61,74 @@ impl SlotTable {
         Ok(index)
     }
 
+    pub fn index_with(&self, id: SlotId) -> Option<usize> {
+        self.master.slots.iter().position(|it| it.id() == Some(id))
+    }
+
+    fn free_index(&self) -> Result<usize> {
+        let free = self.master.slots.iter().position(|it| *it == Slot::Free);
+        free.ok_or(Error::NoFreeSlot)
+    }
+
     pub fn add(&mut self, new: NewSlot<'_>) -> Result<()> {
-        let free = self
-            .master
-            .slots
-            .iter()
-            .position(|slot| *slot == Slot::Free);
-        self.set(free.ok_or(Error::NoFreeSlot)?, new)
+        self.set(self.free_index()?, new)
+    }
+
+    /// Like [`set`](Self::set), but a slot of the same kind at this index of `old` passes on its id.
+    pub fn renew(&mut self, index: usize, new: NewSlot<'_>, old: &Master) -> Result<()> {
+        self.set(index, new)?;
+        let (old, new) = (&old.slots[index], &mut self.master.slots[index]);
+        if old.gpg_tag().is_some() == new.gpg_tag().is_some()
+            && let (Slot::Locked(old), Slot::Locked(new)) = (old, new)
+        {
+            new.check_key = old.check_key;
+            new.check = Mac::new(&new.check_key).of(self.inner.expose());
+        }
+        Ok(())
+    }
+
+    /// Copies a slot of another copy of the wallet, under its number there if that is free.
+    pub fn adopt(&mut self, other: &Self, id: SlotId) -> Result<()> {
+        let refused = |cause| Error::NotAdoptable { cause };
+        let theirs = (other.index_with(id)).ok_or(refused("that copy has no such slot"))?;
+        if other.master.place != self.master.place
+            || !equal(other.inner.expose(), self.inner.expose())
+        {
+            return Err(refused("that copy has other keys"));
+        }
+        if !equal(other.outer.expose(), self.outer.expose()) {
+            return Err(refused("that copy has another wallet key"));
+        }
+        let mut slot = other.master.slots[theirs].clone();
+        let same_number = (self.master.slots[theirs] == Slot::Free).then_some(theirs);
+        let index = (self.index_with(id).or(same_number)).map_or_else(|| self.free_index(), Ok)?;
+        if let Slot::Locked(sets) = &mut slot
+            && let Lock::Gpg { tag } = &mut sets.lock
+        {
+            let record = other.header.as_ref().and_then(|it| it.gpg_record(*tag));
+            let record = record.ok_or(refused("its GPG record is missing"))?;
+            *tag = self.add_record(*tag, &record.bytes[4..])?;
+        }
+        self.master.slots[index] = slot;
+        self.vouched[index] = other.vouched[theirs];
+        Ok(())
+    }
+
+    /// Returns the record's tag: this one, unless it is taken.
+    fn add_record(&mut self, mut tag: u32, message: &[u8]) -> Result<u32> {
+        let header = (self.header.as_mut())
+            .ok_or_else(|| Error::invalid("a child wallet cannot have a GPG slot"))?;
+        if 4 + message.len() > MAX_RECORD_SIZE {
+            return Err(Error::HeaderFull);
+        }
+        while header.gpg_record(tag).is_some() {
+            tag = tag.wrapping_add(1);
+        }
+        header.records.push(Record {
+            kind: GPG_RECORD,
+            bytes: [&tag.to_be_bytes(), message].concat(),
+        });
+        Ok(tag)
     }
 
     pub fn set(&mut self, index: usize, new: NewSlot<'_>) -> Result<()> {
@@ -82,10 +143,6 @@ impl SlotTable {
                 (lock, key)
             }
             Credential::Recipient(recipient) => {
-                let header = self
-                    .header
-                    .as_mut()
-                    .ok_or_else(|| Error::invalid("a child wallet cannot have a GPG slot"))?;
                 let key = CipherKey::generate(&mut random);
                 let message = recipient
                     .encrypt(&GpgSecret::new(&key, &self.outer))
@@ -93,21 +150,7 @@ impl SlotTable {
                 if message.is_empty() {
                     return Err(Error::invalid("the recipient's GPG message is empty"));
                 }
-                if 4 + message.len() > MAX_RECORD_SIZE {
-                    return Err(Error::HeaderFull);
-                }
-                let mut tag = random.within(0..=u32::MAX);
-                while header
-                    .records
-                    .iter()
-                    .any(|record| record.gpg_tag() == Some(tag))
-                {
-                    tag = tag.wrapping_add(1);
-                }
-                header.records.push(Record {
-                    kind: GPG_RECORD,
-                    bytes: [&tag.to_be_bytes(), &*message].concat(),
-                });
+                let tag = self.add_record(random.within(0..=u32::MAX), &message)?;
                 (Lock::Gpg { tag }, key)
             }
         };

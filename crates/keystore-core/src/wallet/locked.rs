@@ -148,6 +148,17 @@ impl LockedWallet {
             .is_ok_and(|version| keys.fit(&version.master))
     }
 
+    /// Keys to this wallet, given those to another copy of it whose slots differ. `None` unless a
+    /// slot here proves to hold the same inner keys. If the slot that gave `keys` is not here, the
+    /// result is bound to another, and counts as [cached](WalletKeys::from_bytes).
+    pub fn keys_like(&self, keys: &WalletKeys) -> Option<WalletKeys> {
+        let outers = [keys.outer.clone(), self.outer(), WalletKey::default()];
+        outers.iter().find_map(|outer| {
+            let moved = |master: &Master| keys.moved_to(master, outer).ok_or(Error::StaleKeys);
+            self.derive(outer, moved).ok()
+        })
+    }
+
     /// Derives the keys, then opens.
     pub fn unlock(&self, password: impl AsRef<[u8]>) -> Result<Wallet> {
         self.open(&self.derive_keys(password)?)

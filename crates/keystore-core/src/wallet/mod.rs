@@ -264,6 +264,24 @@ impl Wallet {
         crate::slots::describe(master, self.info().gpg_records(), *vouched)
     }
 
+    /// The wallet id that this wallet's blocks carry: 1 for the root.
+    pub fn id(&self) -> u32 {
+        self.level.anchor.master.place.wallet_id
+    }
+
+    /// The blocks of the wallet file that unlocking the root reads, in rising order. With zeros for
+    /// all others, the file still gives its [`WalletKeys`].
+    pub fn unlocking_blocks(&self) -> Result<Vec<u32>> {
+        self.level.disk().check()?;
+        let root = self.ancestors.first().unwrap_or(&self.level.anchor);
+        let mut blocks = vec![0, root.master.place.block];
+        blocks.extend(root.spares().map(|spare| spare.number));
+        // It decides between a master block and a spare under other keys.
+        blocks.extend(root.is_displaced().then_some(root.master.first_page));
+        blocks.sort_unstable();
+        Ok(blocks)
+    }
+
     /// What opens this wallet again, once this handle is dropped.
     pub fn locked(&self) -> LockedWallet {
         self.origin.clone()

@@ -8,6 +8,7 @@ use super::slot_changes::check_outer_survives;
 use super::{Level, OpenOptions, Wallet};
 use crate::error::{Error, Result};
 use crate::format::BlockId;
+use crate::format::master::Master;
 use crate::metadata::Kind;
 use crate::slots::{NewSlot, SlotTable, WalletKey, WalletKeys};
 use crate::storage::Space;
@@ -28,7 +29,8 @@ impl<'a> Rekey<'a> {
         Self::default()
     }
 
-    /// Gives the slot with this number, from 1 to 7, a credential.
+    /// Gives the slot with this number, from 1 to 7, a credential. That is taken to be the one that
+    /// it had, if it is of the same kind, so the slot keeps its [id](crate::SlotInfo::id).
     pub fn slot(mut self, number: u8, slot: NewSlot<'a>) -> Self {
         self.slots.push((number, slot));
         self
@@ -49,10 +51,10 @@ impl<'a> Rekey<'a> {
         self
     }
 
-    fn fill(&self, table: &mut SlotTable) -> Result<()> {
-        self.slots
-            .iter()
-            .try_for_each(|(number, slot)| table.set(SlotTable::index_of(*number)?, *slot))?;
+    fn fill(&self, table: &mut SlotTable, old: &Master) -> Result<()> {
+        self.slots.iter().try_for_each(|(number, slot)| {
+            table.renew(SlotTable::index_of(*number)?, *slot, old)
+        })?;
         table.first_keys().map(drop)
     }
 }
@@ -100,7 +102,7 @@ impl Copier<'_> {
                     child.check_nothing_is_hidden()?;
                     child.values.progress.clone_from(&old.progress);
                     let mut table = new_table(self.options, self.space)?;
-                    plan.fill(&mut table)?;
+                    plan.fill(&mut table, &child.anchor.master)?;
                     let mut values = self.copy(&child.values, plan, &mut table, depth + 1)?;
                     write_child(&table, &mut values, self.space)?;
                     let leftovers = child
@@ -139,7 +141,7 @@ impl Wallet {
         };
         let old = self.slot_table();
         let mut table = SlotTable::generate(old.master.place, old.header, outer, old.kdf_limit)?;
-        plan.fill(&mut table)?;
+        plan.fill(&mut table, &old.master)?;
         table.prune_header()?;
         let only_in_records =
             plan.wallet_key.is_none() && (self.keys.outer_only_in_records || only_gpg);

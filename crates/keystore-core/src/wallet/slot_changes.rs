@@ -3,7 +3,7 @@
 use super::{FileInfo, Wallet};
 use crate::crypto::equal;
 use crate::error::{Error, Result};
-use crate::format::master::Slot;
+use crate::format::master::{Slot, SlotId};
 use crate::slots::{NewSlot, SlotTable, WalletKey};
 
 /// Changes to slots, made in order by [`Wallet::change_slots`]. Slots are numbered from 1.
@@ -19,7 +19,10 @@ pub struct SlotChanges<'a> {
 enum Step<'a> {
     Add(NewSlot<'a>),
     Replace(u8, NewSlot<'a>),
+    Renew(u8, NewSlot<'a>),
     Remove(u8),
+    RemoveId(SlotId),
+    Adopt(Box<SlotTable>, SlotId),
 }
 
 impl<'a> SlotChanges<'a> {
@@ -45,6 +48,42 @@ impl<'a> SlotChanges<'a> {
     /// Gives a slot that is in use another credential.
     pub fn replace(self, number: u8, slot: NewSlot<'a>) -> Self {
         self.then(Step::Replace(number, slot))
+    }
+
+    /// Writes a slot anew for the credential that it has, so that it keeps its
+    /// [id](crate::SlotInfo::id).
+    pub fn renew(self, number: u8, slot: NewSlot<'a>) -> Self {
+        self.then(Step::Renew(number, slot))
+    }
+
+    /// Copies the slot with this [id](crate::SlotInfo::id) from another copy of the wallet, which
+    /// need not stay open. It replaces a slot that has the id, or else takes a free number, its own
+    /// if it can. Both copies must have the same keys, and the same wallet key once the changes are
+    /// made, or the error is [`Error::NotAdoptable`].
+    ///
+    /// This and [`remove_id`](Self::remove_id) bring in no new credential, so cached keys will do.
+    pub fn adopt(self, other: &Wallet, id: [u8; 16]) -> Self {
+        self.then(Step::Adopt(other.slot_table().into(), id))
+    }
+
+    /// [Removes](Self::remove) the slot with this [id](crate::SlotInfo::id), if there is one.
+    pub fn remove_id(self, id: [u8; 16]) -> Self {
+        self.then(Step::RemoveId(id))
+    }
+
+    /// Whether all that changes is taken from another copy.
+    fn only_follows(&self) -> bool {
+        let follows = |step: &Step<'_>| matches!(step, Step::Adopt(..) | Step::RemoveId(_));
+        let is_theirs = |key: &WalletKey| {
+            self.steps
+                .iter()
+                .any(|step| matches!(step, Step::Adopt(..)))
+                && self.steps.iter().all(|step| match step {
+                    Step::Adopt(other, _) => equal(other.outer.expose(), key.expose()),
+                    _ => true,
+                })
+        };
+        self.steps.iter().all(follows) && self.wallet_key.iter().all(is_theirs)
     }
 
     /// Wipes a slot and its GPG record. Whoever kept the keys, or a copy of the file, can still
@@ -89,12 +128,12 @@ pub(super) fn check_outer_survives(table: &SlotTable, only_in_records: bool) -> 
 impl Wallet {
     pub(super) fn check_may_change_keys(&self, wallet_key: Option<&WalletKey>) -> Result<()> {
         self.check_writable()?;
-        if self.keys.restored {
-            Err(Error::CredentialNeeded)
-        } else if self.origin.is_child() && wallet_key.is_some() {
+        if self.origin.is_child() && wallet_key.is_some() {
             Err(Error::invalid(
                 "a child wallet has no wallet key of its own",
             ))
+        } else if self.keys.restored {
+            Err(Error::CredentialNeeded)
         } else {
             Ok(())
         }
@@ -124,7 +163,10 @@ impl Wallet {
 
     /// Makes all of the changes, or none.
     pub fn change_slots(&mut self, changes: SlotChanges<'_>) -> Result<()> {
-        self.check_may_change_keys(changes.wallet_key.as_ref())?;
+        match self.check_may_change_keys(changes.wallet_key.as_ref()) {
+            Err(Error::CredentialNeeded) if changes.only_follows() => {}
+            checked => checked?,
+        }
         let mut table = self.slot_table();
         let only_in_records = self.keys.outer_only_in_records && changes.wallet_key.is_none();
         table.outer = changes.wallet_key.unwrap_or(table.outer);
@@ -132,6 +174,16 @@ impl Wallet {
             match step {
                 Step::Add(slot) => table.add(slot)?,
                 Step::Replace(number, slot) => table.set(table.used_index_of(number)?, slot)?,
+                Step::Renew(number, slot) => {
+                    let old = table.master.clone();
+                    table.renew(table.used_index_of(number)?, slot, &old)?
+                }
+                Step::Adopt(other, id) => table.adopt(&other, id)?,
+                Step::RemoveId(id) => {
+                    if let Some(index) = table.index_with(id) {
+                        table.master.slots[index] = Slot::Free;
+                    }
+                }
                 Step::Remove(number) => {
                     table.master.slots[table.used_index_of(number)?] = Slot::Free
                 }

@@ -2,6 +2,7 @@
 
 mod ada_fixtures;
 mod conveniences;
+mod copies;
 mod damage;
 mod disturbed;
 mod files;

@@ -22,7 +22,7 @@ impl Recipient for Padded {
     }
 }
 
-fn gpg_keys(locked: &LockedWallet, index: usize) -> Result<WalletKeys> {
+pub fn gpg_keys(locked: &LockedWallet, index: usize) -> Result<WalletKeys> {
     let record = &locked.info().gpg_records()[index];
     locked.derive_gpg_keys(record, &GpgSecret::from_bytes(&record.message()[..128])?)
 }

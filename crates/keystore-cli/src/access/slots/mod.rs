@@ -127,7 +127,7 @@ impl NewSlotPlan {
         for kept in &renewal.kept {
             let slot = NewSlot::recipient(&kept.key);
             changes = match find(slots, kept.number) {
-                Ok(_) => changes.replace(kept.number, slot),
+                Ok(_) => changes.renew(kept.number, slot),
                 Err(_) => changes.add(slot),
             };
         }
