@@ -115,6 +115,12 @@ impl Disk {
         for &(file, length) in &index.files {
             let end = self.whole_blocks(file)?;
             self.write_zeros(file, end..length)?;
+            // What is cut off is wiped first.
+            for (start, count) in parts(file, length..end) {
+                if self.read(start, &mut old[..count]).is_ok() {
+                    self.fill_holes(start, &old[..count])?;
+                }
+            }
             let candidates = source.candidates(file).into_iter();
             for (start, count) in candidates.flat_map(|blocks| parts(file, blocks)) {
                 source.read(start, &mut new[..count])?;
@@ -123,9 +129,8 @@ impl Disk {
                     if is_known && old == new || (BlockId { file, number }) == HEADER {
                         continue;
                     }
-                    // It may be a hole.
-                    if is_known && number < end && *old == ZEROS[0] {
-                        self.write_zeros(file, number..number + 1)?;
+                    if is_known && number < end {
+                        self.fill_holes(BlockId { file, number }, std::slice::from_ref(old))?;
                     }
                     let image = (*new != ZEROS[0]).then_some(images);
                     images += u64::from(image.is_some());
@@ -203,8 +208,8 @@ impl Disk {
         }
         for &(file, length) in &index.files {
             match file {
-                WALLET_FILE => self.wipe(file, length..index.images_at),
-                _ => self.wipe(file, length..self.whole_blocks(file)?),
+                WALLET_FILE => self.write_zeros(file, length..index.images_at),
+                _ => self.write_zeros(file, length..self.whole_blocks(file)?),
             }?;
         }
         self.sync()?;
@@ -217,22 +222,14 @@ impl Disk {
         wallet_file.iter().try_for_each(cut)
     }
 
-    /// Blank blocks are left, since they may be holes that a full disk could not fill.
-    fn wipe(&self, file: u32, blocks: Range<u32>) -> Result<()> {
-        let mut buffer = Vec::new();
-        for (start, count) in parts(file, blocks) {
-            buffer.resize(count, ZEROS[0]);
-            if self.read(start, &mut buffer).is_err() {
-                buffer.fill([1; BLOCK]);
+    /// Gives room on the disk to the blank ones among `blocks`, which may be holes.
+    fn fill_holes(&self, start: BlockId, blocks: &[Block]) -> Result<()> {
+        let mut number = start.number;
+        for same in blocks.chunk_by(|a, b| (*a == ZEROS[0]) == (*b == ZEROS[0])) {
+            if same[0] == ZEROS[0] {
+                self.write(BlockId { number, ..start }, same.as_flattened())?;
             }
-            let mut number = start.number;
-            for same in buffer.chunk_by(|a, b| (*a == ZEROS[0]) == (*b == ZEROS[0])) {
-                let first = number;
-                number += same.len() as u32;
-                if same[0] != ZEROS[0] {
-                    self.write_zeros(file, first..number)?;
-                }
-            }
+            number += same.len() as u32;
         }
         Ok(())
     }
