@@ -15,3 +15,18 @@ pub(crate) fn name_beside(name: &[u8], mut suits: impl FnMut(&[u8]) -> bool) -> 
         suffix = format!(".conflict-{number}");
     }
 }
+
+/// The `NAME` of such a name.
+pub(crate) fn stem_of(name: &[u8]) -> Option<&[u8]> {
+    let digits = name
+        .iter()
+        .rev()
+        .take_while(|it| it.is_ascii_digit())
+        .count();
+    let suffix: &[u8] = if digits == 0 {
+        b".conflict"
+    } else {
+        b".conflict-"
+    };
+    (name[..name.len() - digits].strip_suffix(suffix)).filter(|stem| !stem.is_empty())
+}

@@ -11,6 +11,7 @@ mod reader;
 mod rebuild;
 mod recover;
 mod restore;
+mod shared;
 mod write;
 
 use std::sync::Arc;

@@ -52,6 +52,11 @@ impl<'a> Entry<'a> {
         self.0.fault.is_some()
     }
 
+    /// The [id](crate::Wallet::id) of a child wallet.
+    pub fn child_id(&self) -> Option<u32> {
+        (self.kind() == Kind::Wallet).then(|| self.0.child_place().wallet_id)
+    }
+
     /// The kind, times and attributes, for making a copy.
     pub fn metadata(&self) -> Metadata {
         self.0.metadata()

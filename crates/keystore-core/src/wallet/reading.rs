@@ -106,6 +106,42 @@ impl Wallet {
         groups.map(|(name, value)| value.map_or_else(|| self.get(name), Ok))
     }
 
+    /// For each name, whether `other` is a copy of this wallet in which that value was neither written
+    /// again nor touched. Only the directories tell, so damage goes unnoticed, except in the first
+    /// `compared_blocks` of each value: those must be stored alike too. False proves nothing.
+    ///
+    /// ```
+    /// use keystore_core::Wallet;
+    ///
+    /// let mut wallet = Wallet::in_memory("correct horse")?;
+    /// wallet.set("bank", "012345")?;
+    /// wallet.set("mail", "secret")?;
+    /// let copy = Wallet::from_bytes(wallet.to_bytes()?, "correct horse")?;
+    /// wallet.set("mail", "public")?;
+    /// assert_eq!(wallet.shares_values(&copy, &["bank", "mail"], 0), [true, false]);
+    /// # Ok::<(), keystore_core::Error>(())
+    /// ```
+    pub fn shares_values(
+        &self,
+        other: &Self,
+        names: &[impl AsRef<[u8]>],
+        compared_blocks: u64,
+    ) -> Vec<bool> {
+        let (ours, theirs) = (&self.level.values, &other.level.values);
+        let pairs = names.iter().enumerate().filter_map(|(at, name)| {
+            let find = |values: &crate::values::Values| values.require_value(name.as_ref()).ok();
+            Some((find(ours)?, find(theirs)?, at))
+        });
+        let (mut pairs, mut shared) = (Vec::from_iter(pairs), vec![false; names.len()]);
+        // Neighbours share a page.
+        pairs.sort_unstable();
+        for (own, their, at) in pairs {
+            shared[at] =
+                (ours.shares_value(own, (theirs, their), compared_blocks)).unwrap_or(false);
+        }
+        shared
+    }
+
     /// [`read_to`](Self::read_to) for an output that is not `Send`. Writing then does not overlap
     /// with decrypting.
     ///

@@ -135,7 +135,7 @@ impl Transaction<'_> {
     }
 
     /// The same, if it is not a child wallet. It may be damaged.
-    fn require_not_child(&self, name: &[u8]) -> Result<Handle> {
+    pub(super) fn require_not_child(&self, name: &[u8]) -> Result<Handle> {
         let handle = self.require_changeable(name)?;
         if self.directory()[handle].kind == Kind::Wallet {
             return Err(Error::IsWallet {

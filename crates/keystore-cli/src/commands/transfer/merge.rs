@@ -8,9 +8,10 @@ use anyhow::{Result, ensure};
 
 use crate::access::unlock::{Opener, WalletArgs};
 use crate::config::context::Context;
-use crate::sync::merge::{Job, Summary};
+use crate::sync::merge::{Files, Summary};
 use crate::system::file_identity::is_same_file;
 use crate::terminal::escape::escape_path;
+use crate::terminal::report;
 use crate::terminal::usage::misuse;
 
 const EXAMPLES: &str = "\
@@ -60,8 +61,11 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
         );
     }
     let opener = Opener::new(context, &args.wallet)?.visiting_children();
-    let job = Job::open(&opener, path, other, base)?;
-    let mut summary = Summary::default();
-    job.run(args.dry_run, "", &mut summary)?;
-    summary.print(args.dry_run)
+    let outcome = Files(&opener).open(path, other, base)?.run(args.dry_run)?;
+    if outcome.plans().any(|plan| plan.slots_differ) {
+        report::warning(
+            "passwords and GPG keys are not merged, and the other copy's differ; if one was removed or the wallet was rekeyed there, do the same here",
+        );
+    }
+    Summary::tell(outcome).print(args.dry_run)
 }

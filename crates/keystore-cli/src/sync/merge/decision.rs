@@ -1,7 +1,7 @@
 //! What becomes of one name, given what each copy has under it.
 
 /// What a copy has under a name. `V` tells values apart.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) enum State<V> {
     Absent,
     Value(V),

@@ -2,7 +2,7 @@
 
 use anyhow::{Result, anyhow};
 
-use super::{Plan, Step};
+use super::{Outcome, Plan, Step};
 use crate::terminal::escape::escape;
 use crate::terminal::{output, report};
 
@@ -13,8 +13,22 @@ pub(crate) struct Summary {
 }
 
 impl Summary {
+    /// Tells at once all that needs a look. What is not merged counts as a failure.
+    pub(crate) fn tell(outcome: Outcome) -> Self {
+        let mut summary = Self::default();
+        summary.add(&outcome.root, "");
+        for child in outcome.children {
+            let within = child.path.iter().map(|name| format!("{} > ", escape(name)));
+            match child.plan {
+                Ok(plan) => summary.add(&plan, &within.collect::<String>()),
+                Err(error) => report::failure(error),
+            }
+        }
+        summary
+    }
+
     /// `within` goes before each name.
-    pub(crate) fn add(&mut self, plan: &Plan, within: &str) {
+    fn add(&mut self, plan: &Plan, within: &str) {
         let shown = |name| format!("{within}{}", escape(name));
         for name in plan.damaged_here.iter().map(shown) {
             report::failure(anyhow!(

@@ -3,40 +3,54 @@
 use std::io::{self, Write};
 
 use anyhow::Result;
-use keystore_core::{Error, Kind, Wallet};
+use keystore_core::{Entry, Error, Kind, Wallet};
 use sha2::{Digest, Sha256};
 
 use super::decision::State;
 
+/// Values up to this size are read whole, and many at once.
+pub(super) const SMALL: u64 = 64 << 10;
+
 /// Whether text came from `set` or from `store` makes no difference here, and nor do times.
-#[derive(PartialEq)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) struct Version {
     is_directory: bool,
     is_symlink: bool,
     digest: [u8; 32],
 }
 
+pub(super) fn is_small(wallet: &Wallet, name: &[u8]) -> bool {
+    (wallet.entry(name)).is_ok_and(|it| it.size() <= SMALL && it.kind() != Kind::Wallet)
+}
+
 impl Version {
+    fn of(entry: Entry<'_>, digest: Result<Sha256, Error>) -> Result<State<Self>> {
+        match digest {
+            Err(Error::Damaged { .. } | Error::IsWallet { .. }) => Ok(State::Unreadable),
+            digest => Ok(State::Value(Self {
+                is_directory: entry.kind() == Kind::Directory,
+                is_symlink: entry.attributes().is_some_and(|it| it.is_symlink()),
+                digest: digest?.finalize().into(),
+            })),
+        }
+    }
+
     pub(super) fn read(wallet: &Wallet, name: &[u8]) -> Result<State<Self>> {
         if !wallet.contains(name) {
             return Ok(State::Absent);
         }
-        let entry = wallet.entry(name)?;
-        if entry.kind() == Kind::Wallet {
-            return Ok(State::Unreadable);
-        }
         let mut hasher = Hasher(Sha256::new());
-        match wallet.read_to(name, &mut hasher) {
-            Err(Error::Damaged { .. }) => return Ok(State::Unreadable),
-            result => result?,
+        let read = wallet.read_to(name, &mut hasher);
+        Self::of(wallet.entry(name)?, read.map(|_| hasher.0))
+    }
+
+    pub(super) fn read_many(wallet: &Wallet, names: &[&[u8]]) -> Result<Vec<State<Self>>> {
+        let mut small = wallet.get_many(names.iter().filter(|name| is_small(wallet, name)));
+        let read = |name: &&[u8]| match is_small(wallet, name).then(|| small.next()).flatten() {
+            Some(value) => Self::of(wallet.entry(name)?, value.map(Sha256::new_with_prefix)),
+            None => Self::read(wallet, name),
         };
-        Ok(State::Value(Self {
-            is_directory: entry.kind() == Kind::Directory,
-            is_symlink: entry
-                .attributes()
-                .is_some_and(|attributes| attributes.is_symlink()),
-            digest: hasher.0.finalize().into(),
-        }))
+        names.iter().map(read).collect()
     }
 }
 

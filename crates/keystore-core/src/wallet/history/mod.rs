@@ -1,5 +1,6 @@
 //! What changes have replaced or removed. A kept value is the old entry itself, under a hidden name.
 
+mod carrying;
 mod pruning;
 mod recording;
 mod reverting;

@@ -31,6 +31,10 @@ impl Recorder {
         }
     }
 
+    pub(super) fn is_between_changes(&self) -> bool {
+        self.is_on && self.next.is_none()
+    }
+
     /// What follows belongs to another change.
     pub fn committed(&mut self) {
         self.last_change = self

@@ -1,0 +1,120 @@
+//! Where the second value of a conflict goes.
+//!
+//! `NAME`, `NAME.conflict` and so on are a *family*. Two machines that merge the same copies fill it
+//! in different orders, so a value counts as kept wherever in its family it is.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
+
+use anyhow::Result;
+use keystore_core::Wallet;
+use keystore_core::limits::MAX_NAME;
+
+use super::decision::State;
+use super::version::Version;
+use super::{Copies, Step};
+use crate::files::conflict_name::{name_beside, stem_of};
+
+/// No suffix cuts a name to less than this.
+const UNCUT: usize = MAX_NAME - 32;
+
+fn family_of(name: &[u8]) -> &[u8] {
+    let stem = stem_of(name).unwrap_or(name);
+    stem.get(..UNCUT).unwrap_or(stem)
+}
+
+/// The names, in order, of the second values that still lie beside a first. It reads no value.
+#[allow(dead_code, reason = "sync is to use it")]
+pub(crate) fn unsettled(wallet: &Wallet) -> Vec<Vec<u8>> {
+    let has_rival = |stem: &[u8]| stem.len() >= UNCUT || wallet.contains(stem);
+    let names = wallet.entries().map(|entry| entry.name());
+    let names: BTreeSet<_> = names
+        .filter(|it| stem_of(it).is_some_and(has_rival))
+        .collect();
+    names.into_iter().map(Vec::from).collect()
+}
+
+type Steps = BTreeMap<Vec<u8>, Step>;
+
+impl Copies<'_> {
+    /// Gives each of their values that lost its name a place, unless the result has it already.
+    pub(super) fn place_rivals(
+        &self,
+        rivals: &[(&[u8], State<Version>)],
+        steps: &mut Steps,
+    ) -> Result<()> {
+        let mut families = HashMap::<_, BTreeSet<_>>::new();
+        for name in self
+            .ours
+            .entries()
+            .chain(self.theirs.entries())
+            .map(|it| it.name())
+        {
+            if stem_of(name).is_some() || name.len() > UNCUT {
+                let family = family_of(name);
+                families.entry(family).or_default().extend([family, name]);
+            }
+        }
+        let others = |name| {
+            let members = families.get(family_of(name)).into_iter().flatten();
+            members.copied().filter(move |member| *member != name)
+        };
+
+        let is_second = |name: &&[u8]| stem_of(name).is_some();
+        for name in families
+            .values()
+            .flatten()
+            .copied()
+            .filter(is_second)
+            .collect::<BTreeSet<_>>()
+        {
+            if steps.get(name) != Some(&Step::Add) {
+                continue;
+            }
+            let mut unchanged =
+                others(name).filter(|it| self.ours.contains(it) && steps.get(*it).is_none());
+            let is_moved = unchanged.try_fold(false, |found, member| -> Result<_> {
+                Ok(found || self.is_only_ours_at(member, name)?)
+            })?;
+            if is_moved {
+                steps.remove(name);
+            }
+        }
+
+        let (mut given, mut placed) = (HashSet::new(), HashSet::new());
+        for &(name, theirs) in rivals {
+            let mut is_kept = !placed.insert((family_of(name), theirs));
+            for member in others(name) {
+                is_kept = is_kept || self.result_at(member, steps)? == theirs;
+            }
+            if is_kept {
+                continue;
+            }
+            let stem = stem_of(name).filter(|stem| self.remains(stem, steps));
+            // A name that another copy knows gets a step of its own, perhaps a deletion.
+            let spare = name_beside(stem.unwrap_or(name), |spare| {
+                !(self.ours.contains(spare)
+                    || self.theirs.contains(spare)
+                    || self.is_in_a_base(spare))
+                    && given.insert(spare.to_vec())
+            });
+            steps.insert(name.to_vec(), Step::KeepBoth(spare));
+        }
+        Ok(())
+    }
+
+    /// Whether we have at `member` what they have at `name`, and they do not have it twice.
+    fn is_only_ours_at(&self, member: &[u8], name: &[u8]) -> Result<bool> {
+        let value = Version::read(self.theirs, name)?;
+        Ok(value != State::Unreadable
+            && Version::read(self.ours, member)? == value
+            && Version::read(self.theirs, member)? != value)
+    }
+
+    fn result_at(&self, name: &[u8], steps: &Steps) -> Result<State<Version>> {
+        match steps.get(name) {
+            Some(Step::Delete) => Ok(State::Absent),
+            Some(Step::Add | Step::Update | Step::TakeChanged) => Version::read(self.theirs, name),
+            _ => Version::read(self.ours, name),
+        }
+    }
+}

@@ -1,0 +1,175 @@
+//! Decides on each name, reading only the values that may differ.
+
+use std::collections::BTreeMap;
+
+use anyhow::Result;
+use keystore_core::{Entry, Kind, Wallet};
+
+use super::decision::{Decision, State, decide};
+use super::version::Version;
+use super::{Copies, Plan, Step, agreed, is_kind};
+use crate::secrets::otp;
+
+fn without(names: Vec<&[u8]>, dropped: Vec<bool>) -> Vec<&[u8]> {
+    let kept = names.into_iter().zip(dropped).filter(|(_, it)| !it);
+    kept.map(|(name, _)| name).collect()
+}
+
+impl<'a> Copies<'a> {
+    /// Their child wallets are left to the caller.
+    pub(super) fn plan(&self) -> Result<Plan> {
+        let mut plan = Plan::default();
+        let (new, names): (Vec<_>, Vec<_>) = (self.names_in_question().into_iter())
+            .partition(|name| !self.ours.contains(name) && !self.is_in_a_base(name));
+        (plan.steps).extend(new.into_iter().map(|name| (name.to_vec(), Step::Add)));
+        let read = |wallet| Version::read_many(wallet, &names);
+        let (ours, theirs) = (read(self.ours)?, read(self.theirs)?);
+        let bases: Vec<_> = self.bases.iter().map(read).collect::<Result<_>>()?;
+        let mut rivals = Vec::new();
+        for (at, &name) in names.iter().enumerate() {
+            let (ours, theirs) = (ours[at], theirs[at]);
+            let state_of = |(base, states): (&Wallet, &Vec<State<_>>)| {
+                if is_kind(base, name, Kind::Wallet) {
+                    State::Absent
+                } else {
+                    states[at]
+                }
+            };
+            let states = self.bases.iter().zip(&bases).map(state_of);
+            let base = agreed(states.clone()).unwrap_or(State::Absent);
+            if ours == State::Unreadable && !is_kind(self.ours, name, Kind::Wallet) {
+                plan.damaged_here.push(name.to_vec());
+            }
+            if states.into_iter().any(|it| it == State::Unreadable) {
+                plan.damaged_in_base.push(name.to_vec());
+            }
+            let step = match decide(&ours, &theirs, &base) {
+                Decision::Keep if ours == theirs && self.only_they_changed_attributes(name) => {
+                    Step::Update
+                }
+                Decision::Keep => continue,
+                Decision::Take if ours == State::Absent => Step::Add,
+                Decision::Take => Step::Update,
+                Decision::Delete => Step::Delete,
+                Decision::KeepChanged => Step::KeepChanged,
+                Decision::TakeChanged => Step::TakeChanged,
+                Decision::Unmerged => Step::SkipDamaged,
+                Decision::KeepBoth => match self.their_counter_is_ahead(name) {
+                    Some(true) => Step::Update,
+                    Some(false) => continue,
+                    None => {
+                        rivals.push((name, theirs));
+                        continue;
+                    }
+                },
+            };
+            plan.steps.insert(name.to_vec(), step);
+        }
+        self.place_rivals(&rivals, &mut plan.steps)?;
+        self.keep_parents(&mut plan.steps);
+        plan.history = self.plan_history(&plan.steps)?;
+        let slots = self.theirs.slots();
+        plan.slots_differ = slots != self.ours.slots()
+            && agreed(self.bases.iter().map(Wallet::slots)) != Some(slots);
+        Ok(plan)
+    }
+
+    pub(super) fn is_in_a_base(&self, name: &[u8]) -> bool {
+        self.bases.iter().any(|base| base.contains(name))
+    }
+
+    /// By name: those that the other copy may have changed.
+    fn names_in_question(&self) -> Vec<&'a [u8]> {
+        let values = self.theirs.entries().filter(|it| it.kind() != Kind::Wallet);
+        let mut names: Vec<_> = values.map(|it| it.name()).collect();
+        let shared = |names: &[&[u8]], other| {
+            self.theirs
+                .shares_values(other, names, self.compared_blocks)
+        };
+        let with_ours = shared(&names, self.ours);
+        names = without(names, with_ours);
+        // If ours is damaged, theirs is needed however old it is.
+        if self.compared_blocks == 0 {
+            let with_each = self.bases.iter().map(|base| shared(&names, base));
+            let both = |a: Vec<bool>, b| {
+                a.into_iter()
+                    .zip::<Vec<bool>>(b)
+                    .map(|(a, b)| a && b)
+                    .collect()
+            };
+            if let Some(with_all) = with_each.reduce(both) {
+                names = without(names, with_all);
+            }
+        }
+        let is_gone =
+            |it: &Entry<'_>| !self.theirs.contains(it.name()) && self.is_in_a_base(it.name());
+        names.extend(self.ours.entries().filter(is_gone).map(|it| it.name()));
+        names.sort_unstable();
+        names
+    }
+
+    fn only_they_changed_attributes(&self, name: &[u8]) -> bool {
+        let of = |wallet: &Wallet| {
+            let attributes = wallet.entry(name).ok()?.attributes()?;
+            Some((attributes.mode(), attributes.modified()))
+        };
+        let (ours, theirs) = (of(self.ours), of(self.theirs));
+        theirs.is_some() && ours != theirs && agreed(self.bases.iter().map(of)).flatten() == ours
+    }
+
+    /// For one HOTP account that was used in both copies. The higher counter repeats no code.
+    fn their_counter_is_ahead(&self, name: &[u8]) -> Option<bool> {
+        name.strip_prefix(otp::ENTRY_PREFIX.as_bytes())?;
+        let (ours, theirs) = (
+            otp::load(self.ours, name).ok()?,
+            otp::load(self.theirs, name).ok()?,
+        );
+        let order = theirs.compare_counters(&ours)?;
+        order.is_ne().then_some(order.is_gt())
+    }
+
+    /// Whether the result has this name.
+    pub(super) fn remains(&self, name: &[u8], steps: &BTreeMap<Vec<u8>, Step>) -> bool {
+        match steps.get(name) {
+            Some(Step::Delete) => false,
+            Some(Step::Add | Step::TakeChanged) => true,
+            _ => self.ours.contains(name),
+        }
+    }
+
+    /// A directory that one copy deleted stays if the result has something in it.
+    fn keep_parents(&self, steps: &mut BTreeMap<Vec<u8>, Step>) {
+        let is_directory = |entry: &Entry<'_>| entry.kind() == Kind::Directory;
+        let directories = self
+            .ours
+            .entries()
+            .chain(self.theirs.entries())
+            .filter(is_directory);
+        if directories
+            .into_iter()
+            .all(|it| self.remains(it.name(), steps))
+        {
+            return;
+        }
+        for name in self
+            .ours
+            .entries()
+            .chain(self.theirs.entries())
+            .map(|it| it.name())
+        {
+            let remains = self.remains(name, steps);
+            let slashes = (name.iter().enumerate()).filter(|(_, byte)| remains && **byte == b'/');
+            for parent in slashes.map(|(end, _)| &name[..end]) {
+                if steps.get(parent) == Some(&Step::Delete)
+                    && is_kind(self.ours, parent, Kind::Directory)
+                {
+                    steps.remove(parent);
+                } else if !self.ours.contains(parent)
+                    && is_kind(self.theirs, parent, Kind::Directory)
+                {
+                    steps.entry(parent.to_vec()).or_insert(Step::Add);
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,113 @@
+//! What a merge is to do to one wallet, and the doing of it.
+
+use std::collections::BTreeMap;
+use std::io::{self, Read};
+
+use anyhow::Result;
+use keystore_core::{Error, Metadata, Transaction, Wallet};
+
+use super::history::HistoryPlan;
+use super::version::is_small;
+
+/// What a merge does to one name, or has to say about it.
+#[derive(Debug, PartialEq)]
+pub(crate) enum Step {
+    Add,
+    Update,
+    Delete,
+    /// Their value is stored under this other name.
+    KeepBoth(Vec<u8>),
+    KeepChanged,
+    TakeChanged,
+    /// Both are child wallets, which take a merge of their own.
+    LockedChild,
+    /// Only theirs is a child wallet.
+    MissingChild,
+    /// Theirs is damaged.
+    SkipDamaged,
+}
+
+impl Step {
+    /// Where their value of `name` goes.
+    pub(super) fn target<'a>(&'a self, name: &'a [u8]) -> Option<&'a [u8]> {
+        match self {
+            Self::Add | Self::Update | Self::TakeChanged => Some(name),
+            Self::KeepBoth(spare) => Some(spare),
+            _ => None,
+        }
+    }
+
+    /// Whether the other copy has something here that the result lacks.
+    pub(crate) fn is_unmerged(&self) -> bool {
+        matches!(
+            self,
+            Self::LockedChild | Self::MissingChild | Self::SkipDamaged
+        )
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct Plan {
+    pub(crate) steps: BTreeMap<Vec<u8>, Step>,
+    pub(crate) damaged_here: Vec<Vec<u8>>,
+    pub(crate) damaged_in_base: Vec<Vec<u8>>,
+    /// Whether the other copy has slots that neither ours nor all bases have.
+    pub(crate) slots_differ: bool,
+    pub(super) history: HistoryPlan,
+}
+
+impl Plan {
+    pub(crate) fn changes_something(&self) -> bool {
+        let writes = |step: &Step| *step == Step::Delete || step.target(b"").is_some();
+        self.steps.values().any(writes) || !self.history.is_empty()
+    }
+
+    pub(super) fn apply(&mut self, ours: &mut Transaction<'_>, theirs: &Wallet) -> Result<()> {
+        self.history.apply(ours, theirs)?;
+        for (name, step) in &self.steps {
+            // It may have been purged just now.
+            if *step == Step::Delete && ours.contains(name) {
+                ours.remove(name)?;
+            }
+        }
+        self.take_values(theirs, |name, metadata, value| {
+            ours.put(name, metadata, value)
+        })
+    }
+
+    /// Finds the damage that [`apply`](Self::apply) would.
+    pub(super) fn rehearse(&mut self, theirs: &Wallet) -> Result<()> {
+        self.take_values(theirs, |_, _, value| {
+            io::copy(value, &mut io::sink())
+                .map_err(|it| it.downcast().unwrap_or_else(Error::Input))
+        })
+    }
+
+    /// A value that is new is first read here, so only here does its damage show.
+    fn take_values(
+        &mut self,
+        theirs: &Wallet,
+        mut put: impl FnMut(&[u8], Metadata, &mut (dyn Read + Send)) -> Result<u64, Error>,
+    ) -> Result<()> {
+        let (steps, mut damaged) = (self.steps.iter(), Vec::new());
+        let taken = steps.filter_map(|(name, step)| Some((name, step.target(name)?)));
+        let names = taken.clone().map(|(name, _)| name);
+        let mut small = theirs.get_many(names.filter(|name| is_small(theirs, name)));
+        for (name, target) in taken {
+            let metadata = theirs.entry(name)?.metadata();
+            let stored = match is_small(theirs, name).then(|| small.next()).flatten() {
+                Some(value) => value.and_then(|it| put(target, metadata, &mut &it[..])),
+                None => (theirs.reader(name)).and_then(|mut it| put(target, metadata, &mut it)),
+            };
+            match stored {
+                Err(Error::Damaged { .. }) if self.steps[name] == Step::Add => {
+                    damaged.push((name.clone(), Step::SkipDamaged));
+                }
+                stored => drop(stored?),
+            }
+        }
+        drop(small);
+        self.steps.extend(damaged);
+        Ok(())
+    }
+}

@@ -1,0 +1,208 @@
+//! Merges of wallets in memory, as sync makes them.
+
+use keystore_core::{HistoryLimits, Kdf, NewSlot, NewWallet, OpenOptions, Wallet};
+
+use super::{Copies, Plan, unsettled};
+
+fn new_wallet(history: Option<HistoryLimits>) -> Wallet {
+    let slot = NewSlot::password(b"pw", Kdf::pbkdf2(1, 1).unwrap());
+    let mut wallet = OpenOptions::new()
+        .create_in_memory(NewWallet::new(slot))
+        .unwrap();
+    keep(&mut wallet, history);
+    wallet
+}
+
+fn keep(wallet: &mut Wallet, history: Option<HistoryLimits>) {
+    let mut transaction = wallet.transaction().unwrap();
+    transaction.keep_history(history).unwrap();
+    transaction.commit().unwrap();
+}
+
+/// A copy after these changes: `name=value`, `old>new`, `name!` to purge, or a name to remove.
+fn after(wallet: &Wallet, changes: &str) -> Wallet {
+    let mut copy = Wallet::from_bytes(wallet.to_bytes().unwrap(), "pw").unwrap();
+    for change in changes.split_whitespace() {
+        let mut transaction = copy.transaction().unwrap();
+        match (
+            change.split_once('='),
+            change.split_once('>'),
+            change.strip_suffix('!'),
+        ) {
+            (Some((name, value)), ..) => transaction.set(name, value),
+            (_, Some((old, new)), _) => transaction.rename(old, new),
+            (.., Some(name)) => transaction.purge(|it| it == name.as_bytes()),
+            _ => transaction.remove(change),
+        }
+        .unwrap();
+        transaction.commit().unwrap();
+    }
+    copy
+}
+
+fn merge(ours: &Wallet, theirs: &Wallet, bases: &[&Wallet]) -> (Wallet, Plan) {
+    let (mut result, bases) = (
+        after(ours, ""),
+        Vec::from_iter(bases.iter().map(|it| after(it, ""))),
+    );
+    let copies = Copies {
+        ours,
+        theirs,
+        bases: &bases,
+        compared_blocks: 0,
+    };
+    let (mut plan, mut transaction) = (copies.plan().unwrap(), result.transaction().unwrap());
+    plan.apply(&mut transaction, theirs).unwrap();
+    transaction.commit().unwrap();
+    (result, plan)
+}
+
+fn pair(wallet: &Wallet, name: &[u8], stored_as: &[u8]) -> String {
+    format!(
+        "{}={}",
+        name.escape_ascii(),
+        *wallet.get_string(stored_as).unwrap()
+    )
+}
+
+fn contents(wallet: &Wallet) -> String {
+    Vec::from_iter(
+        wallet
+            .list()
+            .iter()
+            .map(|it| pair(wallet, it.name(), it.name())),
+    )
+    .join(" ")
+}
+
+fn old_values(wallet: &Wallet) -> String {
+    let old =
+        |it: keystore_core::Step<'_>| Some(pair(wallet, it.present_name(), it.old_value()?.name()));
+    let mut values = Vec::from_iter(wallet.history().into_iter().filter_map(old));
+    values.sort();
+    values.join(" ")
+}
+
+#[test]
+fn machines_that_merged_the_same_states_have_nothing_more_to_merge() {
+    let origin = after(&new_wallet(Some(HistoryLimits::DEFAULT)), "x=0 y=0 z=0");
+    let (a, b) = (
+        after(&origin, "x=1 y n=1"),
+        after(&origin, "x=2 z=1 z=2 n=2"),
+    );
+    let (here, there) = (merge(&a, &b, &[&origin]).0, merge(&b, &a, &[&origin]).0);
+    assert_eq!(contents(&here), "n=1 n.conflict=2 x=1 x.conflict=2 z=2");
+    assert_eq!(unsettled(&there), [b"n.conflict", b"x.conflict"]);
+    assert_eq!(
+        [old_values(&here), old_values(&there)],
+        ["x=0 y=0 z=0 z=1"; 2]
+    );
+    for bases in [&[&a, &b][..], &[&origin], &[]] {
+        assert!(!merge(&here, &there, bases).1.changes_something());
+        assert!(!merge(&there, &here, bases).1.changes_something());
+    }
+
+    let third = merge(&after(&origin, "x=3"), &a, &[&origin]).0;
+    let all = merge(&here, &third, &[&a]).0;
+    assert_eq!(
+        contents(&all),
+        "n=1 n.conflict=2 x=3 x.conflict=2 x.conflict-2=1 z=2"
+    );
+    assert_eq!(unsettled(&after(&here, "x n.conflict")).len(), 0);
+}
+
+#[test]
+fn a_second_value_comes_along_unless_it_only_has_another_name() {
+    let empty = new_wallet(None);
+    let merged =
+        |ours, theirs| contents(&merge(&after(&empty, ours), &after(&empty, theirs), &[]).0);
+    assert_eq!(merged("x=1", "x=2 x.conflict=1"), "x=1 x.conflict-2=2");
+    assert_eq!(merged("x=1", "x=1 x.conflict=1"), "x=1 x.conflict=1");
+    assert_eq!(
+        merged("x.conflict=1", "x.conflict=2"),
+        "x.conflict=1 x.conflict.conflict=2"
+    );
+    let long = "n".repeat(3000);
+    let [a, b] = [1, 2].map(|value| after(&empty, &format!("{long}={value}")));
+    let (here, there) = (merge(&a, &b, &[]).0, merge(&b, &a, &[]).0);
+    assert!(unsettled(&here).len() == 1 && !merge(&here, &there, &[]).1.changes_something());
+}
+
+#[test]
+fn an_entry_has_a_base_only_where_all_agree() {
+    let one = after(&new_wallet(None), "agreed=0 disputed=1 half=0");
+    let two = after(&one, "disputed=2 half");
+    let theirs = after(&one, "agreed disputed half");
+    assert_eq!(
+        contents(&merge(&one, &theirs, &[&one, &two]).0),
+        "disputed=1 half=0"
+    );
+    assert_eq!(contents(&merge(&one, &theirs, &[]).0), contents(&one));
+}
+
+#[test]
+fn what_one_side_purged_stays_purged() {
+    let base = after(
+        &new_wallet(Some(HistoryLimits::DEFAULT)),
+        "again=0 gone=0 gone kept=0 live=0 live=1",
+    );
+    let purger = after(&base, "gone! live! again! again=1 kept");
+    let other = after(&base, "new=0 new=1");
+    for (ours, theirs) in [(&purger, &other), (&other, &purger)] {
+        let result = merge(ours, theirs, &[&base]).0;
+        assert_eq!(
+            [contents(&result), old_values(&result)],
+            ["again=1 new=1", "kept=0 new=0"]
+        );
+        assert!(
+            !result
+                .history()
+                .iter()
+                .any(|it| matches!(it.name(), b"gone" | b"live"))
+        );
+    }
+    let remover = after(&base, "live");
+    for (ours, theirs) in [(&purger, &remover), (&remover, &purger)] {
+        assert_eq!(old_values(&merge(ours, theirs, &[&base]).0), "kept=0");
+    }
+    assert!(old_values(&merge(&purger, &other, &[]).0).contains("gone=0"));
+}
+
+#[test]
+fn a_merge_can_be_undone_and_versions_follow_a_renaming() {
+    let base = after(&new_wallet(Some(HistoryLimits::DEFAULT)), "a=0 b=0");
+    let mut result = merge(&base, &after(&base, "a=1 a=2 a>c b=1"), &[&base]).0;
+    assert_eq!(
+        [contents(&result), old_values(&result)],
+        ["b=1 c=2", "a=0 b=0 c=1"]
+    );
+    let mut transaction = result.transaction().unwrap();
+    transaction.undo().unwrap();
+    assert_eq!(contents(&transaction), "a=0 b=0");
+}
+
+#[test]
+fn the_setting_of_history_is_merged() {
+    let off = after(&new_wallet(None), "a=0");
+    let mut on = after(&off, "");
+    keep(&mut on, Some(HistoryLimits::DEFAULT));
+    let on = after(&on, "a=1 a=2");
+    assert_eq!(old_values(&merge(&off, &on, &[&off]).0), "a=0 a=1");
+    let mut off_again = after(&on, "");
+    keep(&mut off_again, None);
+    for (ours, theirs) in [(&on, &off_again), (&off_again, &on)] {
+        let result = merge(ours, theirs, &[&on]).0;
+        assert!(result.history_limits().is_none() && result.history().is_empty());
+    }
+}
+
+#[test]
+fn shared_values_are_not_read() {
+    let mut base = new_wallet(None);
+    base.set("large", vec![7; 1 << 20]).unwrap();
+    let (mut ours, mut theirs) = (after(&base, "a=1"), after(&base, "b=2"));
+    for wallet in [&mut ours, &mut theirs] {
+        wallet.on_progress(|bytes| assert!(bytes < 10));
+    }
+    assert!(merge(&ours, &theirs, &[&base]).0.contains("b"));
+}
