@@ -48,6 +48,22 @@ const TEXTS: &[(&str, &str)] = &[
     ("otp", "otpauth://hotp/me?secret=GEZDGNBV&counter=4"),
     ("otp", "\n\x12\n\x0512345\x12\x02me\x1a\x01A \x010\x02"),
     ("password_content", "\u{feff}cafe\u{301}\r\n"),
+    ("remote", "s3://bucket/a//b/"),
+    ("remote", "rclone:nas:/wallets/"),
+    ("remote", "https://[::1]:9000/base"),
+    (
+        "remote",
+        "[default]\nregion = a\ns3 =\n  endpoint_url = b\n",
+    ),
+    (
+        "remote",
+        "HTTP/1.0 404 Not Found\r\n\r\n{\"error\": \"no\"}",
+    ),
+    ("remote", "<Error><Code>NoSuchKey</Code></Error>"),
+    (
+        "remote",
+        "<ListBucketResult><IsTruncated>true</IsTruncated><Contents><Key>a&amp;&#x62;</Key><Size>1</Size></Contents><NextContinuationToken>t</NextContinuationToken></ListBucketResult>",
+    ),
     ("socket_address", "127.0.0.1:4000"),
     ("socket_address", "[::1]:4000"),
 ];

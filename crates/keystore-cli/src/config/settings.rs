@@ -107,6 +107,12 @@ pub(crate) const SETTINGS: &[Setting] = &[
         help: "seconds that a remote may be silent, and that a failed request is tried again",
     },
     Setting {
+        name: "rclone-program",
+        kind: Kind::Command,
+        default: "",
+        help: "the rclone to start for a remote, with any options of its own",
+    },
+    Setting {
         name: "wallet",
         kind: Kind::Path,
         default: "",

@@ -16,6 +16,7 @@ const PROGRAMS: &[(&str, &str, &str)] = &[
     ("pinentry", "pinentry-program", "pinentry"),
     ("askpass", "", "ssh-askpass"),
     ("mount", "", "fusermount3"),
+    ("rclone", "rclone-program", "rclone"),
     ("clipboard-wayland", "", "wl-copy"),
     ("clipboard-xclip", "", "xclip"),
     ("clipboard-xsel", "", "xsel"),

@@ -6,17 +6,14 @@ use std::io::{self, ErrorKind, Read, Write};
 use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
-use std::time::Duration;
 
 use anyhow::{Context as _, Result, anyhow, bail, ensure};
 
 use super::retry::Transient;
-use super::{Object, Store, ensure_listable, ensure_within, is_object_name};
+use super::{Object, STALE, Store, ensure_listable, ensure_within, is_object_name};
 use crate::terminal::escape::escape_path;
 
 const TEMPORARY: &str = ".akt-tmp-";
-/// Longer than any write, and than the clocks of two machines differ.
-const STALE: Duration = Duration::from_secs(2 * 24 * 3600);
 
 pub(super) struct Directory {
     root: PathBuf,

@@ -1,7 +1,12 @@
 //! The places that a wallet is synced to. Each is a dumb store of whole objects.
 
 mod directory;
+mod rclone;
 mod retry;
+#[cfg(feature = "s3")]
+mod s3;
+#[cfg(test)]
+mod tests;
 
 use std::ffi::{OsStr, OsString};
 use std::fmt;
@@ -15,10 +20,13 @@ use crate::config::context::Context;
 use crate::system::process::Launcher;
 use crate::terminal::escape::escape_path;
 use directory::Directory;
+use rclone::Rclone;
 use retry::Retrying;
 
 /// The most entries that are read from one folder: 4 TiB of packs.
 const MAX_LISTED: usize = 1 << 20;
+/// When a temporary file counts as abandoned: longer than any write, and than clocks differ.
+const STALE: Duration = Duration::from_secs(2 * 24 * 3600);
 
 /// Objects are named `FOLDER/NAME`, where `NAME` is made of `0-9`, `a-f` and `-`.
 pub(crate) trait Store: Send + Sync {
@@ -55,20 +63,44 @@ pub(crate) struct Remote {
 #[derive(Clone)]
 enum Place {
     Directory(PathBuf),
+    Rclone(rclone::Target),
+    #[cfg(feature = "s3")]
+    S3(s3::Bucket),
 }
 
-impl Remote {
-    pub(crate) fn parse(text: &OsStr) -> Result<Self> {
+impl Place {
+    fn parse(text: &OsStr) -> Result<Self> {
         ensure!(!text.is_empty(), "the name of the remote is empty");
+        let after = |prefix: &str| {
+            let rest = text.as_bytes().strip_prefix(prefix.as_bytes())?;
+            Some(str::from_utf8(rest).context("the name of the remote is not UTF-8 text"))
+        };
+        if let Some(rest) = after("rclone:") {
+            return rclone::Target::parse(rest?).map(Self::Rclone);
+        }
+        #[cfg(feature = "s3")]
+        if let Some(rest) = after("s3://") {
+            return s3::Bucket::parse(rest?).map(Self::S3);
+        }
+        ensure!(
+            after("s3://").is_none(),
+            "this akt was built without the feature 's3'; rclone:NAME:PATH reaches S3 too"
+        );
         // The text is not quoted, since a URL may hold a password.
         ensure!(
-            !is_url(text.as_bytes()),
+            !is_url(text.as_bytes()) && after("s3:").is_none(),
             "akt knows no such kind of remote; name a directory, s3://BUCKET/PREFIX or \
              rclone:NAME:PATH"
         );
         let path = std::path::absolute(text).context("cannot find the current directory")?;
+        Ok(Self::Directory(path.components().collect()))
+    }
+}
+
+impl Remote {
+    pub(crate) fn parse(text: &OsStr) -> Result<Self> {
         Ok(Self {
-            place: Place::Directory(path.components().collect()),
+            place: Place::parse(text)?,
             launcher: Launcher::default(),
         })
     }
@@ -83,6 +115,9 @@ impl Remote {
     pub(crate) fn address(&self) -> OsString {
         match &self.place {
             Place::Directory(path) => path.into(),
+            Place::Rclone(target) => target.to_string().into(),
+            #[cfg(feature = "s3")]
+            Place::S3(bucket) => bucket.to_string().into(),
         }
     }
 
@@ -92,6 +127,16 @@ impl Remote {
         let patience = Duration::from_secs(seconds.max(1).into());
         let store: Box<dyn Store> = match &self.place {
             Place::Directory(path) => Box::new(Directory::open(path, create)?),
+            Place::Rclone(target) => {
+                let program = context.config.text("rclone-program").unwrap_or("rclone");
+                let program = shell_words::split(program)?;
+                Box::new(Rclone::open(target, program, &self.launcher, patience)?)
+            }
+            #[cfg(feature = "s3")]
+            Place::S3(bucket) => {
+                let variables = |name: &str| std::env::var_os(name);
+                Box::new(s3::S3::open(bucket, &variables, patience)?)
+            }
         };
         Ok(Box::new(Retrying::new(store, self.to_string(), patience)))
     }
@@ -122,4 +167,16 @@ fn ensure_within(size: u64, limit: usize) -> Result<()> {
 fn ensure_listable(entries: usize) -> Result<()> {
     ensure!(entries <= MAX_LISTED, "it has over {MAX_LISTED} entries");
     Ok(())
+}
+
+/// An address that is accepted must read back as itself.
+#[cfg(feature = "fuzzing")]
+pub fn fuzz(data: &[u8]) {
+    if let Ok(remote) = Remote::parse(OsStr::from_bytes(data)) {
+        let again = Remote::parse(&remote.address()).map(|again| again.address());
+        assert_eq!(again.ok(), Some(remote.address()));
+    }
+    rclone::fuzz(data);
+    #[cfg(feature = "s3")]
+    s3::fuzz(data);
 }

@@ -53,6 +53,11 @@ impl Retrying {
     }
 }
 
+/// The longest that one attempt may take, however steadily bytes come: 2 KiB a second will do.
+pub(super) fn allowance(patience: Duration, size: usize) -> Duration {
+    patience * 2 + Duration::from_secs(size.min(1 << 30) as u64 / 2048)
+}
+
 /// Between a half and the whole, so that machines that failed together do not return together.
 fn jitter(pause: Duration) -> Duration {
     let share = f64::from(getrandom::u32().unwrap_or(0)) / f64::from(u32::MAX);
