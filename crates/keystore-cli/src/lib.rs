@@ -42,5 +42,9 @@ fn prepare_process() -> Result<()> {
     keystore_password::agent::forbid_dumps().context("cannot turn core dumps off")?;
     // With a handler, passing `ulimit -f` is a write error that can be undone and reported.
     signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Arc::default())?;
+    if let Some(tier) = std::env::var_os("AKT_KERNELS") {
+        let is_known = tier.to_str().is_some_and(keystore_core::tiers::limit);
+        anyhow::ensure!(is_known, "AKT_KERNELS names no tier of kernels; unset it");
+    }
     Ok(())
 }

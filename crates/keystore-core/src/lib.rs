@@ -44,6 +44,8 @@ mod storage;
 mod values;
 mod wallet;
 
+#[doc(hidden)]
+pub use crypto::tiers;
 pub use error::{DamageKind, Error, Result};
 pub use metadata::{Attributes, Kind, Metadata};
 pub use slots::{

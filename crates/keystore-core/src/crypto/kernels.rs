@@ -1,11 +1,24 @@
 //! The kernels of a target that has none: each leaves all of its work to the RustCrypto code.
 
+use super::tiers::Extension;
 use super::{CipherKey, Mac, Tag};
 
 pub(super) struct KeyedStates;
 
 pub(super) fn keyed_states(_: &[u8; 64]) -> KeyedStates {
     KeyedStates
+}
+
+pub(super) fn has(_: Extension) -> bool {
+    false
+}
+
+pub(super) fn has_avx2() -> bool {
+    false
+}
+
+pub(super) fn mac(_: &Mac, _: &[u8]) -> Option<Tag> {
+    None
 }
 
 pub(super) fn macs(_: &Mac, _: &[&[u8]], _: &mut [Tag]) -> usize {

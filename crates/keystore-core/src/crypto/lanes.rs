@@ -13,17 +13,10 @@ type Group<T> = smallvec::SmallVec<[T; LANES]>;
 
 /// The MAC of each of at most [`LANES`] messages.
 pub(crate) fn macs<'a>(mac: &Mac, messages: impl Iterator<Item = &'a [u8]>) -> [Tag; LANES] {
-    let (mut tags, mut at) = ([[0; 32]; LANES], 0);
-    for alike in messages
-        .collect::<Group<_>>()
-        .chunk_by(|a, b| a.len() == b.len())
-    {
-        let tags = &mut tags[at..at + alike.len()];
-        let done = kernels::macs(mac, alike, tags);
-        for (tag, message) in tags.iter_mut().zip(alike).skip(done) {
-            *tag = mac.of(message);
-        }
-        at += alike.len();
+    let (mut tags, messages) = ([[0; 32]; LANES], messages.collect::<Group<_>>());
+    let done = kernels::macs(mac, &messages, &mut tags[..messages.len()]);
+    for (tag, message) in tags.iter_mut().zip(&messages).skip(done) {
+        *tag = mac.of(message);
     }
     tags
 }
@@ -56,29 +49,42 @@ pub(super) fn pbkdf2(password: &[u8], salt: &[u8], rounds: u32, output: &mut Tag
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::crypto::Random;
+    use crate::crypto::{Random, tiers};
 
     #[test]
+    fn every_tier_equals_the_reference() {
+        tiers::each(|| {
+            macs_equal_the_reference_at_every_length();
+            pbkdf2_equals_the_reference_at_every_password_length();
+            ciphers_equal_the_reference_at_every_length();
+        });
+    }
+
     fn macs_equal_the_reference_at_every_length() {
         let (mut random, mut bytes) = (Random::new().unwrap(), vec![0; 8192]);
         random.fill(&mut bytes);
         for length in 0..=4096 {
             let mac = Mac::new(&random.bytes::<32>());
-            // Full groups, groups too small for the widest kernel, and mixed lengths.
-            for (count, odd) in [
-                (LANES, LANES),
-                (1 + length % LANES, LANES),
-                (LANES, length % LANES),
+            // Full groups, smaller ones, and lengths that differ by a little or by a lot.
+            for (count, spread) in [
+                (LANES, 0),
+                (length % LANES, 0),
+                (LANES, length / 4),
+                (1 + length / 7 % LANES, length),
             ] {
-                let messages =
-                    (0..count).map(|lane| &bytes[lane * 37..][..length + usize::from(lane == odd)]);
-                let expected: Vec<Tag> = messages.clone().map(|message| mac.of(message)).collect();
-                assert_eq!(macs(&mac, messages)[..count], expected, "length {length}");
+                let messages: Vec<_> = (0..count)
+                    .map(|lane| {
+                        &bytes[lane * 37..][..length - random.within(0..=spread as u32) as usize]
+                    })
+                    .collect();
+                let expected: Vec<Tag> = messages.iter().map(|it| mac.of_parts([*it])).collect();
+                let found = macs(&mac, messages.into_iter());
+                assert_eq!(found[..count], expected, "length {length}");
             }
+            assert_eq!(mac.of(&bytes[..length]), mac.of_parts([&bytes[..length]]));
         }
     }
 
-    #[test]
     fn pbkdf2_equals_the_reference_at_every_password_length() {
         let mut random = Random::new().unwrap();
         let (password, salt) = (random.bytes::<1024>(), random.bytes::<32>());
@@ -92,7 +98,6 @@ mod tests {
         }
     }
 
-    #[test]
     fn ciphers_equal_the_reference_at_every_length() {
         let mut random = Random::new().unwrap();
         for (blocks, uneven) in (0..=256).flat_map(|blocks| [(blocks, false), (blocks, true)]) {

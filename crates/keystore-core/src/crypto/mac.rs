@@ -36,7 +36,7 @@ impl Mac {
     }
 
     pub fn of(&self, message: &[u8]) -> Tag {
-        self.of_parts([message])
+        kernels::mac(self, message).unwrap_or_else(|| self.of_parts([message]))
     }
 
     /// Of the parts, joined.

@@ -12,6 +12,7 @@ mod keys;
 pub(crate) mod lanes;
 mod mac;
 mod random;
+pub mod tiers;
 
 pub(crate) use buffer::Buffer;
 pub(crate) use cipher::{BlockKeys, Cipher};

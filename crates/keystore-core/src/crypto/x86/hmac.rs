@@ -1,6 +1,6 @@
 //! HMAC's padding and its two passes, around a compression function that has `N` lanes.
 
-use std::array;
+use std::{array, mem};
 
 use sha2::block_api::compress256;
 use zeroize::Zeroizing;
@@ -20,48 +20,77 @@ pub(in crate::crypto) fn keyed_states(key: &[u8; 64]) -> KeyedStates {
     states
 }
 
-/// Tags 1 to `N` messages of one length. Spare lanes repeat the last message.
+/// How many lanes these messages keep busy, on average, until the longest ends.
+pub(super) fn busy_lanes(messages: &[&[u8]]) -> usize {
+    let blocks = messages.iter().map(|message| message.len() / 64 + 2);
+    blocks.clone().sum::<usize>() / blocks.max().unwrap_or(1)
+}
+
+/// Tags 1 to `N` messages. Spare lanes repeat the last one.
 pub(super) fn tag<const N: usize>(
     mac: &Mac,
     messages: &[&[u8]],
     tags: &mut [Tag],
     compress: impl Fn(&mut [State; N], [Blocks<'_>; N]),
 ) {
-    let hash = |start: State, messages: [&[u8]; N]| {
-        let (length, mut states) = (messages[0].len(), [start; N]);
-        if length >= 64 {
-            compress(
-                &mut states,
-                array::from_fn(|lane| messages[lane].as_chunks().0),
-            );
-        }
-        let (rest, mut ends) = (length % 64, [[0; 128]; N]);
-        let padded = (rest + 9).next_multiple_of(64);
-        for (end, message) in ends.iter_mut().zip(messages) {
-            end[..rest].copy_from_slice(&message[length - rest..]);
-            end[rest] = 0x80;
-            end[padded - 8..padded].copy_from_slice(&(8 * (64 + length as u64)).to_be_bytes());
-        }
-        compress(
-            &mut states,
-            array::from_fn(|lane| ends[lane][..padded].as_chunks().0),
-        );
-        ends.fill([0; 128]);
-        zeroize::optimization_barrier(&ends);
-        let mut digests = [[0; 32]; N];
-        for (bytes, word) in digests
-            .as_flattened_mut()
-            .chunks_exact_mut(4)
-            .zip(states.as_flattened())
-        {
-            bytes.copy_from_slice(&word.to_be_bytes());
-        }
-        digests
-    };
-    let inner = hash(
-        mac.states[0],
-        array::from_fn(|lane| messages[lane.min(messages.len() - 1)]),
+    let messages = array::from_fn(|lane| messages[lane.min(messages.len() - 1)]);
+    let inner = hash(mac.states[0], messages, &compress);
+    let outer = hash(
+        mac.states[1],
+        array::from_fn(|lane| &inner[lane][..]),
+        &compress,
     );
-    let outer = hash(mac.states[1], array::from_fn(|lane| &inner[lane][..]));
     tags.copy_from_slice(&outer[..tags.len()]);
+}
+
+/// Hashes messages that follow a key block, which left the state `start`.
+fn hash<const N: usize>(
+    start: State,
+    messages: [&[u8]; N],
+    compress: impl Fn(&mut [State; N], [Blocks<'_>; N]),
+) -> [Tag; N] {
+    let mut ends = [[0; 128]; N];
+    // What each lane has left: its whole blocks, then its padded end.
+    let mut left: [[Blocks<'_>; 2]; N] = [[&[]; 2]; N];
+    for ((left, end), message) in left.iter_mut().zip(&mut ends).zip(messages) {
+        let (whole, rest) = message.as_chunks();
+        let (padded, bits) = (
+            (rest.len() + 9).next_multiple_of(64),
+            8 * (64 + message.len() as u64),
+        );
+        end[..rest.len()].copy_from_slice(rest);
+        end[rest.len()] = 0x80;
+        end[padded - 8..padded].copy_from_slice(&bits.to_be_bytes());
+        let end = end[..padded].as_chunks().0;
+        *left = if whole.is_empty() {
+            [end, &[]]
+        } else {
+            [whole, end]
+        };
+    }
+    let (mut states, mut digests) = ([start; N], [[0; 32]; N]);
+    // All lanes go as far as the shortest part. One that has ended repeats that part, in vain.
+    while let Some(shortest) = (left.iter().map(|[part, _]| *part))
+        .filter(|part| !part.is_empty())
+        .min_by_key(|part| part.len())
+    {
+        let step = |lane: usize| left[lane][0].get(..shortest.len()).unwrap_or(shortest);
+        compress(&mut states, array::from_fn(step));
+        for (([part, next], state), digest) in left.iter_mut().zip(&states).zip(&mut digests) {
+            match part.get(shortest.len()..) {
+                None => {}
+                Some([]) if next.is_empty() => {
+                    *part = &[];
+                    for (bytes, word) in digest.as_chunks_mut().0.iter_mut().zip(state) {
+                        *bytes = word.to_be_bytes();
+                    }
+                }
+                Some([]) => *part = mem::take(next),
+                Some(rest) => *part = rest,
+            }
+        }
+    }
+    ends.fill([0; 128]);
+    zeroize::optimization_barrier(&ends);
+    digests
 }

@@ -1,9 +1,8 @@
-//! The SHA-256 compression function (FIPS 180-4, section 6.2.2) over streams of equal length.
+//! SHA-256's constants, and its compression function (FIPS 180-4, 6.2.2) with the SHA extensions.
 
 use std::arch::x86_64::*;
-use std::array;
 
-use super::{from_words, load, load_wide, store, to_words};
+use super::{load, store};
 
 pub(super) type State = [u32; 8];
 pub(super) type Blocks<'a> = &'a [[u8; 64]];
@@ -33,15 +32,16 @@ const fn root_fractions<const N: usize>(degree: u32) -> [u32; N] {
 }
 
 pub(super) const INITIAL: State = root_fractions(2);
-const ROUND_CONSTANTS: [u32; 64] = root_fractions(3);
+pub(super) const ROUND_CONSTANTS: [u32; 64] = root_fractions(3);
 
 /// Turns each word of a vector from big-endian.
-const BYTE_SWAP: [u8; 16] = [3, 2, 1, 0, 7, 6, 5, 4, 11, 10, 9, 8, 15, 14, 13, 12];
+pub(super) const BYTE_SWAP: [u8; 16] = [3, 2, 1, 0, 7, 6, 5, 4, 11, 10, 9, 8, 15, 14, 13, 12];
 
 /// Written out, so that arrays indexed by the counter live in registers.
 macro_rules! unroll {
     ($counter:ident in [$($value:literal)*] $body:block) => { $({ let $counter: usize = $value; $body })* };
 }
+pub(super) use unroll;
 
 /// Four words, the first one highest.
 #[inline]
@@ -91,7 +91,7 @@ macro_rules! compress {
     }};
 }
 
-/// Two streams with the SHA extensions.
+/// Two streams of equal length.
 #[target_feature(enable = "sha,sse4.1")]
 pub(super) fn two(states: &mut [State; 2], [first, second]: [Blocks<'_>; 2]) {
     let mut packed = [pack(states[0]), pack(states[1])];
@@ -138,74 +138,4 @@ pub(super) fn chained_tags(keyed: &[State; 2], first: State, count: u32) -> Stat
         sum = [_mm_xor_si128(sum[0], tag[0]), _mm_xor_si128(sum[1], tag[1])];
     }
     unpack(sum)
-}
-
-/// Sixteen streams with AVX-512, one in each word of the vectors.
-#[target_feature(enable = "avx512f,avx512bw")]
-pub(super) fn sixteen(states: &mut [State; 16], streams: [Blocks<'_>; 16]) {
-    // Truth tables of three inputs.
-    const XOR: i32 = 0x96;
-    const CHOOSE: i32 = 0xca;
-    const MAJORITY: i32 = 0xe8;
-    macro_rules! sigma {
-        ($x:expr, $a:literal, $b:literal, $third:ident $c:literal) => {
-            _mm512_ternarylogic_epi32::<XOR>(
-                _mm512_ror_epi32::<$a>($x),
-                _mm512_ror_epi32::<$b>($x),
-                $third::<$c>($x),
-            )
-        };
-    }
-    let add = |a, b| _mm512_add_epi32(a, b);
-    let mut hash = [_mm512_setzero_si512(); 16];
-    for (row, state) in hash.iter_mut().zip(&*states) {
-        *row = from_words(array::from_fn(|word| state[word % 8]));
-    }
-    transpose(&mut hash);
-    #[allow(clippy::needless_range_loop, reason = "it indexes all sixteen streams")]
-    for at in 0..streams[0].len() {
-        let (mut w, mut v) = (
-            [_mm512_broadcast_i32x4(load(&BYTE_SWAP)); 16],
-            hash.as_chunks::<8>().0[0],
-        );
-        unroll!(lane in [0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15] {
-            w[lane] = _mm512_shuffle_epi8(load_wide(&streams[lane][at]), w[lane]);
-        });
-        transpose(&mut w);
-        for (pass, constants) in ROUND_CONSTANTS.as_chunks::<16>().0.iter().enumerate() {
-            unroll!(round in [0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15] {
-                let [a, b, c, d, e, f, g, h] = v;
-                let input = add(add(h, w[round]), _mm512_set1_epi32(constants[round] as i32));
-                let t1 = add(add(input, _mm512_ternarylogic_epi32::<CHOOSE>(e, f, g)), sigma!(e, 6, 11, _mm512_ror_epi32 25));
-                let t2 = add(sigma!(a, 2, 13, _mm512_ror_epi32 22), _mm512_ternarylogic_epi32::<MAJORITY>(a, b, c));
-                v = [add(t1, t2), a, b, c, add(d, t1), e, f, g];
-                if pass < 3 {
-                    let older = add(w[round], sigma!(w[(round + 1) % 16], 7, 18, _mm512_srli_epi32 3));
-                    w[round] = add(add(older, w[(round + 9) % 16]), sigma!(w[(round + 14) % 16], 17, 19, _mm512_srli_epi32 10));
-                }
-            });
-        }
-        unroll!(word in [0 1 2 3 4 5 6 7] {
-            hash[word] = add(hash[word], v[word]);
-        });
-    }
-    transpose(&mut hash);
-    for (state, row) in states.iter_mut().zip(hash) {
-        state.copy_from_slice(&to_words(row)[..8]);
-    }
-}
-
-/// Four perfect shuffles of a 16 × 16 matrix swap its rows and its columns.
-#[inline]
-#[target_feature(enable = "avx512f")]
-fn transpose(rows: &mut [__m512i; 16]) {
-    let low = from_words([0, 16, 1, 17, 2, 18, 3, 19, 4, 20, 5, 21, 6, 22, 7, 23]);
-    let high = _mm512_add_epi32(low, _mm512_set1_epi32(8));
-    unroll!(_shuffle in [0 1 2 3] {
-        let before = *rows;
-        unroll!(row in [0 1 2 3 4 5 6 7] {
-            rows[2 * row] = _mm512_permutex2var_epi32(before[row], low, before[row + 8]);
-            rows[2 * row + 1] = _mm512_permutex2var_epi32(before[row], high, before[row + 8]);
-        });
-    });
 }
