@@ -6,6 +6,7 @@ use hashbrown::{HashMap, HashSet, HashTable};
 
 use super::chain::{Stored, Substitutes, flawed};
 use super::node::{AttributeRecord, Fault, Node, RunSummary};
+use super::window::Window;
 use super::{Context, Directory, Handle, Stray};
 use crate::crypto::lanes::{self, LANES};
 use crate::error::{DamageKind, Error, Result, Shown};
@@ -13,7 +14,6 @@ use crate::format::attributes::{self, ATTRIBUTES, Subject};
 use crate::format::data::MAX_UNSEALED_FRAGMENT;
 use crate::format::envelope::{self, BlockType, Stamp};
 use crate::format::page::{self, Name, Page, Run};
-use crate::format::spare::Home;
 use crate::format::{BODY, Block, BlockId, tag_of};
 use crate::limits::FRAGMENT;
 use crate::metadata::{Attributes, Kind};
@@ -84,7 +84,7 @@ impl Directory {
 #[derive(Default)]
 struct Pages {
     /// Each with its number and its spare's, which is 0 if no spare equals it.
-    decrypted: Vec<([u32; 2], Box<Block>)>,
+    read: Vec<([u32; 2], Box<Block>)>,
     verified: Vec<([u32; 2], Page)>,
     /// What ended the chain after the verified pages.
     failure: Option<Error>,
@@ -104,47 +104,37 @@ fn walk(
         ..
     } = context;
     let (mut next, mut seen) = (Some(first), HashSet::new());
-    let mut decrypt = |number: u32| {
-        if !seen.insert(number) {
-            return Err(flawed(number, "closes a loop in the chain"));
-        }
-        let substitute = substitutes.get(&number).cloned();
-        let mut block = substitute.map_or_else(|| disk.read_block(number), Ok)?;
-        let spare = Stamp::of(&*block).spare;
-        let copy = disk.read_spare(spare, Home::page(keys.wallet_id, number));
-        let spare = if copy.as_ref() == Some(&block) {
-            spare
-        } else {
-            0
-        };
-        envelope::decrypt(
-            &mut block,
-            &keys.directory,
-            number,
-            BlockType::Directory,
-            keys.wallet_id,
-        )
-        .map_err(|flaw| flawed(number, flaw))?;
-        Ok((block, spare))
-    };
+    let mut window = Window::new(disk, substitutes);
     let produce = |job: &mut Pages| {
-        while let Some(number) = next.take_if(|_| job.decrypted.len() < LANES) {
-            match decrypt(number) {
+        while let Some(number) = next.take_if(|_| job.read.len() < LANES) {
+            let read = match seen.insert(number) {
+                true => window.page(keys.wallet_id, number),
+                false => Err(flawed(number, "closes a loop in the chain")),
+            };
+            match read {
                 Ok((block, spare)) => {
-                    next = Some(page::next_of(&block)).filter(|next| *next != 0);
-                    job.decrypted.push(([number, spare], block));
+                    next = Some(page::next_of_stored(&block, keys, number)).filter(|it| *it != 0);
+                    job.read.push(([number, spare], block));
                 }
                 Err(error) => job.failure = Some(error),
             }
         }
-        Ok(!job.decrypted.is_empty() || job.failure.is_some())
+        Ok(!job.read.is_empty() || job.failure.is_some())
     };
     let verify = |job: &mut Pages| {
+        for (at, ([number, _], block)) in job.read.iter_mut().enumerate() {
+            let (kind, id) = (BlockType::Directory, keys.wallet_id);
+            if let Err(flaw) = envelope::decrypt(block, &keys.directory, *number, kind, id) {
+                job.failure = Some(flawed(*number, flaw));
+                job.read.truncate(at);
+                break;
+            }
+        }
         let tags = lanes::macs(
             &keys.directory.mac,
-            job.decrypted.iter().map(|(_, block)| &block[..BODY]),
+            job.read.iter().map(|(_, block)| &block[..BODY]),
         );
-        for ((numbers, block), tag) in job.decrypted.drain(..).zip(&tags) {
+        for ((numbers, block), tag) in job.read.drain(..).zip(&tags) {
             match envelope::check(&block, tag).and_then(|()| Page::decode(block)) {
                 Ok(page) => job.verified.push((numbers, page)),
                 Err(flaw) => {

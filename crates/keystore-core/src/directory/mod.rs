@@ -9,6 +9,7 @@ mod rename;
 mod shuffled;
 mod storing;
 mod stranded;
+mod window;
 
 use std::hash::BuildHasher;
 use std::ops::Index;

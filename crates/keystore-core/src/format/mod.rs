@@ -69,25 +69,30 @@ pub(crate) fn tag_of(block: &Block) -> Tag {
 
 // Callers check offsets that come from a file before they pass them to these.
 
+#[inline]
 pub(crate) fn array_at<const N: usize>(bytes: &[u8], at: usize) -> [u8; N] {
     let mut array = [0; N];
     array.copy_from_slice(&bytes[at..at + N]);
     array
 }
 
+#[inline]
 pub(crate) fn u16_at(bytes: &[u8], at: usize) -> u16 {
     u16::from_be_bytes(array_at(bytes, at))
 }
 
+#[inline]
 pub(crate) fn u32_at(bytes: &[u8], at: usize) -> u32 {
     u32::from_be_bytes(array_at(bytes, at))
 }
 
+#[inline]
 pub(crate) fn u64_at(bytes: &[u8], at: usize) -> u64 {
     u64::from_be_bytes(array_at(bytes, at))
 }
 
 /// Writes fields one after the other, and returns where they end.
+#[inline]
 pub(crate) fn put(bytes: &mut [u8], mut at: usize, fields: &[&[u8]]) -> usize {
     for field in fields {
         bytes[at..at + field.len()].copy_from_slice(field);

@@ -35,6 +35,7 @@ pub(crate) struct Name<'a> {
 
 impl<'a> Name<'a> {
     /// The name at the start of these bytes, if they are long enough for it.
+    #[inline]
     pub fn decode(bytes: &'a [u8]) -> Option<Self> {
         let length = u16_at(bytes.get(..8)?, 6).into();
         let (name, tail) = bytes[8..].split_at_checked(length)?;
@@ -63,6 +64,7 @@ pub(crate) struct Record {
 }
 
 impl Record {
+    #[inline]
     pub fn decode(bytes: &[u8; RECORD]) -> Self {
         Self {
             block: BlockId {
@@ -106,6 +108,13 @@ pub(crate) struct Page {
 /// The page that a decrypted block links to.
 pub(crate) fn next_of(plain: &Block) -> u32 {
     u32_at(plain, HEAD)
+}
+
+/// The same from the block as it is stored. Nothing is verified.
+pub(crate) fn next_of_stored(stored: &Block, keys: &Keys, number: u32) -> u32 {
+    let mut start: [u8; 16] = array_at(stored, HEAD);
+    keys.directory.cipher.decrypt(number, &mut start);
+    u32_at(&start, 0)
 }
 
 /// The stamp that we give this stored page. In CBC the last 16 bytes depend on all before them, so

@@ -90,6 +90,12 @@ impl Home {
         spare
     }
 
+    pub fn is_spare_of(self, spare: &Block, stored: &Block) -> bool {
+        spare.starts_with(&self.label())
+            && stored.starts_with(&self.start())
+            && spare[LABEL..] == stored[LABEL..]
+    }
+
     /// The block as it was stored, if this is a spare of it. Nothing is verified.
     pub fn restore(self, mut spare: Box<Block>) -> Option<Box<Block>> {
         spare.starts_with(&self.label()).then(|| {

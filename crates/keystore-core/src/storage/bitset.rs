@@ -24,6 +24,7 @@ impl BitSet {
     }
 
     /// Whether the number is new to the set.
+    #[inline]
     pub fn insert(&mut self, number: u32) -> bool {
         let (word, bit) = position(number);
         if word >= self.words.len() {

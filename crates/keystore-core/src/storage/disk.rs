@@ -178,6 +178,17 @@ impl Disk {
         Ok(block)
     }
 
+    /// The same for neighbours, in one call.
+    pub fn read_blocks(&self, start: u32, blocks: &mut [Block]) -> Result<()> {
+        self.read(BlockId::in_wallet(start), blocks)?;
+        for (number, block) in (start..=u32::MAX).zip(blocks) {
+            if let Some(image) = self.overlay.get(&number) {
+                *block = **image;
+            }
+        }
+        Ok(())
+    }
+
     /// A refused write to a full disk leaves the files in a known state; any other failure poisons.
     pub fn write(&self, start: BlockId, bytes: &[u8]) -> Result<()> {
         self.change(start.file, bytes.len(), |storage, witness| {

@@ -100,6 +100,7 @@ impl Space {
     }
 
     /// Notes that the committed state refers to a block. False if no file has that block.
+    #[inline]
     pub fn claim(&mut self, block: BlockId) -> bool {
         let file = self
             .file_mut(block.file)
