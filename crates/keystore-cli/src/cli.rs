@@ -65,8 +65,14 @@ fn parse_with_wallet(arguments: &mut [OsString]) -> clap::error::Result<ArgMatch
         crate::config::default_wallet::note_implied();
     }
     let wallet = PathBuf::leak(wallet).as_os_str();
-    let imply = |command: clap::Command| command.mut_arg("keystore", |it| it.default_value(wallet));
-    parse(&mut Cli::command().mut_subcommand(name, imply), arguments)
+    // Unlike `mut_arg`, this keeps the order, on which a command that is built already relies.
+    let imply = |command: clap::Command| {
+        command.mut_args(|arg| match arg.get_id() == "keystore" {
+            true => arg.default_value(wallet),
+            false => arg,
+        })
+    };
+    parse(&mut akt.mut_subcommand(name, imply), arguments)
 }
 
 /// In `store` and `extract`, `--` is an option that asks for the standard streams, and other

@@ -29,8 +29,7 @@ password takes it through the same options with new- in front, such as --new-pas
 pub(crate) fn answer(akt: Command, error: &clap::Error, arguments: &[OsString]) -> Result<()> {
     let text = |word: &OsString| word.to_string_lossy().into_owned();
     let all: Vec<_> = arguments.iter().skip(1).map(text).collect();
-    let mut akt = with_optional_wallets(akt).max_term_width(WIDTH);
-    akt.build();
+    let akt = with_optional_wallets(akt.max_term_width(WIDTH));
     let (is_asked, name) = match words::from_command(&akt, &all) {
         [help, rest @ ..] if help == "help" => (true, rest.first()),
         rest => (false, rest.first()),
@@ -49,8 +48,9 @@ pub(crate) fn answer(akt: Command, error: &clap::Error, arguments: &[OsString]) 
     }
 }
 
-/// Puts brackets around each `WALLET` that the default can stand in for.
-pub(super) fn with_optional_wallets(akt: Command) -> Command {
+/// Builds the whole tree, with brackets around each `WALLET` that the default can stand in for.
+pub(super) fn with_optional_wallets(mut akt: Command) -> Command {
+    akt.build();
     akt.mut_subcommands(|command| match command.get_overridden_usage() {
         Some(usage) if can_use_default(&command) => {
             let usage = usage.to_string().replace(" WALLET", " [WALLET]");

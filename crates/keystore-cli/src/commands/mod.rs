@@ -33,7 +33,10 @@ const GROUPS: &[(&str, &str)] = &[
 ];
 
 /// The commands, in the order that `akt help` lists them.
+///
+/// Only the one that runs gets its options and its help, unless the whole tree is built.
 #[derive(clap::Subcommand)]
+#[command(defer = true)]
 pub(crate) enum Command {
     #[command(visible_alias = "show")]
     Get(entries::get::Args),

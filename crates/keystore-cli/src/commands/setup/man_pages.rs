@@ -25,8 +25,7 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(akt: clap::Command, args: Args) -> Result<()> {
-    let mut akt = with_optional_wallets(akt).disable_help_subcommand(true);
-    akt.build();
+    let akt = with_optional_wallets(akt.disable_help_subcommand(true));
     fs::create_dir_all(&args.directory)
         .and_then(|()| write_pages(&akt, &args.directory))
         .with_context(|| format!("cannot write to '{}'", escape_path(&args.directory)))
