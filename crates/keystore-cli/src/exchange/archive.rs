@@ -13,6 +13,7 @@ use zeroize::Zeroizing;
 use super::batch::{Batch, Item};
 use super::json::explain;
 use super::limits::MAX_ENTRIES;
+use crate::files::with_values;
 use crate::terminal::escape::escape;
 
 const VERSION: u32 = 1;
@@ -82,16 +83,18 @@ pub(crate) fn write(
         out,
         r#"{{"akt_export":{VERSION},"omitted_wallets":{omitted},"entries":["#
     )?;
-    for (index, entry) in entries.iter().enumerate() {
-        let mut head = serde_json::to_string(&Member::of(entry))?;
+    let values = with_values(wallet, entries.iter().copied(), |it| it.size() <= MAX_TEXT);
+    for (index, (entry, small)) in values.enumerate() {
+        let mut head = serde_json::to_string(&Member::of(&entry))?;
         head.pop();
         write!(out, "{}\n{head},", if index == 0 { "" } else { "," })?;
-        let small = (entry.size() <= MAX_TEXT)
-            .then(|| wallet.get(entry.name()))
-            .transpose()?;
+        let small = small.transpose()?;
         if let Some(text) = small.as_ref().and_then(|value| super::as_text(value)) {
             out.write_all(br#""value":"#)?;
             serde_json::to_writer(&mut *out, text)?;
+        } else if let Some(value) = small {
+            let text = Zeroizing::new(BASE64.encode(&value));
+            write!(out, r#""value_base64":"{}""#, *text)?;
         } else {
             out.write_all(br#""value_base64":""#)?;
             let mut encoder = Base64Writer {

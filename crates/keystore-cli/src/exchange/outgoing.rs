@@ -8,6 +8,7 @@ use keystore_core::{Entry, Kind, Wallet};
 use super::as_text;
 use super::batch::Bytes;
 use super::names::ATTACHMENTS;
+use crate::files::with_values;
 use crate::secrets::login::{Login, MAX_LOGIN, Secret, secret};
 use crate::secrets::otp::{self, Account, Counter};
 use crate::terminal::escape::escape;
@@ -37,16 +38,12 @@ pub(super) fn gather(
     holds_binaries: bool,
 ) -> Result<Vec<Outgoing>> {
     let (mut outgoing, mut accounts) = (Vec::new(), Vec::new());
-    for entry in entries {
-        if entry.kind() == Kind::Directory {
-            continue;
-        }
+    let values = entries.iter().filter(|it| it.kind() != Kind::Directory);
+    let is_held = |entry: &Entry| entry.size() <= MAX_LOGIN || holds_binaries;
+    for (entry, value) in with_values(wallet, values.copied(), is_held) {
         let warn = |warning| report::warning(format_args!("'{}' {warning}", escape(entry.name())));
         let is_small = entry.size() <= MAX_LOGIN;
-        let value = match is_small || holds_binaries {
-            true => wallet.get(entry.name())?,
-            false => Bytes::default(),
-        };
+        let value = value.transpose()?.unwrap_or_default();
         let text = as_text(&value).filter(|_| is_small);
         let has_text_name = as_text(entry.name()).is_some();
         if !(holds_binaries || text.is_some() && has_text_name) {

@@ -12,7 +12,7 @@ use keystore_core::{Entry, Error, Kind, Wallet};
 use rustix::io::Errno;
 
 use super::destination::{Destination, Directory, parent_and_leaf, relative_path};
-use super::{SMALL, WalletFiles, parents};
+use super::{SMALL, Value, WalletFiles, parents, with_values};
 use crate::terminal::escape::{escape, escape_path};
 use crate::terminal::progress::Progress;
 use crate::terminal::report;
@@ -60,7 +60,7 @@ pub(crate) fn extract<'a>(
     let (small, large): (Vec<_>, Vec<_>) =
         (files.iter()).partition(|job| job.entry.size() <= SMALL);
     extraction.add_in_parallel(&small, threads);
-    extraction.add_all(large.into_iter());
+    extraction.add_all(&large);
     ensure!(
         !extraction.disk_full.load(Ordering::Relaxed),
         "no space left on the device of '{}': some files were not extracted",
@@ -172,7 +172,7 @@ impl Extraction<'_> {
     fn add_in_parallel(&self, jobs: &[&Job], threads: usize) {
         let shares = Mutex::new(jobs.chunks(SHARE));
         let next_share = || shares.lock().unwrap_or_else(PoisonError::into_inner).next();
-        let work = || self.add_all(std::iter::from_fn(next_share).flatten().copied());
+        let work = || std::iter::from_fn(next_share).for_each(|share| self.add_all(share));
         thread::scope(|scope| {
             for _ in 1..threads.min(jobs.len().div_ceil(SHARE)) {
                 // The threads that do start take over the share of one that cannot.
@@ -183,9 +183,12 @@ impl Extraction<'_> {
     }
 
     /// Neighbours mostly share a directory, so the last one stays open.
-    fn add_all<'j>(&self, jobs: impl Iterator<Item = &'j Job<'j>>) {
+    fn add_all(&self, jobs: &[&Job]) {
         let mut last: Option<(&[u8], Directory)> = None;
-        for job in jobs.take_while(|_| !self.disk_full.load(Ordering::Relaxed)) {
+        let entries = jobs.iter().map(|job| *job.entry);
+        let values = with_values(self.wallet, entries, |entry| entry.size() <= SMALL);
+        let wanted = (jobs.iter()).take_while(|_| !self.disk_full.load(Ordering::Relaxed));
+        for (job, (_, value)) in wanted.zip(values) {
             let (parent, leaf) = parent_and_leaf(&job.path);
             let directory = match last.take() {
                 Some((path, directory)) if path == parent => Ok(directory),
@@ -193,7 +196,7 @@ impl Extraction<'_> {
             };
             let added = directory.and_then(|directory| {
                 let (_, directory) = last.insert((parent, directory));
-                self.add(directory, leaf, job.entry)
+                self.add(directory, leaf, job.entry, value)
             });
             if added.as_ref().is_err_and(is_disk_full) {
                 self.disk_full.store(true, Ordering::Relaxed);
@@ -203,19 +206,29 @@ impl Extraction<'_> {
         }
     }
 
-    fn add(&self, directory: &Directory, leaf: &[u8], entry: &Entry) -> Result<()> {
+    /// A large entry comes without its value.
+    fn add(
+        &self,
+        directory: &Directory,
+        leaf: &[u8],
+        entry: &Entry,
+        value: Option<Value>,
+    ) -> Result<()> {
         let (name, attributes) = (entry.name(), entry.attributes());
         log::info!("extracting '{}'", escape(name));
         if let Some(link) = attributes.filter(|recorded| recorded.is_symlink()) {
-            ensure!(entry.size() <= MAX_LINK, "the link's target is too long");
-            return directory.add_link(leaf, &self.wallet.get(name)?, link);
+            let target = value.filter(|_| entry.size() <= MAX_LINK);
+            return directory.add_link(
+                leaf,
+                &target.context("the link's target is too long")??,
+                link,
+            );
         }
         directory.add_file(leaf, attributes, |file| {
             let mut file = self.progress.writing(file);
-            if entry.size() <= SMALL {
-                file.write_all(&self.wallet.get(name)?)?;
-            } else {
-                self.wallet.read_to(name, file)?;
+            match value {
+                Some(value) => file.write_all(&value?)?,
+                None => drop(self.wallet.read_to(name, file)?),
             }
             Ok(())
         })

@@ -4,6 +4,7 @@ pub(crate) mod conflict_name;
 mod destination;
 mod extract;
 pub(crate) mod folder;
+mod many;
 pub(crate) mod private_output;
 mod remove;
 mod rename;
@@ -23,6 +24,7 @@ use keystore_core::{Entry, Kind, Transaction, Wallet};
 use crate::terminal::escape::escape;
 
 pub(crate) use extract::extract;
+pub(crate) use many::{Value, with_values};
 pub(crate) use remove::{purge, remove};
 #[cfg(feature = "ui")]
 pub(crate) use rename::refuse_clash;

@@ -6,6 +6,7 @@ use anyhow::{Result, bail, ensure};
 use keystore_core::{Entry, Kind, Wallet};
 use zeroize::Zeroizing;
 
+use crate::files::with_values;
 use crate::secrets::login::Login;
 use crate::terminal::escape::escape;
 use crate::terminal::{hints, report};
@@ -19,13 +20,10 @@ pub(crate) type Variables = BTreeMap<String, Zeroizing<Vec<u8>>>;
 /// A variable for each entry, named by what follows `prefix`.
 pub(crate) fn collect(wallet: &Wallet, entries: &[Entry<'_>], prefix: &[u8]) -> Result<Variables> {
     let (mut variables, mut sources) = (Variables::new(), BTreeMap::new());
-    for entry in entries
-        .iter()
-        .filter(|entry| entry.kind() != Kind::Directory)
-    {
-        let shown = escape(entry.name());
-        let fits = entry.kind() != Kind::Wallet && entry.size() < MAX_VALUE;
-        let value = fits.then(|| wallet.get(entry.name())).transpose()?;
+    let values = entries.iter().filter(|it| it.kind() != Kind::Directory);
+    let fits = |entry: &Entry| entry.kind() != Kind::Wallet && entry.size() < MAX_VALUE;
+    for (entry, value) in with_values(wallet, values.copied(), fits) {
+        let (shown, value) = (escape(entry.name()), value.transpose()?);
         let Some(value) = value.filter(|value| !value.contains(&0)) else {
             report::warning(format_args!(
                 "'{shown}' is left out: a variable holds only text of under 128 KiB"

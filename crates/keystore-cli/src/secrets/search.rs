@@ -6,9 +6,8 @@ use keystore_core::{Entry, Kind, Wallet};
 use zeroize::Zeroizing;
 
 use super::login::{Login, MAX_LOGIN, meaning_of};
+use crate::files::{Value, with_values};
 use crate::terminal::report;
-
-pub(crate) type Value = keystore_core::Result<Zeroizing<Vec<u8>>>;
 
 const SEARCHED: [&str; 3] = ["username", "url", "notes"];
 
@@ -28,14 +27,7 @@ pub(crate) fn with_strings(
     largest: u64,
 ) -> impl Iterator<Item = (Entry<'_>, Option<Value>)> {
     let fits = move |entry: &Entry| entry.kind() == Kind::String && entry.size() <= largest;
-    let entries = wallet.list();
-    let names: Vec<_> = entries
-        .iter()
-        .filter(|it| fits(it))
-        .map(Entry::name)
-        .collect();
-    let mut values = wallet.get_many(names);
-    (entries.into_iter()).map(move |entry| (entry, fits(&entry).then(|| values.next()).flatten()))
+    with_values(wallet, wallet.list(), fits)
 }
 
 /// Every entry, with its login if it holds one. Damage is reported.

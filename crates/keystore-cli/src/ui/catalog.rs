@@ -9,9 +9,10 @@ use keystore_core::{Entry, Kind, Wallet};
 use nucleo_matcher::pattern::{AtomKind, CaseMatching, Normalization, Pattern};
 use nucleo_matcher::{Matcher, Utf32String};
 
+use crate::files::Value;
 use crate::files::versions;
 use crate::secrets::login::Login;
-use crate::secrets::search::{self, Value};
+use crate::secrets::search;
 use crate::terminal::escape::escape;
 
 /// Larger values are described, and not read.

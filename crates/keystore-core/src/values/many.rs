@@ -1,27 +1,28 @@
 //! Reads many small values together, so that they fill the ciphers' lanes and the threads.
 
-use zeroize::Zeroizing;
-
 use super::Values;
 use super::batch::{BATCH, Batch};
 use crate::directory::Handle;
 use crate::pipeline;
 
-type Value = Zeroizing<Vec<u8>>;
-
 #[derive(Default)]
 struct Job {
     batch: Batch,
-    /// Where each of the batch's values goes, and its size.
+    /// The place of each of the batch's values among those asked for, and its size.
     values: Vec<(usize, usize)>,
     is_verified: bool,
 }
 
 impl Values {
+    /// Hands `sink` the values with their places in `handles`, in no order. The entries have no fault.
+    ///
     /// Leaves out a value that is large, not written yet, or in a batch with a damaged one. The
     /// caller reads those one by one, which also gives each its own error.
-    pub fn read_small(&self, handles: &[Option<Handle>]) -> Vec<Option<Value>> {
-        let mut found: Vec<Option<Value>> = vec![None; handles.len()];
+    pub fn read_small(
+        &self,
+        handles: &[Option<Handle>],
+        sink: &mut (dyn FnMut(usize, &[u8]) + Send),
+    ) {
         let is_small =
             |(_, handle): &(usize, Handle)| self.directory[*handle].fragments() <= BATCH as u64 / 4;
         let known = handles
@@ -64,7 +65,7 @@ impl Values {
         let consume = |job: &mut Job| {
             let mut start = 0;
             for &(at, size) in job.values.iter().filter(|_| job.is_verified) {
-                found[at] = Some(job.batch.plain[start..start + size].to_vec().into());
+                sink(at, &job.batch.plain[start..start + size]);
                 start += size;
             }
             self.report_progress(start);
@@ -72,6 +73,5 @@ impl Values {
         };
         // No stage fails.
         let _ = pipeline::run(threads, produce, verify, consume);
-        found
     }
 }

@@ -100,7 +100,11 @@ impl Wallet {
                 group.push(name);
                 handles.push(handle);
             }
-            (!group.is_empty()).then(|| group.into_iter().zip(values.read_small(&handles)))
+            let mut found = vec![None; group.len()];
+            values.read_small(&handles, &mut |at, value| {
+                found[at] = Some(value.to_vec().into())
+            });
+            (!group.is_empty()).then(|| group.into_iter().zip(found))
         };
         let groups = std::iter::from_fn(read_ahead).flatten();
         groups.map(|(name, value)| value.map_or_else(|| self.get(name), Ok))

@@ -125,13 +125,18 @@ impl Wallet {
         let unsealed_before = values.unsealed_reads.load(Ordering::Relaxed);
         let (mut damaged, mut data_blocks) = (Vec::new(), 0);
         let mut faults = self.level.findings.mended.clone();
-        for handle in directory.sorted() {
+        let handles = directory.sorted();
+        let are_sound = self.verify_small(&handles);
+        for (handle, is_sound) in handles.into_iter().zip(are_sound) {
             let node = &directory[handle];
             data_blocks += if node.kind == Kind::Wallet {
                 0
             } else {
                 node.fragments()
             };
+            if is_sound {
+                continue;
+            }
             let of_child =
                 |it| format!("the master block of child '{}' is {it}", Shown(&node.name));
             match self.verify_entry(handle) {
@@ -194,6 +199,21 @@ impl Wallet {
     pub fn verify_blocks(&self, is_chosen: impl Fn(u32, u32) -> bool + Sync) -> Result<()> {
         self.level.disk().check()?;
         (self.level.values).verify_chosen(&|block| is_chosen(block.file, block.number))
+    }
+
+    /// Which of these are small values that verify. The others need a look of their own.
+    fn verify_small(&self, handles: &[Handle]) -> Vec<bool> {
+        let is_value = |handle: &Handle| {
+            let node = &self.directory()[*handle];
+            node.kind != Kind::Wallet && node.fault.is_none()
+        };
+        let values: Vec<_> = handles
+            .iter()
+            .map(|it| Some(*it).filter(is_value))
+            .collect();
+        let mut are_sound = vec![false; handles.len()];
+        (self.level.values).read_small(&values, &mut |at, _| are_sound[at] = true);
+        are_sound
     }
 
     /// Returns the fault of a child's master block for which a spare stands in.
