@@ -7,6 +7,7 @@ use anyhow::{Context, Result, ensure};
 
 use super::lab::{Lab, PASSWORD};
 use super::race::{Side, Target, print_row, race, verdict};
+use super::tiers::Tier;
 use crate::output_of;
 
 /// `program` may carry global options.
@@ -17,19 +18,28 @@ fn store<'a>(lab: &'a Lab, program: &'a str, wallet: &'a str, what: &'a str) -> 
     .after(move || lab.create(program, wallet))
 }
 
-/// `job` makes a side from a program and its wallet.
+/// `job` makes a side from a program and its wallet. The bounds are for a wide tier, and for AVX2.
+/// age needs no holding back: its ChaCha20-Poly1305 uses AVX2 at most.
 fn race_with_age<'a>(
-    lab: &Lab,
+    lab: &'a Lab,
     work: &str,
     job: impl Fn(&'a str, &'a str) -> Side<'a>,
     age: Side<'a>,
-    bound: f64,
+    [wide, narrow]: [f64; 2],
 ) -> Result<()> {
-    let ours = ["akt", "akt -t 1", "akt -t 2"].map(|akt| job(akt, "big.akt"));
+    let tiers = lab.tiers.iter().map(|tier| tier.akt.as_str());
+    let ours = ["akt -t 1", "akt -t 2"].into_iter().chain(tiers);
+    let ours = ours.map(|akt| job(akt, "big.akt"));
     let ada = lab.has_ada().then(|| job("ada", "ada.akt").once());
-    let times = race(lab.rounds, ours.into_iter().chain([age]).chain(ada))?;
-    print_row(work, &times[0], times.get(3), Target::AtMost(bound));
-    print_row("the same", &times[0], times.get(4), Target::None);
+    let times = race(lab.rounds, [age].into_iter().chain(ours).chain(ada))?;
+    let bound = |tier: &Tier| if tier.is_wide() { wide } else { narrow };
+    lab.print_tiers(work, &times[3..], &times[0], bound);
+    print_row(
+        "the same",
+        &times[3],
+        times.get(3 + lab.tiers.len()),
+        Target::None,
+    );
     print_row(
         "the same, one thread against two",
         &times[1],
@@ -48,7 +58,7 @@ pub fn large(lab: &Lab) -> Result<()> {
     let age = Side::new("age", || lab.run("age -e -i age.key -o big.age big"))
         .after(|| lab.remove("big.age"));
     let storing = |program, wallet| store(lab, program, wallet, "big");
-    race_with_age(lab, "store 1 GiB, in tmpfs", storing, age, 1.0)?;
+    race_with_age(lab, "store 1 GiB, in tmpfs", storing, age, [0.85, 1.3])?;
 
     let extracting = |program, wallet| {
         Side::new(program, move || {
@@ -56,7 +66,13 @@ pub fn large(lab: &Lab) -> Result<()> {
         })
     };
     let age = Side::new("age", || lab.run("age -d -i age.key big.age"));
-    race_with_age(lab, "extract 1 GiB to /dev/null", extracting, age, 0.8)?;
+    race_with_age(
+        lab,
+        "extract 1 GiB to /dev/null",
+        extracting,
+        age,
+        [0.55, 0.8],
+    )?;
     lab.remove("big.akt big.age ada.akt")
 }
 
@@ -83,49 +99,43 @@ pub fn disk(lab: &Lab) -> Result<()> {
     clear()
 }
 
+/// `job` makes a side from a program and its wallet.
+fn race_with_tar<'a>(
+    lab: &'a Lab,
+    work: &str,
+    job: impl Fn(&'a str, &'a str) -> Side<'a>,
+    tar: Side<'a>,
+) -> Result<()> {
+    let ours = lab.tiers.iter().map(|tier| job(&tier.akt, "tree.akt"));
+    let ada = lab.has_ada().then(|| job("ada", "ada.akt").once());
+    let times = race(3 * lab.rounds, [tar].into_iter().chain(ours).chain(ada))?;
+    lab.print_tiers(work, &times[1..], &times[0], |_| 1.5);
+    print_row(
+        "the same",
+        &times[1],
+        times.get(1 + lab.tiers.len()),
+        Target::None,
+    );
+    Ok(())
+}
+
 pub fn tree(lab: &Lab) -> Result<()> {
     lab.need_tree()?;
     let tar = Side::new("tar", || lab.run("tar cf tree.tar tree")).after(|| lab.remove("tree.tar"));
-    let ada = lab
-        .has_ada()
-        .then(|| store(lab, "ada", "ada.akt", "tree").once());
-    let times = race(
-        3 * lab.rounds,
-        [store(lab, "akt", "tree.akt", "tree"), tar]
-            .into_iter()
-            .chain(ada),
-    )?;
-    print_row(
-        "store 10,000 files",
-        &times[0],
-        times.get(1),
-        Target::AtMost(2.0),
-    );
-    print_row("the same", &times[0], times.get(2), Target::None);
+    let storing = |program, wallet| store(lab, program, wallet, "tree");
+    race_with_tar(lab, "store 10,000 files", storing, tar)?;
 
     let unpack = |label, line: String| {
         Side::new(label, move || lab.run(&line)).after(|| lab.empty_directory("out"))
     };
-    let akt = unpack(
-        "akt",
-        format!("akt extract tree.akt {PASSWORD} -o out tree"),
-    );
-    let ada = lab
-        .has_ada()
-        .then(|| unpack("ada", format!("ada extract ada.akt {PASSWORD} -o out tree")).once());
-    let times = race(
-        3 * lab.rounds,
-        [akt, unpack("tar", "tar xf tree.tar -C out".into())]
-            .into_iter()
-            .chain(ada),
-    )?;
-    print_row(
-        "extract 10,000 files",
-        &times[0],
-        times.get(1),
-        Target::AtMost(2.0),
-    );
-    print_row("the same", &times[0], times.get(2), Target::None);
+    let extracting = |program, wallet| {
+        unpack(
+            program,
+            format!("{program} extract {wallet} {PASSWORD} -o out tree"),
+        )
+    };
+    let tar = unpack("tar", "tar xf tree.tar -C out".into());
+    race_with_tar(lab, "extract 10,000 files", extracting, tar)?;
     lab.remove("out tree.akt tree.tar ada.akt")
 }
 

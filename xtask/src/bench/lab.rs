@@ -10,6 +10,8 @@ use std::process::{Command, Stdio};
 use anyhow::{Context, Result, ensure};
 use tempfile::TempDir;
 
+use super::race::{Target, Times, print_row};
+use super::tiers::Tier;
 use crate::{cargo, output_of, workspace};
 
 pub const PASSWORD: &str = "-p benchmark";
@@ -22,10 +24,12 @@ pub struct Lab {
     ada: Option<PathBuf>,
     release: Option<PathBuf>,
     pub rounds: usize,
+    /// The processor's own comes first.
+    pub tiers: Vec<Tier>,
 }
 
 impl Lab {
-    pub fn new(rounds: usize) -> Result<Self> {
+    pub fn new(rounds: usize, tiers: Vec<Tier>) -> Result<Self> {
         output_of(cargo().args([
             "build",
             "--release",
@@ -57,6 +61,7 @@ impl Lab {
             ada: named_by("AKT_REFERENCE")?,
             release: named_by("AKT_RELEASE")?,
             rounds,
+            tiers,
         })
     }
 
@@ -73,17 +78,21 @@ impl Lab {
     }
 
     /// From words that spaces separate. The words `akt`, `akt-0.1` and `ada` stand for those programs.
+    /// A first word `NAME=VALUE` sets a variable.
     pub fn command(&self, line: &str) -> Command {
-        let mut words = line
-            .split(' ')
-            .map(|word| match (word, &self.ada, &self.release) {
+        let variable = line.split(' ').next().and_then(|word| word.split_once('='));
+        let mut words = line.split(' ').skip(variable.iter().len()).map(|word| {
+            match (word, &self.ada, &self.release) {
                 ("akt", ..) => self.akt.as_os_str(),
                 ("ada", Some(path), _) | ("akt-0.1", _, Some(path)) => path.as_os_str(),
                 _ => OsStr::new(word),
-            });
+            }
+        });
         let mut command = Command::new(words.next().unwrap_or_default());
         command
             .args(words)
+            .env_remove("AKT_KERNELS")
+            .envs(variable)
             .current_dir(self.memory.path())
             .stdin(Stdio::null());
         for variable in [
@@ -107,6 +116,29 @@ impl Lab {
             .with_context(|| format!("cannot run {line}"))?;
         ensure!(status.success(), "{line}: {status}");
         Ok(())
+    }
+
+    /// The same for a command that talks: what it says is shown only if it fails.
+    pub fn run_quietly(&self, line: &str) -> Result<()> {
+        let output = self.command(line).stdout(Stdio::null()).output();
+        let output = output.with_context(|| format!("cannot run {line}"))?;
+        let said = String::from_utf8_lossy(&output.stderr);
+        ensure!(output.status.success(), "{line}: {said}");
+        Ok(())
+    }
+
+    /// Prints a row for each tier. `ours` starts with their times.
+    pub fn print_tiers(
+        &self,
+        work: &str,
+        ours: &[Times],
+        peer: &Times,
+        bound: impl Fn(&Tier) -> f64,
+    ) {
+        let works = [work].into_iter().chain(std::iter::repeat("the same"));
+        for ((tier, time), work) in self.tiers.iter().zip(ours).zip(works) {
+            print_row(work, time, Some(peer), Target::AtMost(bound(tier)));
+        }
     }
 
     /// Makes an empty wallet with one round of key derivation.

@@ -3,15 +3,17 @@
 mod files;
 mod guard;
 mod lab;
+mod logins;
 mod mount;
 mod race;
 mod secrets;
+mod tiers;
 mod ui;
 
 use anyhow::Result;
 use clap::ValueEnum;
 
-/// Time akt beside age, tar, pass, OpenSSL and gocryptfs, and print a Markdown table
+/// Time akt beside age, tar, pass, OpenSSL, KeePassXC and gocryptfs, and print a Markdown table
 ///
 /// The Ada tool joins when AKT_REFERENCE names its binary, and akt 0.1 when AKT_RELEASE does.
 /// All groups together need 5 GiB in /dev/shm and 11 GiB on the disk that holds target/.
@@ -22,6 +24,9 @@ pub struct Args {
     /// Timed rounds of the long jobs; short jobs get several times as many
     #[arg(long, default_value_t = 5, value_parser = clap::value_parser!(u8).range(1..))]
     rounds: u8,
+    /// The tiers of kernels to run beside the processor's own [default: all that it has]
+    #[arg(long, value_delimiter = ',')]
+    tiers: Vec<String>,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -30,6 +35,7 @@ enum Group {
     Disk,
     Tree,
     Entries,
+    Logins,
     Unlocking,
     Guard,
     Memory,
@@ -38,7 +44,8 @@ enum Group {
 }
 
 pub fn run(args: Args) -> Result<()> {
-    let lab = lab::Lab::new(args.rounds.into())?;
+    let lab = lab::Lab::new(args.rounds.into(), tiers::Tier::all(&args.tiers)?)?;
+    lab.tiers[0].print_processor();
     race::print_head();
     let groups = if args.groups.is_empty() {
         Group::value_variants()
@@ -50,6 +57,7 @@ pub fn run(args: Args) -> Result<()> {
         Group::Disk => files::disk(&lab),
         Group::Tree => files::tree(&lab),
         Group::Entries => secrets::entries(&lab),
+        Group::Logins => logins::logins(&lab),
         Group::Unlocking => secrets::unlocking(&lab),
         Group::Guard => guard::guard(&lab),
         Group::Memory => files::memory(&lab),

@@ -7,6 +7,9 @@ use anyhow::{Result, ensure};
 use super::lab::{Lab, PASSWORD};
 use super::race::{Side, Target, print_row, race};
 
+/// The mask clears the SHA bit among the extended features.
+const OPENSSL_WITHOUT_SHA: &str = "OPENSSL_ia32cap=:~0x20000000 openssl";
+
 /// `pass show`, with gpg's default kind of key and its agent running.
 fn pass(lab: &Lab) -> Result<Side<'_>> {
     if !lab.path("home/site.gpg").exists() {
@@ -37,17 +40,8 @@ pub fn entries(lab: &Lab) -> Result<()> {
             .map(|index| format!("SITE_{index}=password-{index}\n"))
             .collect();
         fs::write(lab.path(&format!("{count}.env")), lines)?;
-        let import = move || {
-            let output = lab
-                .command(&format!("akt import {count}.akt {PASSWORD} {count}.env"))
-                .output()?;
-            ensure!(
-                output.status.success(),
-                "import: {}",
-                String::from_utf8_lossy(&output.stderr)
-            );
-            Ok(())
-        };
+        let import =
+            move || lab.run_quietly(&format!("akt import {count}.akt {PASSWORD} {count}.env"));
         imports.push(
             Side::new(label, import).after(move || lab.create("akt", &format!("{count}.akt"))),
         );
@@ -95,21 +89,24 @@ pub fn unlocking(lab: &Lab) -> Result<()> {
         "akt create slow.akt --force {PASSWORD} --counter-range 400000:400000"
     ))?;
     lab.run(&format!("akt set slow.akt {PASSWORD} site secret"))?;
-    let akt = Side::new("akt", || {
-        lab.run(&format!("akt get slow.akt {PASSWORD} site"))
-    });
     let options =
         "-kdfopt digest:SHA256 -kdfopt pass:benchmark -kdfopt salt:salt -kdfopt iter:800000";
-    let openssl = Side::new("OpenSSL", || {
-        lab.run(&format!("openssl kdf -keylen 32 {options} PBKDF2"))
-    });
-    let times = race(2 * lab.rounds, [akt, openssl])?;
-    print_row(
-        "unlock, 800,000 rounds in all",
-        &times[0],
-        times.get(1),
-        Target::AtMost(0.5),
-    );
+    for tier in &lab.tiers {
+        // One stream leaves the vectors idle, so without SHA-NI both run much the same instructions.
+        let (openssl, bound) = match tier.has_sha() {
+            true => ("openssl", 0.5),
+            false => (OPENSSL_WITHOUT_SHA, 1.0),
+        };
+        let ours = format!("{} get slow.akt {PASSWORD} site", tier.akt);
+        let theirs = format!("{openssl} kdf -keylen 32 {options} PBKDF2");
+        let sides = [
+            Side::new(&tier.akt, || lab.run(&ours)),
+            Side::new(openssl, || lab.run(&theirs)),
+        ];
+        let times = race(lab.rounds, sides)?;
+        let work = "unlock, 800,000 rounds in all";
+        print_row(work, &times[0], times.get(1), Target::AtMost(bound));
+    }
 
     lab.command(&format!("akt unlock slow.akt {PASSWORD}"))
         .output()?;

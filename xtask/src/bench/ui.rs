@@ -1,6 +1,6 @@
 //! How long `akt ui` takes to answer a key, from the byte that we send to the end of its frame.
 
-use std::fs::{self, File};
+use std::fs::File;
 use std::io::{Read, Write};
 use std::time::{Duration, Instant};
 
@@ -9,26 +9,17 @@ use rustix::pty::{self, OpenptFlags};
 use rustix::termios::{Winsize, tcsetwinsize};
 
 use super::lab::{Lab, PASSWORD};
+use super::logins::write_csv;
 use super::race::verdict;
 
 const LOGINS: usize = 10_000;
 const FRAME_END: &[u8] = b"\x1b[?2026l";
 const TARGET: Duration = Duration::from_millis(16);
 /// Matches in every name, in few names, only in the fields, and in nothing.
-const QUERIES: [&str; 4] = ["site", "work/site-4242", "user example", "zzzz"];
+const QUERIES: [&str; 4] = ["site", "mail/site-4242", "user example", "zzzz"];
 
 pub fn keystrokes(lab: &Lab) -> Result<()> {
-    let row = |n: usize| {
-        let folder = ["web", "work", "mail", "shops"][n % 4];
-        format!(
-            "{folder},site-{n},user{n}@example.org,password-{n},https://www.site-{n}.example/login\n"
-        )
-    };
-    let rows: String = (0..LOGINS).map(row).collect();
-    fs::write(
-        lab.path("logins.csv"),
-        format!("folder,title,username,password,url\n{rows}"),
-    )?;
+    write_csv(lab, "logins.csv", LOGINS, 0)?;
     lab.create("akt", "logins.akt")?;
     lab.run(&format!("akt import logins.akt {PASSWORD} logins.csv"))?;
 
