@@ -66,8 +66,7 @@ pub(crate) fn describes(keys: &Keys, fragment: &Fragment, block: &mut Block, pla
         return false;
     }
     let [seal, ..] = seals(keys, slice::from_ref(fragment), slice::from_ref(block));
-    check_descriptor(fragment, block, &seal).is_ok()
-        && equal(&keys.data.mac.of(plain), &block[32..SEAL_AT])
+    check_descriptor(fragment, block, &seal).is_ok() && has_digest(block, &keys.data.mac.of(plain))
 }
 
 /// Readies a block whose descriptor is decrypted for its new place, which is `fragment.block`.
@@ -160,6 +159,15 @@ pub(crate) fn seal(
     }
 }
 
+/// How much of a block a read vouches for.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Check {
+    /// The fragment. Damage to the unused bytes or the MAC of a sealed block may go unnoticed.
+    Fragment,
+    /// Every byte.
+    Block,
+}
+
 /// Verifies each fragment's block and decrypts the plaintexts side by side into `plain`, which
 /// has 16 bytes to spare. After an error, nothing in `plain` may be used.
 pub(crate) fn open(
@@ -167,6 +175,7 @@ pub(crate) fn open(
     fragments: &[Fragment],
     blocks: &mut [Block],
     mut plain: &mut [u8],
+    check: Check,
 ) -> Result<(), (BlockId, Flaw)> {
     for (fragments, blocks) in fragments.chunks(LANES).zip(blocks.chunks_mut(LANES)) {
         for (fragment, block) in fragments.iter().zip(blocks.iter_mut()) {
@@ -174,31 +183,79 @@ pub(crate) fn open(
             envelope::decrypt(block, &keys.data, number, BlockType::Data, keys.wallet_id)
                 .map_err(|flaw| (fragment.block, flaw))?;
         }
-        let (tags, seals) = (block_macs(keys, blocks), seals(keys, fragments, blocks));
-        let mut at = 0;
-        for (index, (fragment, block)) in fragments.iter().zip(blocks.iter()).enumerate() {
-            envelope::check(block, &tags[index])
-                .and_then(|()| check_descriptor(fragment, block, &seals[index]))
-                .map_err(|flaw| (fragment.block, flaw))?;
-            let padded = fragment.padded_size();
-            lanes::decrypt(
-                &fragment.key,
-                &block[BODY - padded..BODY],
-                &mut plain[at..at + padded],
-            );
-            at += fragment.size;
+        let seals = seals(keys, fragments, blocks);
+        // Every refusal comes from the full check, so an error tells nothing of a changed plaintext.
+        if check == Check::Block || !open_by_seals(keys, fragments, blocks, &seals, plain) {
+            open_by_macs(keys, fragments, blocks, &seals, plain)?;
         }
-        let digests = lanes::macs(&keys.data.mac, pieces(fragments, plain));
-        for ((fragment, block), digest) in fragments.iter().zip(blocks.iter()).zip(&digests) {
-            require(
-                equal(digest, &block[32..SEAL_AT]),
-                "does not match its digest",
-            )
-            .map_err(|flaw| (fragment.block, flaw))?;
-        }
-        plain = &mut plain[at..];
+        plain = &mut plain[total_size(fragments)..];
     }
     Ok(())
+}
+
+/// Whether the seals alone prove the whole group, which saves hashing the blocks.
+/// `docs/threat-model.md` argues why that is enough.
+fn open_by_seals(
+    keys: &Keys,
+    fragments: &[Fragment],
+    blocks: &[Block],
+    seals: &[Tag],
+    plain: &mut [u8],
+) -> bool {
+    let is_proven = |((fragment, block), seal): ((&Fragment, &Block), &Tag)| {
+        is_sealed(block) && has_seal(block, seal) && check_descriptor(fragment, block, seal).is_ok()
+    };
+    if !fragments.iter().zip(blocks).zip(seals).all(is_proven) {
+        return false;
+    }
+    // The digest leaves out the padding. Unchecked, it would let a swapped last cipher block pass
+    // whenever its first bytes decrypt to the right ones, and so reveal them.
+    let (mut at, mut is_whole) = (0, true);
+    for (fragment, block) in fragments.iter().zip(blocks) {
+        let padding = &decrypt(fragment, block, &mut plain[at..])[fragment.size..];
+        is_whole &= equal(padding, &[0; 16][..padding.len()]);
+        at += fragment.size;
+    }
+    let digests = lanes::macs(&keys.data.mac, pieces(fragments, plain));
+    (blocks.iter().zip(&digests)).fold(is_whole, |all, (block, it)| all & has_digest(block, it))
+}
+
+fn open_by_macs(
+    keys: &Keys,
+    fragments: &[Fragment],
+    blocks: &[Block],
+    seals: &[Tag],
+    plain: &mut [u8],
+) -> Result<(), (BlockId, Flaw)> {
+    let (tags, mut at) = (block_macs(keys, blocks), 0);
+    for (index, (fragment, block)) in fragments.iter().zip(blocks).enumerate() {
+        envelope::check(block, &tags[index])
+            .and_then(|()| check_descriptor(fragment, block, &seals[index]))
+            .map_err(|flaw| (fragment.block, flaw))?;
+        decrypt(fragment, block, &mut plain[at..]);
+        at += fragment.size;
+    }
+    let digests = lanes::macs(&keys.data.mac, pieces(fragments, plain));
+    for ((fragment, block), digest) in fragments.iter().zip(blocks).zip(&digests) {
+        require(has_digest(block, digest), "does not match its digest")
+            .map_err(|flaw| (fragment.block, flaw))?;
+    }
+    Ok(())
+}
+
+/// Decrypts to the start of `plain`, and returns the fragment with its padding.
+fn decrypt<'a>(fragment: &Fragment, block: &Block, plain: &'a mut [u8]) -> &'a [u8] {
+    let padded = &mut plain[..fragment.padded_size()];
+    lanes::decrypt(&fragment.key, &block[BODY - padded.len()..BODY], padded);
+    padded
+}
+
+fn has_digest(block: &Block, digest: &Tag) -> bool {
+    equal(digest, &block[32..SEAL_AT])
+}
+
+fn has_seal(block: &Block, seal: &Tag) -> bool {
+    equal(&seal[..SEAL_END - SEAL_AT], &block[SEAL_AT..SEAL_END])
 }
 
 fn check_descriptor(fragment: &Fragment, block: &Block, seal: &Tag) -> Result<(), Flaw> {
@@ -214,11 +271,87 @@ fn check_descriptor(fragment: &Fragment, block: &Block, seal: &Tag) -> Result<()
     };
     require(fragment.size <= largest, "holds an oversized fragment")?;
     if is_sealed(block) {
-        require(
-            equal(&seal[..SEAL_END - SEAL_AT], &block[SEAL_AT..SEAL_END]),
-            "fails its seal",
-        )?;
+        require(has_seal(block, seal), "fails its seal")?;
         require(recorded_offset(block) == fragment.offset, "is out of order")?;
     }
     Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::crypto::InnerSets;
+    use crate::format::BLOCK;
+
+    struct Sample {
+        keys: Keys,
+        fragment: [Fragment; 1],
+        block: Block,
+        value: Vec<u8>,
+    }
+
+    impl Sample {
+        fn new(size: usize) -> Self {
+            let (mut random, mut value, mut block) =
+                (Random::new().unwrap(), vec![0; size], [[0; BLOCK]]);
+            random.fill(&mut value);
+            let keys = Keys::new(1, &InnerSets::generate(&mut random));
+            let fragment = [Fragment {
+                block: BlockId::in_wallet(3),
+                entry: 1,
+                offset: 0,
+                size,
+                key: CipherKey::generate(&mut random),
+            }];
+            seal(&keys, &fragment, &value, &mut block, (&mut random, false));
+            Self {
+                keys,
+                fragment,
+                block: block[0],
+                value,
+            }
+        }
+
+        /// The flaw, if the block is refused. Otherwise it must have given the value.
+        fn refusal(&self, block: Block, check: Check) -> Option<Flaw> {
+            let mut plain = vec![0; self.value.len() + 16];
+            let opened = open(&self.keys, &self.fragment, &mut [block], &mut plain, check);
+            assert!(opened.is_err() || plain.starts_with(&self.value));
+            opened.err().map(|(_, flaw)| flaw)
+        }
+    }
+
+    #[test]
+    fn only_bytes_that_the_fragment_does_not_use_escape_the_shorter_check() {
+        for size in [1, 16, 33, FRAGMENT] {
+            let sample = Sample::new(size);
+            let start = BODY - sample.fragment[0].padded_size();
+            for at in 0..BLOCK {
+                let mut block = sample.block;
+                block[at] ^= 1 << (at % 8);
+                let flaw = sample.refusal(block, Check::Block);
+                let is_unused = [8..HEAD, SEAL_END..start, BODY..BLOCK]
+                    .iter()
+                    .any(|it| it.contains(&at));
+                assert!(flaw.is_some(), "byte {at}");
+                assert_eq!(
+                    sample.refusal(block, Check::Fragment),
+                    flaw.filter(|_| !is_unused),
+                    "byte {at}"
+                );
+            }
+        }
+    }
+
+    #[test]
+    fn a_last_cipher_block_that_gives_the_right_byte_is_refused() {
+        let mut sample = Sample::new(17);
+        let [Fragment { key, .. }] = &sample.fragment;
+        let padded = &mut sample.block[BODY - 32..BODY];
+        key.cipher().decrypt(0, padded);
+        padded[31] = 1;
+        key.cipher().encrypt(0, padded);
+        let flaw = sample.refusal(sample.block, Check::Fragment);
+        assert_eq!(flaw, Some("fails its integrity check"));
+    }
 }

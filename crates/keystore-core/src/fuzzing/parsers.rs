@@ -148,20 +148,18 @@ pub fn data_block(input: &[u8]) {
     if matches!(envelope::encrypted_size(&*block), 48 | 64) {
         envelope::close(&mut block, &keys.data, 3);
     }
-    if data::open(&keys, &fragment(size), &mut [*block], &mut plain).is_ok() {
-        assert_eq!(Mac::zero().of(&plain[..size])[..], digest);
-    }
     let value = &input[..input.len().min(crate::limits::FRAGMENT)];
-    assert_eq!(
-        data::open(
-            &keys,
-            &fragment(value.len()),
-            &mut [sealed(value)],
-            &mut plain
-        ),
-        Ok(())
-    );
-    assert_eq!(&plain[..value.len()], value);
+    for check in [data::Check::Fragment, data::Check::Block] {
+        if data::open(&keys, &fragment(size), &mut [*block], &mut plain, check).is_ok() {
+            assert_eq!(Mac::zero().of(&plain[..size])[..], digest);
+        }
+        let (fragment, mut block) = (fragment(value.len()), [sealed(value)]);
+        assert_eq!(
+            data::open(&keys, &fragment, &mut block, &mut plain, check),
+            Ok(())
+        );
+        assert_eq!(&plain[..value.len()], value);
+    }
 }
 
 const JOURNAL_START: u32 = 9;

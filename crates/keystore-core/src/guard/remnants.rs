@@ -43,7 +43,14 @@ fn owner(context: &Context, page: u32, record: &Record) -> Option<u32> {
         Buffer::default(),
     );
     value.grow_to(size + 16);
-    data::open(keys, &[fragment], &mut block, &mut value).ok()?;
+    data::open(
+        keys,
+        &[fragment],
+        &mut block,
+        &mut value,
+        data::Check::Block,
+    )
+    .ok()?;
     Some(entry)
 }
 

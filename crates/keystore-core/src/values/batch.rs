@@ -3,7 +3,7 @@
 use crate::crypto::{Buffer, Random};
 use crate::directory::Context;
 use crate::error::{DamageKind, Error, Result};
-use crate::format::data::{self, Fragment};
+use crate::format::data::{self, Check, Fragment};
 use crate::format::{BLOCK, Block, BlockId};
 use crate::limits::FRAGMENT;
 
@@ -67,14 +67,21 @@ impl Batch {
     }
 
     /// Reads and verifies the fragments into `plain`, and counts those that are unsealed.
-    pub fn read(&mut self, context: &Context) -> Result<u64> {
+    pub fn read(&mut self, context: &Context, check: Check) -> Result<u64> {
         self.plain.grow_to(self.plain_size() + 16);
         let blocks = as_blocks(&mut self.blocks, self.fragments.len());
         extents(&self.fragments)
             .try_for_each(|(start, range)| context.disk.read(start, &mut blocks[range]))?;
-        data::open(&context.keys, &self.fragments, blocks, &mut self.plain).map_err(
-            |(block, flaw)| Error::corrupted(DamageKind::DataBlock, format!("{block} {flaw}")),
-        )?;
+        data::open(
+            &context.keys,
+            &self.fragments,
+            blocks,
+            &mut self.plain,
+            check,
+        )
+        .map_err(|(block, flaw)| {
+            Error::corrupted(DamageKind::DataBlock, format!("{block} {flaw}"))
+        })?;
         Ok(blocks
             .iter()
             .filter(|block| !data::is_sealed(*block as &Block))

@@ -5,6 +5,7 @@ use super::batch::{BATCH, Batch};
 use crate::directory::Handle;
 use crate::error::{Error, Result};
 use crate::format::BlockId;
+use crate::format::data::Check;
 use crate::metadata::Kind;
 use crate::pipeline;
 
@@ -33,7 +34,8 @@ impl Values {
             Ok(!fragments.is_empty())
         };
         let verify = |batch: &mut Batch| {
-            (self.fill(batch)).map_err(|error| self.blame(batch, &handles).unwrap_or(error))
+            (self.fill(batch, Check::Block))
+                .map_err(|error| self.blame(batch, &handles).unwrap_or(error))
         };
         pipeline::run(self.context().threads, produce, verify, |_| Ok(()))
     }

@@ -3,6 +3,7 @@
 use super::Values;
 use super::batch::{BATCH, Batch};
 use crate::directory::Handle;
+use crate::format::data::Check;
 use crate::pipeline;
 
 #[derive(Default)]
@@ -21,6 +22,7 @@ impl Values {
     pub fn read_small(
         &self,
         handles: &[Option<Handle>],
+        check: Check,
         sink: &mut (dyn FnMut(usize, &[u8]) + Send),
     ) {
         let is_small =
@@ -59,7 +61,7 @@ impl Values {
             Ok(!values.is_empty() || wanted.peek().is_some())
         };
         let verify = |job: &mut Job| {
-            job.is_verified = self.fill(&mut job.batch).is_ok();
+            job.is_verified = self.fill(&mut job.batch, check).is_ok();
             Ok(())
         };
         let consume = |job: &mut Job| {

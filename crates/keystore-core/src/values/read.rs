@@ -1,4 +1,4 @@
-//! Reading values. No byte leaves before its block is verified.
+//! Reading values. No byte leaves before its fragment is verified.
 
 use std::ops::Range;
 use std::sync::atomic::Ordering;
@@ -7,7 +7,8 @@ use super::Values;
 use super::batch::{BATCH, BATCH_BYTES, Batch};
 use crate::directory::Handle;
 use crate::error::{Error, Result};
-use crate::format::{BlockId, data, put};
+use crate::format::data::{self, Check};
+use crate::format::{BlockId, put};
 use crate::pipeline;
 
 impl Values {
@@ -16,6 +17,7 @@ impl Values {
         &self,
         handle: Handle,
         range: Range<u64>,
+        check: Check,
         mut sink: impl FnMut(&[u8]) -> Result<()> + Send,
     ) -> Result<()> {
         let node = &self.directory[handle];
@@ -41,7 +43,7 @@ impl Values {
         };
         let batches = end.saturating_sub(range.start) / BATCH_BYTES as u64;
         let threads = (batches / 2).min(self.context().threads as u64) as usize;
-        pipeline::run(threads, produce, |batch| self.fill(batch), consume).map_err(|error| {
+        pipeline::run(threads, produce, |batch| self.fill(batch, check), consume).map_err(|error| {
             match error {
                 Error::Corrupted { cause, kind } => Error::damaged(kind, &node.name, cause),
                 other => other,
@@ -56,7 +58,7 @@ impl Values {
     }
 
     /// Gets the plaintext of a batch's fragments, from the disk or the queue.
-    pub(super) fn fill(&self, batch: &mut Batch) -> Result<()> {
+    pub(super) fn fill(&self, batch: &mut Batch, check: Check) -> Result<()> {
         let queued = |block: BlockId| self.queue.plain_of(block);
         if self.queue.is_empty()
             || batch
@@ -65,7 +67,7 @@ impl Values {
                 .all(|fragment| queued(fragment.block).is_none())
         {
             self.unsealed_reads
-                .fetch_add(batch.read(self.context())?, Ordering::Relaxed);
+                .fetch_add(batch.read(self.context(), check)?, Ordering::Relaxed);
             return Ok(());
         }
         let mut written = Batch::default();
@@ -77,7 +79,7 @@ impl Values {
                 .filter(|it| queued(it.block).is_none())
                 .cloned(),
         );
-        self.fill(&mut written)?;
+        self.fill(&mut written, check)?;
         batch.plain.grow_to(batch.plain_size());
         let (mut at, mut rest) = (0, &*written.plain);
         for fragment in &batch.fragments {
@@ -93,6 +95,7 @@ impl Values {
         self.read(
             handle,
             offset..offset.saturating_add(buffer.len() as u64),
+            Check::Fragment,
             |bytes| {
                 filled = put(buffer, filled, &[bytes]);
                 Ok(())

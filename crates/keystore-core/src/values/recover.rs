@@ -8,7 +8,7 @@ use super::batch::Batch;
 use crate::directory::Handle;
 use crate::error::Result;
 use crate::format::BLOCK;
-use crate::format::data::{self, Fragment, MAX_UNSEALED_FRAGMENT};
+use crate::format::data::{self, Check, Fragment, MAX_UNSEALED_FRAGMENT};
 use crate::limits::FRAGMENT;
 
 /// The fragments that verify, in order, with zeros for the gaps between them.
@@ -67,7 +67,7 @@ impl Values {
     pub(super) fn read_one(&self, fragment: &Fragment, batch: &mut Batch) -> Result<()> {
         batch.fragments.clear();
         batch.fragments.push(fragment.clone());
-        batch.read(self.context()).map(drop)
+        batch.read(self.context(), Check::Block).map(drop)
     }
 }
 

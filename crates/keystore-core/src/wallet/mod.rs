@@ -53,6 +53,7 @@ pub use writer::ValueWriter;
 
 use crate::directory::Directory;
 use crate::error::{Error, Result};
+use crate::format::data::Check;
 use crate::guard::Anchor;
 use crate::metadata::Kind;
 use crate::slots::{Kdf, NewSlot, SlotInfo, WalletKey, WalletKeys};
@@ -133,9 +134,11 @@ impl Wallet {
     /// the output may have some of the verified bytes that come before it.
     pub fn read_to(&self, name: impl AsRef<[u8]>, mut output: impl Write + Send) -> Result<u64> {
         let handle = self.level.values.require_value(name.as_ref())?;
-        self.level.values.read(handle, 0..u64::MAX, |bytes| {
-            output.write_all(bytes).map_err(Error::Output)
-        })?;
+        self.level
+            .values
+            .read(handle, 0..u64::MAX, Check::Fragment, |bytes| {
+                output.write_all(bytes).map_err(Error::Output)
+            })?;
         Ok(self.directory()[handle].size())
     }
 

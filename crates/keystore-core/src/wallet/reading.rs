@@ -8,6 +8,7 @@ use super::transaction::is_hidden;
 use super::{Entry, Wallet};
 use crate::crypto::Buffer;
 use crate::error::{Error, Result, Shown};
+use crate::format::data::Check;
 use crate::limits::FRAGMENT;
 
 /// The most that [`Wallet::get_many`] reads ahead: this many names, or about this many bytes.
@@ -101,7 +102,7 @@ impl Wallet {
                 handles.push(handle);
             }
             let mut found = vec![None; group.len()];
-            values.read_small(&handles, &mut |at, value| {
+            values.read_small(&handles, Check::Fragment, &mut |at, value| {
                 found[at] = Some(value.to_vec().into())
             });
             (!group.is_empty()).then(|| group.into_iter().zip(found))

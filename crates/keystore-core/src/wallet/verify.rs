@@ -5,6 +5,7 @@ use std::sync::atomic::Ordering;
 use super::Wallet;
 use crate::directory::Handle;
 use crate::error::{DamageKind, Error, Result, Shown};
+use crate::format::data::Check;
 use crate::format::state::Kept;
 use crate::metadata::Kind;
 use crate::slots::WalletKey;
@@ -212,7 +213,7 @@ impl Wallet {
             .map(|it| Some(*it).filter(is_value))
             .collect();
         let mut are_sound = vec![false; handles.len()];
-        (self.level.values).read_small(&values, &mut |at, _| are_sound[at] = true);
+        (self.level.values).read_small(&values, Check::Block, &mut |at, _| are_sound[at] = true);
         are_sound
     }
 
@@ -221,7 +222,9 @@ impl Wallet {
         let values = &self.level.values;
         values.require_whole(handle)?;
         if self.directory()[handle].kind != Kind::Wallet {
-            return values.read(handle, 0..u64::MAX, |_| Ok(())).map(|()| None);
+            return values
+                .read(handle, 0..u64::MAX, Check::Block, |_| Ok(()))
+                .map(|()| None);
         }
         let (place, outer) = self.directory().child(handle)?;
         self.child_masters(place)?.check(&WalletKey(outer))

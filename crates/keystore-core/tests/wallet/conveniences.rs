@@ -192,7 +192,7 @@ fn errors_keep_their_source_and_tell_the_kind_of_damage() {
         let mut file = sound.clone();
         blocks
             .iter()
-            .for_each(|number| file[number * 4096 + 2000..][..32].fill(1));
+            .for_each(|number| file[number * 4096 + 4032..][..32].fill(1));
         let error = Wallet::from_bytes(file, "pw")
             .and_then(|it| it.get("a"))
             .unwrap_err();

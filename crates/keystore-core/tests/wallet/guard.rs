@@ -152,11 +152,11 @@ fn each_block_in_turn_is_destroyed_flipped_and_rolled_back() {
                     found.iter().all(|(name, it)| expected[name] == *it),
                     "{place}"
                 );
-                assert_eq!(
-                    expected.len() - found.len(),
-                    usize::from(is_data),
-                    "{place}"
-                );
+                // A read passes over damage to the bytes that a fragment does not use.
+                let lost = expected.len() - found.len();
+                let is_hit = [0..8, 16..80, 4048..4064].map(|it| own[it.clone()] != other[it]);
+                assert!(lost <= usize::from(is_data), "{place}");
+                assert!(lost == 1 || !(is_data && is_hit.contains(&true)), "{place}");
                 let warns = wallets.iter().any(|it| !it.condition().faults().is_empty());
                 assert_eq!(warns, !is_data, "{place}");
                 assert!(
