@@ -7,7 +7,11 @@ permissions:
 
 jobs:
   check:
-    runs-on: ubuntu-latest
+    strategy:
+      fail-fast: false
+      matrix:
+        machine: [ubuntu-latest, ubuntu-24.04-arm]
+    runs-on: ${{ matrix.machine }}
     timeout-minutes: 40
     steps:
       - uses: actions/checkout@v4
@@ -19,3 +23,12 @@ jobs:
       # The check against an independent reader of the format needs a reference folder that is not
       # in this repository. Here it is skipped, and says so.
       - run: .ci/run
+
+  macos:
+    runs-on: macos-latest
+    timeout-minutes: 40
+    steps:
+      - uses: actions/checkout@v4
+      - run: brew install gnupg rclone
+      # Tests that need a program of Linux say that they skipped, which CI=true would not allow.
+      - run: CI=false cargo test --locked --workspace --no-fail-fast

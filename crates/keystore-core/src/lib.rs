@@ -51,6 +51,9 @@ pub use metadata::{Attributes, Kind, Metadata};
 pub use slots::{
     GpgRecord, GpgSecret, Kdf, NewSlot, Recipient, SlotInfo, SlotKind, WalletKey, WalletKeys,
 };
+// Shared with the command line. Not a stable interface.
+#[doc(hidden)]
+pub use storage::durable;
 pub use wallet::{
     Action, Backup, Condition, Damage, Entry, FileInfo, HistoryLimits, LockedWallet, NewWallet,
     OpenOptions, Rekey, Repair, Report, Salvage, SlotChanges, Step, Transaction, ValueWriter,

@@ -22,6 +22,7 @@ mod error;
 #[cfg(feature = "fuzzing")]
 #[doc(hidden)]
 pub mod fuzzing;
+mod input;
 pub mod key_file;
 #[cfg(feature = "keyring")]
 pub mod keyring;
@@ -35,6 +36,9 @@ mod source;
 mod terminal;
 
 pub use error::{Error, Result};
+// Shared with the command line. Not a stable interface.
+#[doc(hidden)]
+pub use input::has_input;
 pub use password::Password;
 pub use prompt::{Prompt, StandardInput};
 pub use socket::SocketAddress;

@@ -4,24 +4,24 @@ use std::fs::File;
 use std::io::{self, IsTerminal, Write};
 use std::os::fd::{AsFd, BorrowedFd};
 
-use rustix::event::{PollFd, PollFlags, Timespec, poll};
-use rustix::io::Errno;
 use rustix::termios::{self, LocalModes, OptionalActions, QueueSelector, Termios};
 use zeroize::Zeroizing;
 
 use crate::error::{cannot, shown};
+use crate::input::has_input;
 use crate::password::Secret;
 use crate::signals::HeldSignals;
 use crate::{Error, Result};
 
-/// Below the length at which a Linux terminal starts to drop characters without a word.
-const MAX_LINE: usize = 4000;
+/// Below the length at which a terminal starts to drop characters without a word.
+const MAX_LINE: usize = if cfg!(target_os = "linux") {
+    4000
+} else {
+    1000
+};
 
 /// Another thread may be the one that takes a signal, so the wait for a line looks up this often.
-const SIGNAL_CHECK: Timespec = Timespec {
-    tv_sec: 0,
-    tv_nsec: 200_000_000,
-};
+const SIGNAL_CHECK_MILLISECONDS: u16 = 200;
 
 /// The user's terminal, wherever the standard streams lead.
 #[derive(Debug)]
@@ -106,13 +106,8 @@ impl Terminal {
 
     fn wait_for_line(&self, signals: &HeldSignals) -> io::Result<()> {
         while signals.caught().is_none() {
-            match poll(
-                &mut [PollFd::new(&self.input, PollFlags::IN)],
-                Some(&SIGNAL_CHECK),
-            ) {
-                Ok(0) | Err(Errno::INTR) => {}
-                Ok(_) => return Ok(()),
-                Err(error) => return Err(error.into()),
+            if has_input(self.input.as_fd(), SIGNAL_CHECK_MILLISECONDS)? {
+                return Ok(());
             }
         }
         Err(io::ErrorKind::Interrupted.into())

@@ -53,7 +53,7 @@ fn change(path: &Path, edit: impl FnOnce(&mut Properties) -> Result<()>) -> Resu
     edit(&mut properties)?;
     let mut copy = tempfile::NamedTempFile::new_in(parent)?;
     copy.write_all(&properties.to_bytes())?;
-    copy.as_file().sync_all()?;
+    keystore_core::durable::sync_all(copy.as_file())?;
     copy.persist(&path)?;
-    Ok(directory.sync_all()?)
+    Ok(keystore_core::durable::sync_directory(parent)?)
 }

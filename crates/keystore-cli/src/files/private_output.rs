@@ -50,7 +50,7 @@ pub(crate) fn to_file(
     }
     let fill = |file: &File| {
         buffered(file, &write)?;
-        Ok(file.sync_all()?)
+        Ok(keystore_core::durable::sync_all(file)?)
     };
     write_private_file(target, WalletFiles::of(wallet), fill).with_context(failed)
 }

@@ -8,8 +8,6 @@ use anyhow::{Context as _, Result, ensure};
 use ratatui_core::buffer::{Buffer, Cell};
 use ratatui_core::layout::{Position, Rect};
 use ratatui_core::style::{Color, Modifier};
-use rustix::event::{PollFd, PollFlags, Timespec, poll};
-use rustix::io::Errno;
 use rustix::stdio::{stdin, stdout};
 use rustix::termios::{self, OptionalActions, Termios};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGTSTP, SIGWINCH};
@@ -25,8 +23,8 @@ const LEAVE: &str = "\x1b[?2004l\x1b[?7h\x1b[?25h\x1b[H\x1b[?1049l";
 /// A terminal that knows these shows a frame all at once.
 const FRAME: [&str; 2] = ["\x1b[?2026h\x1b[?25l", "\x1b[?2026l"];
 
-const TICK_MS: i64 = 250;
-const ESCAPE_MS: i64 = 50;
+const TICK_MS: u16 = 250;
+const ESCAPE_MS: u16 = 50;
 /// Bounds the memory that a terminal's claim about its size can cost.
 const MAX_SIDE: u16 = 1000;
 
@@ -173,15 +171,10 @@ impl<'a> Screen<'a> {
     }
 
     /// Whether anything came.
-    fn read(&mut self, milliseconds: i64, keys: &mut Vec<Key>) -> Result<bool> {
-        let timeout = Timespec {
-            tv_sec: 0,
-            tv_nsec: (milliseconds * 1_000_000) as _,
-        };
-        match poll(&mut [PollFd::new(&stdin(), PollFlags::IN)], Some(&timeout)) {
-            Ok(0) | Err(Errno::INTR) => return Ok(false),
-            ready => ready?,
-        };
+    fn read(&mut self, milliseconds: u16, keys: &mut Vec<Key>) -> Result<bool> {
+        if !keystore_password::has_input(stdin(), milliseconds)? {
+            return Ok(false);
+        }
         let mut bytes = Zeroizing::new([0; 4096]);
         let count = rustix::io::read(stdin(), &mut *bytes).context("cannot read the terminal")?;
         ensure!(count > 0, "the terminal has closed");

@@ -56,7 +56,7 @@ impl Storage for File {
     }
 
     fn sync(&self) -> io::Result<()> {
-        self.sync_data()
+        super::durable::sync_data(self)
     }
 }
 

@@ -4,6 +4,7 @@ mod bitset;
 mod bytes;
 mod commit;
 mod disk;
+pub mod durable;
 mod file;
 mod gate;
 mod headers;

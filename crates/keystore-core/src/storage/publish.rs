@@ -9,6 +9,7 @@ use std::time::Duration;
 
 use tempfile::NamedTempFile;
 
+use super::durable::{sync_all, sync_directory};
 use super::file::lock;
 use super::unnamed::Unnamed;
 use super::{Access, Files};
@@ -137,7 +138,7 @@ impl Files {
     ) -> Result<()> {
         let (target, failed) = (follow_links(&self.path), |it| creating(&self.path, it));
         for file in data.iter().map(|(file, _)| *file).chain(wallet) {
-            file.as_file().sync_all().map_err(failed)?;
+            sync_all(file.as_file()).map_err(failed)?;
         }
         let (replaces_data, mut named) = (replace && wallet.is_none(), Vec::new());
         let data_files = data.iter().try_for_each(|(file, path)| {
@@ -207,19 +208,4 @@ fn inherit_access(old: &File, new: &File) -> io::Result<()> {
         new.set_permissions(metadata.permissions())?;
     }
     Ok(())
-}
-
-fn sync_directory(dir: &Path) -> io::Result<()> {
-    match File::open(dir)?.sync_all() {
-        // Some file systems cannot sync a directory, and offer nothing in its place.
-        Err(error)
-            if matches!(
-                error.kind(),
-                io::ErrorKind::InvalidInput | io::ErrorKind::Unsupported
-            ) =>
-        {
-            Ok(())
-        }
-        result => result,
-    }
 }

@@ -57,7 +57,7 @@ impl Unnamed {
         };
         match replace {
             true => Ok(temporary.persist(path)?),
-            false => Ok(temporary.persist_noclobber(path)?),
+            false => super::durable::name_anew(temporary, path),
         }
     }
 }

@@ -2,6 +2,7 @@
 
 #![allow(unsafe_code)]
 
+use std::ffi::c_void;
 use std::io;
 use std::ops::{Deref, DerefMut};
 
@@ -15,9 +16,24 @@ struct Block([u8; SIZE]);
 
 /// Room for one protocol line, locked before anything is put in it and wiped on drop.
 ///
-/// It is never unlocked, because its page may hold others. The agent has a bounded number of
-/// them at a time, and the allocator reuses their places.
-pub(super) struct LockedBuffer(Box<Block>);
+/// On Linux it is never unlocked, because its page may hold others. The agent has a bounded number
+/// of them at a time, and the allocator reuses their places. macOS counts the locks on a page, up
+/// to a limit, so there each one is undone.
+pub(super) struct LockedBuffer {
+    block: Box<Block>,
+    is_locked: bool,
+}
+
+impl Block {
+    /// From the start of its page, which macOS asks for, to its own end.
+    fn span(&mut self) -> (*mut c_void, usize) {
+        // SAFETY: `sysconf` has no preconditions.
+        let page = unsafe { libc::sysconf(libc::_SC_PAGESIZE) }.unsigned_abs() as usize;
+        let start = self.0.as_mut_ptr();
+        let before = start.addr() % page.max(SIZE);
+        (start.wrapping_sub(before).cast(), before + SIZE)
+    }
+}
 
 impl LockedBuffer {
     pub(super) fn new() -> io::Result<Self> {
@@ -28,9 +44,11 @@ impl LockedBuffer {
     /// For a line that need not hold keys. The second part says whether it may.
     pub(super) fn locked_if_possible() -> (Self, io::Result<()>) {
         let mut block = Box::new(Block([0; SIZE]));
-        // SAFETY: the range is one live allocation, and locking it does not change it.
-        let locked = unsafe { rustix::mm::mlock(block.0.as_mut_ptr().cast(), SIZE) };
-        (Self(block), locked.map_err(Into::into))
+        let (start, length) = block.span();
+        // SAFETY: the range is within the page of a live allocation, and locking does not change it.
+        let locked = unsafe { rustix::mm::mlock(start, length) };
+        let is_locked = locked.is_ok();
+        (Self { block, is_locked }, locked.map_err(Into::into))
     }
 }
 
@@ -38,18 +56,23 @@ impl Deref for LockedBuffer {
     type Target = [u8];
 
     fn deref(&self) -> &[u8] {
-        &self.0.0
+        &self.block.0
     }
 }
 
 impl DerefMut for LockedBuffer {
     fn deref_mut(&mut self) -> &mut [u8] {
-        &mut self.0.0
+        &mut self.block.0
     }
 }
 
 impl Drop for LockedBuffer {
     fn drop(&mut self) {
-        self.0.0.zeroize();
+        self.block.0.zeroize();
+        if cfg!(target_os = "macos") && self.is_locked {
+            let (start, length) = self.block.span();
+            // SAFETY: this is the range that was locked, and it is still allocated.
+            let _ = unsafe { rustix::mm::munlock(start, length) };
+        }
     }
 }

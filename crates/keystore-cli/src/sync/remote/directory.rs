@@ -8,6 +8,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
 
 use anyhow::{Context as _, Result, anyhow, bail, ensure};
+use keystore_core::durable::{sync_all, sync_directory};
 
 use super::retry::Transient;
 use super::{Object, STALE, Store, ensure_listable, ensure_within, is_object_name};
@@ -57,7 +58,7 @@ impl Directory {
         // FAT has no permissions to set.
         let _ = file.set_permissions(Permissions::from_mode(self.mode & 0o666));
         file.write_all(bytes)?;
-        file.sync_all()?;
+        sync_all(file)?;
         // Closed first: some shares cannot rename an open file.
         temporary.into_temp_path().persist(path)?;
         sync_directory(folder)
@@ -157,14 +158,5 @@ fn sweep(folder: &Path) {
         if entry.file_name().to_string_lossy().starts_with(TEMPORARY) && age() > Some(STALE) {
             let _ = fs::remove_file(entry.path());
         }
-    }
-}
-
-fn sync_directory(path: &Path) -> io::Result<()> {
-    use ErrorKind::{InvalidInput, Unsupported};
-    match File::open(path)?.sync_all() {
-        // Some shares cannot sync a directory, and offer nothing in its place.
-        Err(error) if matches!(error.kind(), InvalidInput | Unsupported) => Ok(()),
-        other => other,
     }
 }
