@@ -46,7 +46,7 @@ pub(crate) struct Disk {
     pub(super) overlay: HashMap<u32, Box<Block>>,
     /// The same for a replacement, which concerns all files.
     pub(super) patch: Option<Arc<Patch>>,
-    /// The first block of the journal that opening found.
+    /// The first block of the commit's journal that opening found.
     pub(super) journal_at: Option<u32>,
     /// What the commit that opening finished had freed.
     pub unwiped: Vec<(u32, Range<u32>)>,

@@ -256,8 +256,10 @@ impl Disk {
             self.write_header(&header)?;
         }
         if fence_of(&header) != Some(&checksum) {
-            self.journal_at = Some(index.images_at);
-        } else if self.access.writes() {
+            // It is a free tail like any other, in which the Ada tool may have written since.
+            return Ok(true);
+        }
+        if self.access.writes() {
             self.open_named(volume, (index.uuid, &index.files), false)?;
             self.replay(&index, &checksum)?;
             self.files.truncate(1);

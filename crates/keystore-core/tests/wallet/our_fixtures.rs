@@ -62,6 +62,32 @@ fn kept_blocks_stay_kept() {
 }
 
 #[test]
+fn a_half_installed_replica_reads_whole_and_is_finished() {
+    let dir = fixtures("installing");
+    let path = dir.path().join("split.akt");
+    let reader = Wallet::open_read_only(&path, "third").unwrap();
+    assert!(reader.len() == 4 && reader.verify().unwrap().is_sound());
+    let (blocks, mut block) = (reader.blocks().unwrap(), [[0; 4096]]);
+    let mut seen = Vec::new();
+    for (file, count) in blocks.layout().unwrap() {
+        for number in 0..count {
+            blocks.read(file, number, &mut block).unwrap();
+            seen.extend(block[0]);
+        }
+    }
+    drop((reader, blocks));
+    assert_eq!(std::fs::read(&path).unwrap()[12..14], [0, 2]);
+
+    let writer = Wallet::open(&path, "third").unwrap();
+    assert_eq!(*writer.get("small").unwrap(), b"secret");
+    let files = writer
+        .paths()
+        .into_iter()
+        .flat_map(|it| std::fs::read(it).unwrap());
+    assert!(files.eq(seen));
+}
+
+#[test]
 fn attributes_read() {
     let dir = fixtures("v1");
     let wallet = Wallet::open(dir.path().join("tree.akt"), "pw").unwrap();

@@ -59,25 +59,8 @@ impl Copies<'_> {
             members.copied().filter(move |member| *member != name)
         };
 
-        let is_second = |name: &&[u8]| stem_of(name).is_some();
-        for name in families
-            .values()
-            .flatten()
-            .copied()
-            .filter(is_second)
-            .collect::<BTreeSet<_>>()
-        {
-            if steps.get(name) != Some(&Step::Add) {
-                continue;
-            }
-            let mut unchanged =
-                others(name).filter(|it| self.ours.contains(it) && steps.get(*it).is_none());
-            let is_moved = unchanged.try_fold(false, |found, member| -> Result<_> {
-                Ok(found || self.is_only_ours_at(member, name)?)
-            })?;
-            if is_moved {
-                steps.remove(name);
-            }
+        for members in families.values() {
+            self.drop_doubles(members, steps)?;
         }
 
         let (mut given, mut placed) = (HashSet::new(), HashSet::new());
@@ -102,12 +85,35 @@ impl Copies<'_> {
         Ok(())
     }
 
-    /// Whether we have at `member` what they have at `name`, and they do not have it twice.
-    fn is_only_ours_at(&self, member: &[u8], name: &[u8]) -> Result<bool> {
-        let value = Version::read(self.theirs, name)?;
-        Ok(value != State::Unreadable
-            && Version::read(self.ours, member)? == value
-            && Version::read(self.theirs, member)? != value)
+    /// Leaves out a second name that a value would get only because the copies name it differently.
+    fn drop_doubles(&self, family: &BTreeSet<&[u8]>, steps: &mut Steps) -> Result<()> {
+        if !family.iter().any(|name| steps.contains_key(*name)) {
+            return Ok(());
+        }
+        let (mut members, mut firsts) = (Vec::from_iter(family), HashMap::new());
+        members.sort_by_key(|name| (stem_of(name).is_some(), steps.contains_key(**name)));
+        for &name in members {
+            let value @ State::Value(_) = self.result_at(name, steps)? else {
+                continue;
+            };
+            let first = *firsts.entry(value).or_insert(name);
+            let has_both = |copy| -> Result<bool> {
+                Ok(Version::read(copy, first)? == value && Version::read(copy, name)? == value)
+            };
+            if first == name
+                || stem_of(name).is_none()
+                || has_both(self.ours)?
+                || has_both(self.theirs)?
+            {
+                continue;
+            }
+            if !self.ours.contains(name) {
+                steps.remove(name);
+            } else if !self.bases.is_empty() {
+                steps.insert(name.to_vec(), Step::Delete);
+            }
+        }
+        Ok(())
     }
 
     fn result_at(&self, name: &[u8], steps: &Steps) -> Result<State<Version>> {

@@ -28,19 +28,18 @@ impl<'a> Copies<'a> {
         let mut rivals = Vec::new();
         for (at, &name) in names.iter().enumerate() {
             let (ours, theirs) = (ours[at], theirs[at]);
-            let state_of = |(base, states): (&Wallet, &Vec<State<_>>)| {
-                if is_kind(base, name, Kind::Wallet) {
-                    State::Absent
-                } else {
-                    states[at]
-                }
+            let is_child = |wallet| is_kind(wallet, name, Kind::Wallet);
+            // A child that neither copy has any more says nothing of a value in its place.
+            let state_of = |(base, states): (_, &Vec<State<_>>)| {
+                let is_void = is_child(base) && !is_child(self.ours);
+                if is_void { State::Absent } else { states[at] }
             };
             let states = self.bases.iter().zip(&bases).map(state_of);
             let base = agreed(states.clone()).unwrap_or(State::Absent);
-            if ours == State::Unreadable && !is_kind(self.ours, name, Kind::Wallet) {
+            if ours == State::Unreadable && !is_child(self.ours) {
                 plan.damaged_here.push(name.to_vec());
             }
-            if states.into_iter().any(|it| it == State::Unreadable) {
+            if !is_child(self.ours) && states.into_iter().any(|it| it == State::Unreadable) {
                 plan.damaged_in_base.push(name.to_vec());
             }
             let step = match decide(&ours, &theirs, &base) {

@@ -150,16 +150,17 @@ impl<'a> Past<'a> {
         self.has_among(entries, value)
     }
 
-    /// Whether this copy has dropped the value on purpose since one of the bases.
-    fn has_dropped(&self, value: Value<'_, 'a>, bases: &[Self]) -> Result<bool> {
-        let mut was_had = false;
+    /// Whether this copy would have the value, unless it has dropped it on purpose.
+    fn was_given(&self, value: Value<'_, 'a>, bases: &[Self]) -> Result<bool> {
         for base in bases {
-            was_had = was_had
-                || base.has_as_old(value)?
-                || base.has_as_present(value)?
-                    && value.names.iter().all(|name| self.has_purged(name, base));
+            if base.has_as_old(value)?
+                || value.names.iter().all(|name| self.has_purged(name, base))
+                    && base.has_as_present(value)?
+            {
+                return Ok(true);
+            }
         }
-        Ok(was_had && !self.has_as_old(value)? && !self.has_as_present(value)?)
+        Ok(false)
     }
 
     /// Whether the entry of `base` is gone with no record, though one would have been made. A value
@@ -219,7 +220,10 @@ impl Copies<'_> {
         }
         let mut touched = HashSet::new();
         for value in forgotten {
-            if theirs.has_dropped(value, &bases)? {
+            if theirs.was_given(value, &bases)?
+                && !theirs.has_as_old(value)?
+                && !theirs.has_as_present(value)?
+            {
                 plan.forgotten.push(value.entry.name().to_vec());
                 touched.insert(value.names[1]);
             }
@@ -234,7 +238,7 @@ impl Copies<'_> {
             let given_up = given_up.filter_map(|name| self.ours.entry(name).ok());
             if ours.has_as_old(value)?
                 || ours.has_among(given_up, value)?
-                || ours.has_dropped(value, &bases)?
+                || ours.was_given(value, &bases)?
             {
                 continue;
             }

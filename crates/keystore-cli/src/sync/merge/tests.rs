@@ -1,5 +1,7 @@
 //! Merges of wallets in memory, as sync makes them.
 
+use std::collections::BTreeSet;
+
 use keystore_core::{HistoryLimits, Kdf, NewSlot, NewWallet, OpenOptions, Wallet};
 
 use super::{Copies, Plan, unsettled};
@@ -205,4 +207,100 @@ fn shared_values_are_not_read() {
         wallet.on_progress(|bytes| assert!(bytes < 10));
     }
     assert!(merge(&ours, &theirs, &[&base]).0.contains("b"));
+}
+
+/// A state that some machine had, and the indexes of all that it descends from, itself included.
+type Node = (Wallet, BTreeSet<usize>);
+
+fn merge_nodes(nodes: &[Node], ours: &Node, theirs: &Node) -> (Wallet, Plan) {
+    let common = &ours.1 & &theirs.1;
+    let is_latest = |at: &&usize| {
+        !common
+            .iter()
+            .any(|it| it != *at && nodes[*it].1.contains(at))
+    };
+    let bases = Vec::from_iter(common.iter().filter(is_latest).map(|at| &nodes[*at].0));
+    merge(&ours.0, &theirs.0, &bases)
+}
+
+fn values(listing: &str) -> Vec<&str> {
+    Vec::from_iter(
+        listing
+            .split_whitespace()
+            .filter_map(|it| Some(it.split_once('=')?.1)),
+    )
+}
+
+#[test]
+fn in_any_order_of_merges_no_value_is_lost_or_doubled() {
+    let seeds = std::env::var("AKT_MERGE_SEEDS").map_or(30u64, |it| it.parse().unwrap());
+    for seed in 1..=seeds {
+        let mut state = seed.wrapping_mul(0x9e37_79b9_7f4a_7c15);
+        let mut below = |bound: usize| {
+            state = state
+                .wrapping_mul(6_364_136_223_846_793_005)
+                .wrapping_add(1);
+            (state >> 33) as usize % bound
+        };
+        let mut nodes = vec![(
+            new_wallet(Some(HistoryLimits::DEFAULT)),
+            BTreeSet::from([0]),
+        )];
+        let (mut heads, mut written, mut given_up) = ([0; 3], Vec::new(), Vec::new());
+        for round in 0..44 {
+            // The last rounds bring everything to the first machine.
+            let machine = if round < 40 { below(3) } else { 0 };
+            let (own, mut family) = (&nodes[heads[machine]], BTreeSet::from([nodes.len()]));
+            family.extend(&own.1);
+            let wallet = if round >= 40 || below(2) == 0 {
+                let other = &nodes[if round < 40 {
+                    below(nodes.len())
+                } else {
+                    heads[round % 3]
+                }];
+                family.extend(&other.1);
+                merge_nodes(&nodes, own, other).0
+            } else {
+                let present = Vec::from_iter(
+                    own.0
+                        .list()
+                        .iter()
+                        .map(|it| it.name().escape_ascii().to_string()),
+                );
+                let removed = present.get(below(3 * present.len() + 1));
+                let name = removed.map_or(["a", "b", "c"][below(3)], String::as_str);
+                given_up.extend(own.0.get_string(name).map(|it| it.to_string()));
+                if removed.is_some() {
+                    after(&own.0, name)
+                } else {
+                    written.push(round.to_string());
+                    after(&own.0, &format!("{name}={round}"))
+                }
+            };
+            heads[machine] = nodes.len();
+            nodes.push((wallet, family));
+        }
+        let last = &nodes[heads[0]];
+        let (present, old) = (contents(&last.0), old_values(&last.0));
+        let (mut present, old) = (values(&present), values(&old));
+        for value in &written {
+            let is_old = given_up.contains(value) && old.contains(&&**value);
+            assert!(
+                is_old || present.contains(&&**value),
+                "seed {seed} lost {value}"
+            );
+        }
+        present.sort_unstable();
+        assert!(
+            present.windows(2).all(|it| it[0] != it[1]),
+            "seed {seed}: {}",
+            contents(&last.0)
+        );
+        for other in &nodes {
+            assert!(
+                !merge_nodes(&nodes, last, other).1.changes_something(),
+                "seed {seed}"
+            );
+        }
+    }
 }
