@@ -17,8 +17,9 @@ use crate::files::conflict_name::{name_beside, stem_of};
 /// No suffix cuts a name to less than this.
 const UNCUT: usize = MAX_NAME - 32;
 
-fn family_of(name: &[u8]) -> &[u8] {
-    let stem = stem_of(name).unwrap_or(name);
+pub(super) fn family_of(name: &[u8]) -> &[u8] {
+    let stems = std::iter::successors(Some(name), |name| stem_of(name));
+    let stem = stems.last().unwrap_or(name);
     stem.get(..UNCUT).unwrap_or(stem)
 }
 
@@ -70,6 +71,11 @@ impl Copies<'_> {
                 is_kept = is_kept || self.result_at(member, steps)? == theirs;
             }
             if is_kept {
+                continue;
+            }
+            if let Some(step @ Step::Delete) = steps.get_mut(name) {
+                // Our value there was a double.
+                *step = Step::Update;
                 continue;
             }
             let stem = stem_of(name).filter(|stem| self.remains(stem, steps));

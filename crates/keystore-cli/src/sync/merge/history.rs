@@ -1,7 +1,8 @@
 //! Carries the other copy's history, and its purges.
 //!
-//! Copies number their changes differently, so an old value is known by its entry and its content.
-//! What a base had and a copy no longer has anywhere, that copy has purged or pruned.
+//! Copies number their changes differently, so an old value is known by its content and the
+//! [family](super::conflicts) of its name. What a base had and a copy no longer has anywhere, that
+//! copy has purged or pruned.
 
 use std::cell::RefCell;
 use std::collections::{BTreeMap, HashMap, HashSet};
@@ -9,6 +10,7 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 use anyhow::Result;
 use keystore_core::{Action, Entry, HistoryLimits, Transaction, Wallet};
 
+use super::conflicts::family_of;
 use super::decision::State;
 use super::version::Version;
 use super::{Copies, Step, agreed};
@@ -62,6 +64,9 @@ struct Past<'a> {
     steps: Vec<HistoryStep<'a>>,
     /// The steps under each name that their entry had then or has now.
     by_name: HashMap<&'a [u8], Vec<HistoryStep<'a>>>,
+    /// The old values by family, and the present ones that do not have their family's own name.
+    old: HashMap<&'a [u8], Vec<Entry<'a>>>,
+    beside: HashMap<&'a [u8], Vec<Entry<'a>>>,
     versions: RefCell<HashMap<&'a [u8], State<Version>>>,
 }
 
@@ -73,15 +78,32 @@ struct Value<'p, 'a> {
     names: [&'a [u8]; 2],
 }
 
+fn distinct<const N: usize>(names: [&[u8]; N]) -> impl Iterator<Item = &[u8]> {
+    (0..N).filter_map(move |at| (!names[..at].contains(&names[at])).then_some(names[at]))
+}
+
 impl<'a> Past<'a> {
     fn of(wallet: &'a Wallet) -> Self {
         let (steps, mut by_name) = (wallet.history(), HashMap::<_, Vec<_>>::new());
+        let (mut old, mut beside) = (HashMap::<_, Vec<_>>::new(), HashMap::<_, Vec<_>>::new());
+        for entry in wallet
+            .entries()
+            .filter(|it| family_of(it.name()) != it.name())
+        {
+            beside
+                .entry(family_of(entry.name()))
+                .or_default()
+                .push(entry);
+        }
         for step in &steps {
+            for name in distinct([step.name(), step.present_name()].map(family_of)) {
+                old.entry(name).or_default().extend(step.old_value());
+            }
             let earlier = match step.action() {
                 Action::RenamedFrom(name) => name,
                 _ => step.name(),
             };
-            for name in HashSet::from([earlier, step.name(), step.present_name()]) {
+            for name in distinct([earlier, step.name(), step.present_name()]) {
                 by_name.entry(name).or_default().push(*step);
             }
         }
@@ -90,6 +112,8 @@ impl<'a> Past<'a> {
             is_kept: wallet.history_limits().is_some(),
             steps,
             by_name,
+            old,
+            beside,
             versions: RefCell::default(),
         }
     }
@@ -138,16 +162,25 @@ impl<'a> Past<'a> {
     }
 
     fn has_as_old(&self, value: Value<'_, 'a>) -> Result<bool> {
-        let steps = value.names.iter().flat_map(|name| self.steps_of(name));
-        self.has_among(steps.filter_map(HistoryStep::old_value), value)
+        let families = distinct(value.names.map(family_of));
+        self.has_among(
+            families
+                .filter_map(|it| self.old.get(it))
+                .flatten()
+                .copied(),
+            value,
+        )
     }
 
     fn has_as_present(&self, value: Value<'_, 'a>) -> Result<bool> {
-        let entries = value
-            .names
-            .iter()
-            .filter_map(|name| self.wallet.entry(name).ok());
-        self.has_among(entries, value)
+        let members = |family| {
+            let beside = self.beside.get(family).into_iter().flatten().copied();
+            beside.chain(self.wallet.entry(family).ok())
+        };
+        self.has_among(
+            distinct(value.names.map(family_of)).flat_map(members),
+            value,
+        )
     }
 
     /// Whether this copy would have the value, unless it has dropped it on purpose.
@@ -243,7 +276,7 @@ impl Copies<'_> {
                 continue;
             }
             let version = theirs.version(value.entry)?;
-            if version != State::Unreadable && seen.insert((value.names[1], version)) {
+            if version != State::Unreadable && seen.insert((family_of(value.names[1]), version)) {
                 plan.carried.insert(value.entry.name().to_vec());
             }
         }
