@@ -10,6 +10,7 @@ use clap::{ArgMatches, CommandFactory, FromArgMatches, Parser};
 use crate::commands::operands::Call;
 use crate::commands::{Command, help};
 use crate::config::context::GlobalArgs;
+use crate::sync::background;
 use crate::terminal::usage::{self, Misuse};
 use crate::terminal::{output, report};
 
@@ -44,11 +45,14 @@ pub(crate) fn run(mut arguments: Vec<OsString>) -> Result<()> {
     report::start_logging(cli.global.verbose);
     let name = matches.subcommand_name().unwrap_or_default();
     log::debug!("akt {}, command {name}", env!("CARGO_PKG_VERSION"));
-    cli.command.run(&cli.global, Cli::command).map_err(|error| {
-        match error.downcast_ref::<Misuse>() {
-            Some(misuse) => misuse.with_usage_of(Cli::command(), name),
-            None => error,
-        }
+    let result = cli.command.run(&cli.global, Cli::command);
+    background::after_command(
+        cli.global.config.as_deref(),
+        !["sync", "clone"].contains(&name),
+    );
+    result.map_err(|error| match error.downcast_ref::<Misuse>() {
+        Some(misuse) => misuse.with_usage_of(Cli::command(), name),
+        None => error,
     })
 }
 

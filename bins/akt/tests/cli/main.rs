@@ -28,6 +28,7 @@ mod scripts;
 mod slots;
 mod support;
 mod survival;
+mod sync;
 mod trees;
 #[cfg(feature = "ui")]
 mod ui;

@@ -8,7 +8,7 @@ const OTHER: &str = "other.akt";
 const BASE: &str = "base.akt";
 
 /// Each change is `name=value`, or a name to remove.
-fn change(sandbox: &Sandbox, wallet: &str, changes: &str) {
+pub fn change(sandbox: &Sandbox, wallet: &str, changes: &str) {
     for change in changes.split(' ') {
         match change.split_once('=') {
             Some((name, value)) => sandbox.on(wallet, "set", &[name, value]).ok(),
@@ -23,7 +23,7 @@ fn fork(sandbox: &Sandbox) {
     }
 }
 
-fn contents(sandbox: &Sandbox, wallet: &str) -> String {
+pub fn contents(sandbox: &Sandbox, wallet: &str) -> String {
     let json: serde_json::Value =
         serde_json::from_str(&sandbox.on(wallet, "export", &[]).ok()).unwrap();
     let pair = |entry: &serde_json::Value| {

@@ -9,6 +9,7 @@ mod history;
 mod keys;
 mod logins;
 pub(crate) mod operands;
+mod remotes;
 mod setup;
 mod transfer;
 mod unlocking;
@@ -76,6 +77,8 @@ pub(crate) enum Command {
     Import(transfer::import::Args),
     Export(transfer::export::Args),
     Merge(transfer::merge::Args),
+    Sync(remotes::sync::Args),
+    Clone(remotes::clone::Args),
 
     Init(wallets::init::Args),
     Create(wallets::create::Args),
@@ -142,6 +145,8 @@ impl Command {
             Self::Import(args) => transfer::import::run(&context()?, args),
             Self::Export(args) => transfer::export::run(&context()?, args),
             Self::Merge(args) => transfer::merge::run(&context()?, args),
+            Self::Sync(args) => remotes::sync::run(&context()?, args),
+            Self::Clone(args) => remotes::clone::run(&context()?, args),
             Self::ClearClipboard(args) => logins::clear_clipboard::run(args),
             Self::PasswordAdd(args) => keys::password_add::run(&context()?, args),
             Self::PasswordSet(args) => keys::password_set::run(&context()?, args),

@@ -10,6 +10,7 @@ use keystore_core::{Error, FileInfo};
 
 use crate::config::context::GlobalArgs;
 use crate::config::default_wallet;
+use crate::sync::remote::Remote;
 
 /// The operands that follow the wallet.
 #[derive(Clone, Copy, PartialEq)]
@@ -19,6 +20,8 @@ pub(super) enum Operands {
     /// Exactly one file, so that the count tells whether a wallet comes before it.
     OneFile,
     Files,
+    /// At most one, which is never a file.
+    Remote,
     /// `VAR=NAME` pairs.
     Variables,
 }
@@ -67,6 +70,7 @@ impl<'a> Call<'a> {
             "store" => Operands::Files,
             "import" if self.is_given("pass") => Operands::Words(0),
             "backup" | "import" | "merge" | "mount" | "salvage" => Operands::OneFile,
+            "sync" => Operands::Remote,
             "run" => Operands::Variables,
             "export" => Operands::Words(0),
             "edit" | "generate" | "git-credential" | "list" | "otp" | "search" | "wallet-add" => {
@@ -102,6 +106,11 @@ impl<'a> Call<'a> {
         match self.operands() {
             Operands::Words(most) => operands.len() > most || could_be_wallet(path),
             Operands::OneFile => operands.len() > 1,
+            Operands::Remote => {
+                operands.len() > 1
+                    || path.is_file()
+                    || (has_extension(path) && !Remote::is_meant_by(first))
+            }
             Operands::Variables => !first.as_bytes().contains(&b'=') || could_be_wallet(path),
             // Before other files, `x.akt` is more likely a wallet that has lost its header.
             Operands::Files if path.exists() => {

@@ -101,6 +101,12 @@ pub(crate) const SETTINGS: &[Setting] = &[
         help: "seconds without a key until akt ui locks itself; 0 for never",
     },
     Setting {
+        name: "auto-sync",
+        kind: Kind::Flag,
+        default: "no",
+        help: "sync in the background after each change",
+    },
+    Setting {
         name: "remote-timeout",
         kind: Kind::Number,
         default: "30",

@@ -1,6 +1,33 @@
-//! Keeping copies of a wallet in step.
+//! Keeping copies of a wallet in step: `merge` joins two files, and the rest syncs with a remote.
+//!
+//! From the top: `setup` makes a `Link`, on which `errand`, `restore` and `upkeep` do a command's
+//! work. `protocol` decides what to take in and send, `joint` merges, `transfer` moves blocks,
+//! `format` encodes them, and `remote` stores them.
 
+pub(crate) mod background;
+mod data_only;
+mod errand;
+mod format;
 mod git_driver;
+mod halt;
+mod joint;
+mod keychain;
+mod link;
+mod memory;
 pub(crate) mod merge;
-#[allow(dead_code)]
+#[cfg(test)]
+mod model;
+mod protocol;
 pub(crate) mod remote;
+mod restore;
+mod setup;
+mod transfer;
+mod upkeep;
+
+#[cfg(feature = "fuzzing")]
+pub use format::fuzz;
+pub(crate) use keychain::{Keychain, OtherCredentials};
+pub(crate) use link::Link;
+pub(crate) use protocol::{Choices, Outcome};
+pub(crate) use setup::keep_former_keys;
+pub(crate) use upkeep::Listed;

@@ -36,6 +36,7 @@
 //! ```
 
 mod blocks;
+mod keys;
 
 use std::fmt;
 use std::path::Path;
@@ -43,6 +44,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 pub use blocks::Blocks;
+pub use keys::SyncKey;
 
 use crate::error::{Error, Result};
 use crate::format::BlockId;

@@ -1,7 +1,7 @@
 //! Gathering, before any lock is taken, all that it takes to give a wallet new keys.
 
 use anyhow::{Result, bail, ensure};
-use keystore_core::{Kdf, NewSlot, Rekey, SlotInfo, WalletKey};
+use keystore_core::{Kdf, NewSlot, Rekey, SlotInfo, WalletKey, WalletKeys};
 use keystore_password::Password;
 
 use super::{OuterKeyArg, Recipients, Renewal, require_unchanged};
@@ -213,7 +213,7 @@ impl Plan {
         &self,
         opener: &Opener<'_>,
         outer_key: Option<WalletKey>,
-    ) -> Result<()> {
+    ) -> Result<WalletKeys> {
         self.recipients.confirm(report::note)?;
         let mut wallet = self.session.write()?;
         require_unchanged(&wallet, &self.found)?;
@@ -225,8 +225,9 @@ impl Plan {
             Some(key) => rekey.wallet_key(key),
             None => rekey,
         })?;
+        let keys = wallet.keys().clone();
         opener.finish_key_change(&self.session, wallet);
-        Ok(())
+        Ok(keys)
     }
 
     fn instructions(&self) -> Rekey<'_> {

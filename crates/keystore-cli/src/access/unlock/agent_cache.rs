@@ -8,7 +8,7 @@ use keystore_core::{FileInfo, Wallet, WalletKeys};
 use keystore_password::agent::{CacheId, Client, Lifetime};
 
 use super::session::Place;
-use super::{Opener, Session};
+use super::{Opened, Opener, Session};
 use crate::config::Config;
 use crate::terminal::report;
 
@@ -146,6 +146,9 @@ impl Opener<'_> {
 
     /// Has the agent wipe the keys that a change to `wallet` has made useless.
     pub(crate) fn finish_key_change(&self, session: &Session, wallet: Wallet) {
+        if !session.is_child() {
+            Opened::note_keys(session.path(), wallet.keys());
+        }
         let place = Place {
             locked: wallet.locked(),
             ..session.place.clone()
@@ -155,6 +158,12 @@ impl Opener<'_> {
             let _ = fetch(&place);
         }
     }
+}
+
+/// The keys that the agent has for this name, whether or not they fit.
+pub(super) fn peek(place: &Place) -> Option<WalletKeys> {
+    let bytes = Client::connect().ok()??.get(&id_of(place).ok()?).ok()??;
+    WalletKeys::from_bytes(&bytes).ok()
 }
 
 fn fetch(place: &Place) -> Result<Option<WalletKeys>> {

@@ -71,7 +71,7 @@ fn make_private(directory: &Path) -> Result<()> {
     Ok(())
 }
 
-pub(super) fn read_wallet_key(path: &Path) -> Result<WalletKey> {
+pub(crate) fn read_wallet_key(path: &Path) -> Result<WalletKey> {
     Ok(WalletKey::from_bytes(&key_file::read(path)?)?)
 }
 

@@ -15,7 +15,9 @@ mod hurried;
 mod kdf;
 mod key_files;
 mod notices;
+mod opened;
 mod opener;
+mod replicas;
 mod session;
 mod slot_row;
 mod sources;
@@ -27,8 +29,12 @@ pub(crate) use creating::{CreateArgs, Layout, Protection};
 pub(crate) use forgetting::forget;
 pub(crate) use gpg::LocateArg;
 pub(crate) use kdf::KdfArgs;
-pub(crate) use key_files::{generate_named_key, read_or_generate_wallet_key, remove_named_key};
+pub(crate) use key_files::{
+    generate_named_key, read_or_generate_wallet_key, read_wallet_key, remove_named_key,
+};
+pub(crate) use opened::Opened;
 pub(crate) use opener::Opener;
+pub(crate) use replicas::Effort;
 pub(crate) use session::Session;
 pub(crate) use slot_row::{SlotRow, is_password_slot};
 pub(crate) use sources::{NewPasswordArgs, OtherPasswordArgs};

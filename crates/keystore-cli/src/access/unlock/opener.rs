@@ -12,7 +12,7 @@ use zeroize::Zeroizing;
 use super::agent_cache::Cache;
 use super::key_files::{named_key_path, read_wallet_key};
 use super::session::Place;
-use super::{Session, SlotRow, WalletArgs, gpg, is_password_slot, waiting};
+use super::{Opened, Session, SlotRow, WalletArgs, gpg, is_password_slot, waiting};
 use crate::access::keyring;
 use crate::config::context::Context;
 use crate::terminal::report;
@@ -85,6 +85,7 @@ impl<'a> Opener<'a> {
     /// Unlocks the wallet, or the child that `--child` names, asking if need be.
     pub(crate) fn open(&self, path: &Path) -> Result<Session> {
         let root = self.unlock(&self.find(path)?)?;
+        Opened::note(self, &root);
         self.descend(root)
     }
 
@@ -216,7 +217,7 @@ impl<'a> Opener<'a> {
         Ok(session)
     }
 
-    fn unlock_as_told(&self, place: &Place) -> Result<Session> {
+    pub(super) fn unlock_as_told(&self, place: &Place) -> Result<Session> {
         self.require_password_slot(place)?;
         if self.args.passkeyring {
             let password = keyring::password(&place.path)?;
@@ -243,7 +244,7 @@ impl<'a> Opener<'a> {
         }
     }
 
-    fn unlock_unaided(&self, place: &Place) -> Result<Session> {
+    pub(super) fn unlock_unaided(&self, place: &Place) -> Result<Session> {
         match self.unlock_with_gpg(place) {
             Some(Ok(session)) => return Ok(session),
             Some(Err(error)) if self.require_password_slot(place).is_ok() => {
@@ -264,7 +265,7 @@ impl<'a> Opener<'a> {
     }
 
     /// `None` if the wallet has no GPG record.
-    fn unlock_with_gpg(&self, place: &Place) -> Option<keystore_gpg::Result<Session>> {
+    pub(super) fn unlock_with_gpg(&self, place: &Place) -> Option<keystore_gpg::Result<Session>> {
         if place.locked.info().gpg_records().is_empty() {
             return None;
         }

@@ -8,7 +8,7 @@ use keystore_gpg::KeyId;
 use keystore_password::Password;
 use zeroize::Zeroizing;
 
-use super::{Opener, SlotRow, WalletArgs, notices, waiting};
+use super::{Opened, Opener, SlotRow, WalletArgs, notices, waiting};
 use crate::config::context::Context;
 use crate::terminal::escape::{escape, escape_path};
 
@@ -61,6 +61,7 @@ impl Session {
 
     /// The wallet, under a lock of its own, until the result is dropped.
     pub(crate) fn write(&self) -> Result<Wallet> {
+        Opened::note_writing(self.path());
         self.lock(false)
     }
 

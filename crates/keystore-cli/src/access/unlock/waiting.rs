@@ -13,7 +13,7 @@ use crate::terminal::report;
 const FIRST_TRY: Duration = Duration::from_millis(200);
 /// Commands that merely overlap are done within one of these, and say nothing.
 const LATER_TRY: Duration = Duration::from_millis(800);
-const PATIENCE: Duration = Duration::from_secs(60);
+pub(super) const PATIENCE: Duration = Duration::from_secs(60);
 
 /// Calls `attempt`, with the time that it may wait for the file lock, until it gets the lock.
 pub(super) fn for_lock<T>(

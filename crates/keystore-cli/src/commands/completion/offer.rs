@@ -146,7 +146,7 @@ fn operand(akt: &Command, before: &[String], last: &str, after_dashes: bool) -> 
         ("set", _) => 1,
         ("create" | "init" | "git-credential" | "wallet-add", _) | (_, Operands::Variables) => 0,
         (_, Operands::Words(most)) => most,
-        (_, Operands::OneFile | Operands::Files) => return None,
+        (_, Operands::OneFile | Operands::Files | Operands::Remote) => return None,
     };
     let mut names = Vec::new();
     if operands.len() < most {

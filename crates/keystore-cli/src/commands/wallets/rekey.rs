@@ -10,6 +10,8 @@ use crate::access::unlock::{
     KdfArgs, Opener, OtherPasswordArgs, WalletArgs, read_or_generate_wallet_key,
 };
 use crate::config::context::Context;
+use crate::sync;
+use crate::terminal::report;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -68,10 +70,17 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
         args.kdf.chosen()?,
         args.force,
     );
-    let plan = planner.plan(opener.open(path)?)?;
+    let session = opener.open(path)?;
+    let plan = planner.plan(session.clone())?;
     let outer_key = match &args.new_wallet_key_file {
         Some(file) => Some(read_or_generate_wallet_key(file)?),
         None => plan.outer_key(&opener, args.outer_key)?,
     };
-    plan.carry_out(&opener, outer_key)
+    let keys = plan.carry_out(&opener, outer_key)?;
+    if let Err(error) = sync::keep_former_keys(&session, &keys) {
+        report::warning(format_args!(
+            "the next sync may ask for the old credential: {error:#}"
+        ));
+    }
+    Ok(())
 }

@@ -6,10 +6,12 @@ use std::path::PathBuf;
 use anyhow::{Result, anyhow};
 use serde::Serialize;
 
-use crate::access::unlock::{Opener, WalletArgs};
+use crate::access::unlock::{Effort, Opener, WalletArgs};
 use crate::config::context::Context;
 use crate::repair::findings::Findings;
 use crate::repair::mending::{Consent, Mended};
+use crate::sync::remote::Remote;
+use crate::sync::{Keychain, Link, OtherCredentials};
 use crate::terminal::{json, output, report};
 
 const EXAMPLES: &str = "\
@@ -37,7 +39,7 @@ pub(crate) struct Args {
     #[arg(long)]
     repair: bool,
 
-    /// Take damaged values from this copy of the wallet, where they are provably the same
+    /// Take damaged values from this copy or remote, where they are provably the same
     #[arg(long, value_name = "COPY", requires = "repair", value_hint = clap::ValueHint::FilePath)]
     from: Option<PathBuf>,
 
@@ -65,10 +67,14 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
     let path = args.wallet.only_wallet(&args.operands)?;
     let opener = Opener::new(context, &args.wallet)?.tolerant();
     let session = opener.open(path)?;
-    let copy = args
-        .from
-        .map(|copy| opener.open_copy(&session, &copy))
-        .transpose()?;
+    let open_copy = |copy: PathBuf| match Remote::is_meant_by(copy.as_os_str()) {
+        true => {
+            let keys = Keychain::new(&opener, path, OtherCredentials::default(), Effort::Asking);
+            Link::of_wallet(keys, &session, Some(copy.as_os_str()), false)?.copy_of(&session, &copy)
+        }
+        false => opener.open_copy(&session, &copy),
+    };
+    let copy = args.from.map(open_copy).transpose()?;
     let consent = Consent {
         accept: args.accept,
         force: args.force,

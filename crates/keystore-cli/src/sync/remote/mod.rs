@@ -105,6 +105,14 @@ impl Remote {
         })
     }
 
+    /// Where an operand may be a file or a remote.
+    pub(crate) fn is_meant_by(text: &OsStr) -> bool {
+        match std::fs::metadata(text) {
+            Ok(found) => found.is_dir(),
+            Err(_) => is_url(text.as_bytes()) || text.as_bytes().starts_with(b"rclone:"),
+        }
+    }
+
     /// Keeps the variable of `--passenv` from the programs that the store starts. A command gives
     /// it `args.launcher()`.
     pub(crate) fn launched_by(self, launcher: Launcher) -> Self {

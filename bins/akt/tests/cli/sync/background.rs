@@ -1,0 +1,37 @@
+//! The setting `auto-sync`.
+
+use super::{A, B, two_machines};
+use crate::merge::{change, contents};
+use crate::support::{PASSWORD, wait_until};
+
+#[test]
+fn each_change_is_sent_and_a_failure_is_reported_once() {
+    let sandbox = two_machines();
+    sandbox.akt(&["config", "auto-sync", "yes"]).ok();
+    change(&sandbox, A, "a=1 a=2 secret-name=3");
+    let arrives = |expected: &str| {
+        wait_until("the changes", || {
+            sandbox.sync(&[B]);
+            contents(&sandbox, B) == expected
+        });
+        // It waits for the one in the background.
+        sandbox.sync(&[A]);
+    };
+    arrives("a=2 b=0 secret-name=3");
+    let snapshots = sandbox.objects("snapshots").len();
+    sandbox.on(A, "rekey", &[]).ok();
+    wait_until("the new keys", || {
+        sandbox.objects("snapshots").len() > snapshots
+    });
+    arrives("a=2 b=0 secret-name=3");
+
+    sandbox.sh("mv remote unplugged").ok();
+    change(&sandbox, A, "b=1");
+    let get = || sandbox.akt(&["get", A, "b", "-p", PASSWORD]).outcome();
+    wait_until("the report", || {
+        let outcome = get();
+        assert!(outcome.status.success() && outcome.text() == "1\n");
+        outcome.stderr.contains("in the background failed")
+    });
+    assert_eq!(get().stderr, "");
+}

@@ -1,0 +1,225 @@
+//! Passwords, slots and new keys, from machine to machine.
+
+use std::fs;
+
+use super::{A, B, REMOTE, two_machines};
+use crate::merge::{change, contents};
+use crate::support::{PASSWORD, Sandbox};
+
+fn new_slot(sandbox: &Sandbox, command: &str, wallet: &str, password: &str) {
+    sandbox
+        .on(wallet, command, &["--new-password", password, "-c", "1:1"])
+        .ok();
+}
+
+fn opens(sandbox: &Sandbox, wallet: &str, password: &str) -> bool {
+    sandbox
+        .akt(&["list", wallet, "-p", password])
+        .outcome()
+        .status
+        .success()
+}
+
+fn key_of(snapshot: &std::path::Path) -> Vec<u8> {
+    fs::read(snapshot).unwrap()[32..48].to_vec()
+}
+
+#[test]
+fn slots_of_two_machines_are_merged_and_a_removed_one_stays_away() {
+    let sandbox = two_machines();
+    new_slot(&sandbox, "password-add", A, "leaver");
+    sandbox.sync(&[A, B]);
+    let backup = sandbox.read(B);
+    sandbox
+        .akt(&[
+            "password-remove",
+            A,
+            "-p",
+            "leaver",
+            "--slot",
+            "2",
+            "--force",
+        ])
+        .ok();
+    new_slot(&sandbox, "password-add", A, "from a");
+    new_slot(&sandbox, "password-add", B, "from b");
+    sandbox.sync(&[A, B, A]);
+    sandbox.write(B, backup);
+    change(&sandbox, B, "late=1");
+    sandbox.sync(&[B, A]);
+    for wallet in [A, B] {
+        let opening = ["leaver", "from a", "from b"].map(|it| opens(&sandbox, wallet, it));
+        assert_eq!(opening, [false, true, true]);
+    }
+}
+
+#[test]
+fn a_changed_password_arrives_and_old_snapshots_keep_the_old_one_until_pruned() {
+    let sandbox = two_machines();
+    let first = sandbox.snapshots(A).remove(0);
+    new_slot(&sandbox, "password-set", A, "new");
+    let said = sandbox.akt(&["sync", A, "-p", "new"]).on_terminal().ok();
+    assert!(said.contains("earlier snapshots still open"), "{said}");
+    assert!(sandbox.sync(&[B]).contains("changed or removed the slot"));
+    assert!(opens(&sandbox, B, "new") && !opens(&sandbox, B, PASSWORD));
+    sandbox
+        .clone_to("old.akt")
+        .args(["--snapshot", &first])
+        .ok();
+
+    let prune = |keep| {
+        sandbox
+            .akt(&["sync", A, "-p", "new", "--prune", "--keep", keep])
+            .outcome()
+    };
+    assert!(
+        prune("2")
+            .stderr
+            .contains("1 of the snapshots that are kept")
+    );
+    assert_eq!(prune("1").stderr, "");
+    sandbox
+        .clone_to("gone.akt")
+        .args(["--snapshot", &first])
+        .fails("no snapshot");
+}
+
+#[test]
+fn after_a_rekey_nothing_is_stored_under_the_old_keys() {
+    for [first, second] in [[A, B], [B, A]] {
+        let sandbox = two_machines();
+        let old_key = key_of(&sandbox.objects("snapshots")[0]);
+        sandbox.on(A, "rekey", &[]).ok();
+        change(&sandbox, A, "a=1");
+        change(&sandbox, B, "b");
+        assert_eq!(sandbox.sync(&[first, second, first]), "");
+        change(&sandbox, B, "c=2");
+        sandbox.sync(&[B, A]);
+        assert_eq!(contents(&sandbox, A), "a=1 c=2");
+        let is_old = |path: &std::path::PathBuf| key_of(path) == old_key;
+        let old = Vec::from_iter(sandbox.objects("snapshots").iter().map(is_old));
+        assert_eq!(old, [true, first == B, false, false]);
+    }
+}
+
+#[test]
+fn a_new_password_with_new_keys_is_asked_for() {
+    let sandbox = two_machines();
+    change(&sandbox, B, "b=1");
+    sandbox.sync(&[B]);
+    change(&sandbox, B, "c=2");
+    new_slot(&sandbox, "password-set", A, "new");
+    sandbox.akt(&["rekey", A, "-p", "new"]).ok();
+    // It reads the other's changes with the keys that it had before.
+    sandbox.akt(&["sync", A, "-p", "new"]).ok();
+    let (before, snapshots) = (sandbox.read(B), sandbox.objects("snapshots"));
+    sandbox.on(B, "sync", &[]).fails("--other-passfile");
+    assert!(sandbox.read(B) == before && sandbox.objects("snapshots") == snapshots);
+    let mut terminal = sandbox.on(B, "sync", &[]).on_terminal();
+    terminal
+        .answer_hidden("Enter password for 'snapshot", "new")
+        .ok();
+    assert_eq!(
+        sandbox.akt(&["get", B, "-p", "new", "b", "c"]).ok(),
+        "1\n2\n"
+    );
+}
+
+#[test]
+fn who_was_shut_out_by_a_rekey_cannot_write_to_the_wallet() {
+    let sandbox = two_machines();
+    sandbox.sh("cp -R remote theirs").ok();
+    sandbox.on(A, "rekey", &[]).ok();
+    sandbox.sync(&[A]);
+    let smuggle = || {
+        sandbox.on(B, "sync", &["theirs"]).ok();
+        sandbox.sh("cp -R theirs/. remote").ok();
+    };
+    change(&sandbox, B, "a=forged");
+    smuggle();
+    let said = sandbox.sync(&[A]);
+    assert!(said.contains("under keys from before a rekey"), "{said}");
+    sandbox.on(B, "rekey", &[]).ok();
+    smuggle();
+    let said = sandbox.on(A, "sync", &[]).fails("nothing proves").stderr;
+    assert_eq!(contents(&sandbox, A), "a=0 b=0");
+
+    let id = said
+        .split("--accept ")
+        .nth(1)
+        .unwrap()
+        .split('\'')
+        .next()
+        .unwrap();
+    sandbox.on(A, "sync", &["--accept", id]).ok();
+    sandbox.on(B, "sync", &[REMOTE]).ok();
+    assert_eq!(sandbox.sync(&[A, B]), "");
+    assert_eq!(contents(&sandbox, A), "a=forged b=0");
+}
+
+#[test]
+fn two_machines_cannot_remove_all_slots_between_them() {
+    let sandbox = two_machines();
+    new_slot(&sandbox, "password-add", A, "second");
+    sandbox.sync(&[A, B]);
+    sandbox
+        .akt(&[
+            "password-remove",
+            A,
+            "-p",
+            "second",
+            "--slot",
+            "1",
+            "--force",
+        ])
+        .ok();
+    sandbox
+        .on(B, "password-remove", &["--slot", "2", "--force"])
+        .ok();
+    sandbox.akt(&["sync", A, "-p", "second"]).ok();
+    sandbox.on(B, "sync", &[]).fails("removed every slot");
+    new_slot(&sandbox, "password-add", B, "third");
+    sandbox.sync(&[B]);
+    let opening = [PASSWORD, "second", "third"].map(|it| opens(&sandbox, B, it));
+    assert_eq!(opening, [false, false, true]);
+}
+
+#[test]
+fn an_old_copy_does_not_bring_back_a_password() {
+    let sandbox = Sandbox::with_values(&[("a", "0")]);
+    fs::copy(sandbox.path(A), sandbox.path(B)).unwrap();
+    new_slot(&sandbox, "password-set", A, "new");
+    sandbox.akt(&["sync", A, REMOTE, "-p", "new"]).ok();
+    sandbox
+        .on(B, "sync", &[REMOTE])
+        .fails("no credential at hand");
+    sandbox
+        .on(B, "sync", &[REMOTE, "--other-password", "new"])
+        .ok();
+    assert!(opens(&sandbox, B, "new") && !opens(&sandbox, B, PASSWORD));
+}
+
+#[test]
+fn a_new_wallet_key_arrives() {
+    let sandbox = two_machines();
+    sandbox
+        .on(A, "rekey", &["--new-wallet-key-file", "key"])
+        .ok();
+    sandbox.on(A, "sync", &["--wallet-key-file", "key"]).ok();
+    change(&sandbox, B, "b=1");
+    sandbox.on(B, "sync", &[]).fails("no credential at hand");
+    sandbox
+        .on(B, "sync", &["--other-wallet-key-file", "key"])
+        .ok();
+    sandbox.clone_to("c.akt").fails("");
+    sandbox
+        .clone_to("c.akt")
+        .args(["--wallet-key-file", "key"])
+        .ok();
+    assert_eq!(
+        sandbox
+            .on("c.akt", "get", &["b", "--wallet-key-file", "key"])
+            .ok(),
+        "1\n"
+    );
+}

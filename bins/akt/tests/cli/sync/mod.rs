@@ -1,0 +1,62 @@
+//! `sync` and `clone`. Each wallet file stands for a machine, since akt remembers each by its path.
+
+mod background;
+mod credentials;
+mod distrust;
+mod everyday;
+mod upkeep;
+
+use std::fs;
+use std::path::PathBuf;
+
+use crate::support::{PASSWORD, Run, Sandbox, WALLET};
+
+const REMOTE: &str = "remote";
+const A: &str = WALLET;
+const B: &str = "b.akt";
+
+/// A wallet with `a=0` and `b=0`, and its clone.
+fn two_machines() -> Sandbox {
+    let sandbox = Sandbox::with_values(&[("a", "0"), ("b", "0")]);
+    sandbox.on(A, "sync", &[REMOTE]).ok();
+    sandbox.clone_to(B).ok();
+    sandbox
+}
+
+impl Sandbox {
+    fn clone_to(&self, wallet: &str) -> Run {
+        self.akt(&["clone", REMOTE, wallet, "-p", PASSWORD])
+    }
+
+    /// Each must succeed. Returns their messages.
+    #[track_caller]
+    fn sync(&self, wallets: &[&str]) -> String {
+        let mut messages = String::new();
+        for wallet in wallets {
+            let outcome = self.on(wallet, "sync", &[]).outcome();
+            assert!(
+                outcome.status.success() && outcome.stdout.is_empty(),
+                "{outcome}"
+            );
+            messages += &outcome.stderr;
+        }
+        messages
+    }
+
+    /// The files in one folder of the remote, sorted.
+    fn objects(&self, folder: &str) -> Vec<PathBuf> {
+        let entries = fs::read_dir(self.path(REMOTE).join(folder)).unwrap();
+        let mut paths = Vec::from_iter(entries.map(|it| it.unwrap().path()));
+        paths.sort();
+        paths
+    }
+
+    /// The ids of the snapshots, the latest first.
+    fn snapshots(&self, wallet: &str) -> Vec<String> {
+        let list = self.on(wallet, "sync", &["--list"]).ok();
+        Vec::from_iter(
+            list.lines()
+                .map(|it| it.split_whitespace().next().unwrap().into()),
+        )
+    }
+}

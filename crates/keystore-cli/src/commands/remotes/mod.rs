@@ -1,0 +1,5 @@
+//! A wallet and its remote.
+
+pub(super) mod clone;
+mod outcome;
+pub(super) mod sync;

@@ -1,0 +1,58 @@
+//! What `sync` and `clone` say when they are done.
+
+use indicatif::BinaryBytes;
+
+use crate::sync::Outcome;
+use crate::terminal::escape::escape;
+use crate::terminal::report;
+
+/// More would push the rest off the screen.
+const CONFLICTS_SHOWN: usize = 10;
+
+pub(super) fn report(outcome: Outcome, is_complete: bool) {
+    let received = match outcome.received {
+        0 => None,
+        1 => Some("took in the changes of 1 snapshot".to_owned()),
+        count => Some(format!("took in the changes of {count} snapshots")),
+    };
+    let sent = outcome
+        .sent
+        .map(|(id, bytes)| format!("sent snapshot {} ({})", id.short(), BinaryBytes(bytes)));
+    match Vec::from_iter(received.into_iter().chain(sent)).join(", and ") {
+        done if !done.is_empty() => report::tell_person(done),
+        _ if is_complete && outcome.left.is_empty() => report::tell_person("up to date"),
+        _ => {}
+    }
+    outcome.warnings.iter().for_each(report::warning);
+    if outcome.has_shut_out {
+        report::tell_person(
+            "earlier snapshots still open with the credentials of their time; \
+             'akt sync --prune --keep 1' removes them",
+        );
+    }
+    if outcome.lost_slot {
+        report::warning(
+            "another machine has changed or removed the slot that unlocked the wallet, \
+             so that credential may not open it again",
+        );
+    }
+    for name in outcome.conflicts.iter().take(CONFLICTS_SHOWN).map(escape) {
+        report::note(format_args!(
+            "conflict: '{name}' holds a second value; remove or rename it to settle that"
+        ));
+    }
+    if let Some(more @ 1..) = outcome.conflicts.len().checked_sub(CONFLICTS_SHOWN) {
+        report::note(format_args!(
+            "{more} more conflicts; 'akt search .conflict' lists them"
+        ));
+    }
+    for id in outcome.retired.iter().map(|id| id.short()) {
+        report::warning(format_args!(
+            "snapshot {id} is under keys from before a rekey, and is left for the machine that \
+             sent it to merge; if that machine is lost and you trust it, use 'akt sync --accept {id}'"
+        ));
+    }
+    for (id, error) in outcome.left {
+        report::failure(error.context(format!("snapshot {} is not merged yet", id.short())));
+    }
+}

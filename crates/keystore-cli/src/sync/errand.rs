@@ -1,0 +1,74 @@
+//! A sync from start to end, in the mode that the remote calls for.
+
+use anyhow::Result;
+
+use super::data_only;
+use super::link::Link;
+use super::protocol::{Choices, Outcome, Syncer};
+use super::transfer::Avoided;
+use super::upkeep::Inventory;
+use crate::access::unlock::Session;
+
+pub(crate) struct Pruned {
+    pub snapshots: usize,
+    pub bytes: u64,
+    pub kept: usize,
+    /// Of those, how many a credential may open that no longer opens the wallet.
+    pub kept_for_others: usize,
+}
+
+impl Link<'_> {
+    /// `session` follows the wallet's keys. `outcome` tells what was done, also after a failure.
+    pub(crate) fn sync(
+        &mut self,
+        session: &mut Session,
+        choices: &Choices,
+        outcome: &mut Outcome,
+    ) -> Result<()> {
+        let avoided = match choices.resend {
+            true => Avoided::All,
+            false => Avoided::None,
+        };
+        self.sync_avoiding(session, (choices, avoided), outcome)
+    }
+
+    fn sync_avoiding(
+        &mut self,
+        session: &mut Session,
+        (choices, avoided): (&Choices, Avoided),
+        outcome: &mut Outcome,
+    ) -> Result<()> {
+        // Once a remote is for data alone, forgetting the option must not send it the keys.
+        if choices.data_only || self.contact.is_data_only {
+            data_only::send(self, session, (choices, &avoided), outcome)
+        } else {
+            Syncer::new(self, session, (choices, avoided), outcome).run()
+        }
+    }
+
+    /// For a wallet that was just synced. The heads are among the `keep` latest snapshots, and stay.
+    pub(crate) fn prune(
+        &mut self,
+        session: &mut Session,
+        keep: usize,
+        outcome: &mut Outcome,
+    ) -> Result<Pruned> {
+        let mut inventory = Inventory::take(self, session, keep)?;
+        let sparse = inventory.take_sparse();
+        if !sparse.is_empty() {
+            self.sync_avoiding(
+                session,
+                (&Choices::default(), Avoided::Some(sparse)),
+                outcome,
+            )?;
+            inventory = Inventory::take(self, session, keep)?;
+        }
+        let (snapshots, bytes) = inventory.remove(self)?;
+        Ok(Pruned {
+            snapshots,
+            bytes,
+            kept: inventory.kept,
+            kept_for_others: inventory.kept_for_others,
+        })
+    }
+}

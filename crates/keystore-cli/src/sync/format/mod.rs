@@ -1,0 +1,32 @@
+//! The bytes of a remote and of sync's records, with no I/O. `docs/sync-protocol.md` describes them.
+
+mod codec;
+mod ids;
+mod marker;
+mod snapshot;
+mod tree;
+
+pub(super) use codec::{Decode, Encode, decode, encode, record};
+pub(super) use ids::{KeyId, PackId, SnapshotId, random};
+pub(super) use marker::{Marker, Proof, SlotId};
+pub(super) use snapshot::{Body, ChildDigest, Front, Lineage, Page};
+pub(super) use tree::{
+    BLOCK, BRANCH_LEAVES, Block, Digest, FileTree, HOLE, LEAF_BLOCKS, Leaf, Node, Spot, digest_of,
+    print_of,
+};
+
+/// Whatever a parser accepts must encode to the same bytes.
+#[cfg(feature = "fuzzing")]
+pub fn fuzz(bytes: &[u8]) {
+    fn again<T: Encode + Decode>(bytes: &[u8]) {
+        assert!(decode::<T>(bytes).is_none_or(|value| encode(&value) == bytes));
+    }
+    again::<Body>(bytes);
+    again::<Leaf>(bytes);
+    again::<Vec<Node>>(bytes);
+    again::<Marker>(bytes);
+    assert!(Front::split(bytes).is_none_or(|(front, end)| front.bytes() == bytes[..end]));
+    let text = String::from_utf8_lossy(bytes);
+    assert!(SnapshotId::parse(&text).is_none_or(|id| id.to_string() == text));
+    assert!(PackId::parse(&text).is_none_or(|id| id.to_string() == text));
+}

@@ -1,0 +1,102 @@
+//! A snapshot: a front in the clear, which is enough to unlock the wallet, and a sealed body.
+
+use super::{
+    Block, Decode, Digest, FileTree, KeyId, PackId, Proof, SlotId, SnapshotId, encode, record,
+};
+
+const MAGIC: [u8; 16] = *b"akt snapshot v1\n";
+
+/// The body's seal covers this too. Until that is checked, it is anybody's word.
+#[derive(Clone)]
+pub(crate) struct Front {
+    /// The digest of the wallet's UUID.
+    pub wallet: Digest,
+    pub key: KeyId,
+    /// How many keys the wallet has had on this remote.
+    pub keys_so_far: u32,
+    /// Of the wallet file.
+    pub blocks: u32,
+    /// The blocks that unlocking reads. There are none in a snapshot of the data alone.
+    pub unlocking: Vec<(u32, Block)>,
+}
+record!(Front {
+    wallet,
+    key,
+    keys_so_far,
+    blocks,
+    unlocking
+});
+
+impl Front {
+    pub(crate) fn bytes(&self) -> Vec<u8> {
+        [&MAGIC[..], &encode(self)].concat()
+    }
+
+    /// With the offset of the sealed body.
+    pub(crate) fn split(object: &[u8]) -> Option<(Self, usize)> {
+        let mut rest = object.strip_prefix(&MAGIC)?;
+        let front = Self::read(&mut rest)?;
+        Some((front, object.len() - rest.len()))
+    }
+
+    pub(crate) fn is_of_later_version(object: &[u8]) -> bool {
+        object.starts_with(b"akt snapshot v") && !object.starts_with(&MAGIC)
+    }
+
+    pub(crate) fn is_data_only(&self) -> bool {
+        self.unlocking.is_empty()
+    }
+}
+
+/// The id of a child wallet, and the sum of the prints of the blocks that carry it.
+pub(crate) type ChildDigest = (u32, Digest);
+
+#[derive(Clone)]
+pub(crate) struct Body {
+    /// Unix seconds, for people. Merging never looks at it.
+    pub time: u64,
+    pub parents: Vec<SnapshotId>,
+    pub lineage: Lineage,
+    /// Of each key that the wallet has had, oldest first.
+    pub proofs: Vec<Proof>,
+    /// The root's, to tell whether it opens with a credential that a later one refuses.
+    pub slots: Vec<SlotId>,
+    /// Of all files, and of the wallet file alone.
+    pub digest: Digest,
+    pub wallet_file: Digest,
+    /// One for each master block but the root's.
+    pub children: Vec<ChildDigest>,
+    pub files: Vec<FileTree>,
+}
+record!(Body {
+    time,
+    parents,
+    lineage,
+    proofs,
+    slots,
+    digest,
+    wallet_file,
+    children,
+    files
+});
+
+/// All of a snapshot's ancestors. It outlasts their pruning, and spares a walk through them.
+#[derive(Clone, Default)]
+pub(crate) struct Lineage {
+    pub recent: Vec<SnapshotId>,
+    pub pages: Vec<Page>,
+}
+record!(Lineage { recent, pages });
+
+/// A pack that lists ancestors of these generations.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Page {
+    pub lowest: u32,
+    pub highest: u32,
+    pub pack: PackId,
+}
+record!(Page {
+    lowest,
+    highest,
+    pack
+});

@@ -1,0 +1,113 @@
+//! Why a sync stops. These messages hold no name of an entry, so they may be kept in a file.
+
+use super::format::SnapshotId;
+
+#[derive(Clone, Debug, thiserror::Error)]
+pub(crate) enum Halt {
+    #[error("cannot use the remote: {0}")]
+    Store(String),
+
+    #[error("'{0}' has not arrived on the remote yet; try again later")]
+    NotArrived(String),
+
+    #[error(
+        "the remote has the snapshot {}, but no head that leads to it has arrived; try again \
+         later, and if it stays so, use 'akt sync --resend'",
+        .0.short()
+    )]
+    Headless(SnapshotId),
+
+    #[error(
+        "'{0}' on the remote is damaged or forged; a machine that has the latest snapshot mends \
+         that with 'akt sync --resend'"
+    )]
+    Damaged(String),
+
+    #[error(
+        "the remote's snapshot {} is of another wallet; give each wallet a remote of its own",
+        .0.short()
+    )]
+    Foreign(SnapshotId),
+
+    #[error("the remote's snapshot {} was written by a later akt; upgrade this one", .0.short())]
+    TooNew(SnapshotId),
+
+    #[error(
+        "the remote has gone back in time: it had the snapshot {}, and has lost it; if you know \
+         why, 'akt sync --resend' merges what it has and sends the wallet anew",
+        .0.short()
+    )]
+    WentBack(SnapshotId),
+
+    #[error(
+        "nothing proves that the keys of the remote's snapshot {short} follow from this wallet's: \
+         it is forged, or the wallet was rekeyed in two places; if you trust it, use \
+         'akt sync --accept {short}', and if not, remove 'heads/{0}' from the remote",
+        short = .0.short()
+    )]
+    Unproven(SnapshotId),
+
+    #[error(
+        "the remote's snapshot {} has other keys or slots, and no credential at hand opens it; \
+         run 'akt sync' on a terminal, or give its password with --other-passfile",
+        .0.short()
+    )]
+    NeedsCredential(SnapshotId),
+
+    #[error("the slots have changed on two machines; run 'akt sync --no-agent' to merge them")]
+    NeedsPerson,
+
+    #[error(
+        "child wallets have changed on two machines, and both changes are kept; to merge them, run \
+         'akt sync' on a terminal or with --child-passfile, on any machine"
+    )]
+    LockedChild,
+
+    #[error(
+        "between them, two machines have removed every slot that can be kept; give the password of \
+         a new one with --other-passfile, or add one with 'akt password-add', and sync again"
+    )]
+    NoSlotLeft,
+
+    #[error(
+        "between them, two machines have added more slots than fit; remove one with \
+         'akt password-remove', and sync again"
+    )]
+    TooManySlots,
+
+    #[error("the remote holds data blocks alone; use --data-only")]
+    DataOnly,
+
+    #[error("the remote holds the whole wallet; --data-only needs a remote of its own")]
+    NotDataOnly,
+
+    #[error("the wallet is damaged, so it is not synced; 'akt verify' says what to do")]
+    Unsound,
+
+    #[error("nothing is pruned while a sync is under way, or for a day after one was cut off")]
+    Busy,
+
+    #[error("the wallet or the remote keeps changing; try again")]
+    Restless,
+}
+
+impl Halt {
+    pub(super) fn is_late(error: &anyhow::Error) -> bool {
+        matches!(error.downcast_ref(), Some(Self::NotArrived(_)))
+    }
+
+    pub(super) fn is_restless(error: &anyhow::Error) -> bool {
+        matches!(error.downcast_ref(), Some(Self::Restless))
+    }
+
+    pub(super) fn is_of_object(error: &anyhow::Error) -> bool {
+        matches!(
+            error.downcast_ref(),
+            Some(Self::NotArrived(_) | Self::Damaged(_))
+        )
+    }
+
+    pub(super) fn is_of_store(error: &anyhow::Error) -> bool {
+        matches!(error.downcast_ref(), Some(Self::Store(_)))
+    }
+}

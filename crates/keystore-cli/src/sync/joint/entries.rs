@@ -1,0 +1,50 @@
+//! Merges the entries of one wallet or child, with the code of `akt merge`.
+
+use anyhow::{Result, anyhow};
+
+use crate::access::unlock::Session;
+use crate::sync::halt::Halt;
+use crate::sync::merge::{Child, Choice, Guide, Job, Sessions, Step};
+use crate::terminal::escape::escape;
+
+/// The children have plans of their own.
+struct Flat;
+
+impl Guide for Flat {
+    fn choose(&mut self, _: &[Vec<u8>], _: &Sessions, _: &Child) -> Result<Choice> {
+        Ok(Choice::Leave)
+    }
+}
+
+pub(super) fn merge(
+    (target, source): (&Session, &Session),
+    bases: &[Session],
+    warnings: &mut Vec<String>,
+) -> Result<()> {
+    let sessions = Sessions {
+        ours: target.clone(),
+        theirs: source.clone(),
+        bases: bases.to_vec(),
+    };
+    let plan = Job::of(sessions, &mut Flat)?.run(false)?.root;
+    let within = match target.is_child() {
+        true => format!(" in the {}", target.title()),
+        false => String::new(),
+    };
+    for (name, step) in &plan.steps {
+        let name = escape(name);
+        match step {
+            Step::SkipDamaged => return Err(anyhow!("'{name}'{within} is damaged").context(Halt::Unsound)),
+            Step::KeepChanged | Step::TakeChanged => warnings.push(format!(
+                "conflict: '{name}'{within} was removed on one machine and changed on another; it is kept"
+            )),
+            // Those of the root are mentioned until they are settled.
+            Step::KeepBoth(spare) if target.is_child() => warnings.push(format!(
+                "conflict: '{}'{within} holds a second value of '{name}'",
+                escape(spare)
+            )),
+            _ => {}
+        }
+    }
+    Ok(())
+}

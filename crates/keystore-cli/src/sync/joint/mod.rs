@@ -1,0 +1,125 @@
+//! Merges one state of a wallet into another: entries, children and slots. It is planned first, with
+//! every question asked, so that a plan which cannot be completed costs nothing.
+
+mod children;
+mod entries;
+mod slots;
+
+use anyhow::{Context as _, Result};
+use keystore_core::SlotInfo;
+use subtle::ConstantTimeEq;
+
+use super::format::{ChildDigest, SlotId};
+use super::halt::Halt;
+use super::keychain::Keychain;
+use crate::access::unlock::{Effort, Session};
+use crate::files::conflict_name;
+use children::Planner;
+use slots::{Seen, SlotPlan};
+
+/// One state of the whole wallet.
+#[derive(Clone, Copy)]
+pub(super) struct State<'a> {
+    pub session: &'a Session,
+    pub children: &'a [ChildDigest],
+    /// The slots that its root has ever had.
+    pub seen_slots: &'a [SlotId],
+}
+
+/// What a plan may resort to.
+#[derive(Clone, Copy)]
+pub(super) struct Means<'a> {
+    pub keys: &'a Keychain<'a>,
+    pub effort: Effort,
+    /// To give a child new keys, because the source's copy of it got some.
+    pub may_rekey: bool,
+}
+
+/// Whether the plan may still succeed with other means, or the other way round.
+pub(super) fn is_obstacle(error: &anyhow::Error) -> bool {
+    matches!(
+        error.downcast_ref(),
+        Some(Halt::LockedChild | Halt::NeedsPerson)
+    )
+}
+
+/// The plan for the root, or for one child.
+pub(super) struct Joint {
+    /// `None` for a child that only the source has.
+    target: Option<Session>,
+    source: Session,
+    bases: Vec<Session>,
+    slots: SlotPlan,
+    /// Children, by name.
+    renamed: Vec<(Vec<u8>, Vec<u8>)>,
+    removed: Vec<Vec<u8>>,
+    children: Vec<(Vec<u8>, Joint)>,
+    warnings: Vec<String>,
+}
+
+pub(super) fn share_wallet_key(one: &Session, other: &Session) -> Result<bool> {
+    let key = one.read()?.wallet_key().clone();
+    Ok(key
+        .expose()
+        .ct_eq(other.read()?.wallet_key().expose())
+        .into())
+}
+
+fn ids(slots: &[SlotInfo]) -> Vec<SlotId> {
+    slots.iter().map(SlotInfo::id).collect()
+}
+
+impl Joint {
+    /// If the source `is_new` to sync, it may have slots that were removed long ago.
+    pub(super) fn plan(
+        means: Means<'_>,
+        [target, source]: [State<'_>; 2],
+        bases: &[State<'_>],
+        is_new: bool,
+    ) -> Result<Self> {
+        let seen = match is_new {
+            true => Seen::Unknown,
+            false => Seen::By(target.seen_slots, source.seen_slots),
+        };
+        let slots = SlotPlan::new(means, Some(target.session), source.session, seen)?;
+        Planner::new(means, [target, source], bases).plan(slots)
+    }
+
+    pub(super) fn apply(self, warnings: &mut Vec<String>) -> Result<()> {
+        let target = self.target.clone().context("the wallet is missing")?;
+        self.apply_to(&target, warnings)
+    }
+
+    /// A session depends on the names and the slots above it, so those change last.
+    fn apply_to(self, target: &Session, warnings: &mut Vec<String>) -> Result<()> {
+        let mut new_children = Vec::new();
+        for (name, child) in self.children {
+            match child.target {
+                Some(_) => child.apply(warnings)?,
+                None => new_children.push((name, child)),
+            }
+        }
+        if !self.renamed.is_empty() || !self.removed.is_empty() {
+            let mut transaction = target.write()?.into_transaction()?;
+            for name in &self.removed {
+                transaction.remove_child(name)?;
+            }
+            for (old, new) in &self.renamed {
+                transaction.rename(old, new)?;
+            }
+            transaction.commit()?;
+        }
+        entries::merge((target, &self.source), &self.bases, warnings)?;
+        for (mut name, mut child) in new_children {
+            let wallet = target.read()?;
+            if wallet.contains(&name) {
+                name = conflict_name::name_beside(&name, |it| !wallet.contains(it));
+            }
+            drop(wallet);
+            let made = child.slots.make_child(target, &name)?;
+            child.apply_to(&made, warnings)?;
+        }
+        warnings.extend(self.warnings);
+        self.slots.apply(target, &self.source, warnings)
+    }
+}

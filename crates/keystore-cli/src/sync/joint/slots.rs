@@ -1,0 +1,216 @@
+//! Merges the slots of one wallet or child. A slot that either side has had and has no more is
+//! removed, and any other that the source has is added.
+
+use anyhow::{Context as _, Result, ensure};
+use keystore_core::{Error, NewSlot, Rekey, SlotChanges, SlotInfo};
+use keystore_password::Password;
+
+use super::{Means, ids, share_wallet_key};
+use crate::access::unlock::{Effort, Session, is_password_slot};
+use crate::sync::format::SlotId;
+use crate::sync::halt::Halt;
+use crate::sync::transfer::Key;
+
+#[derive(Clone, Copy)]
+pub(super) enum Seen<'a> {
+    /// The slots that the target and the source have had.
+    By(&'a [SlotId], &'a [SlotId]),
+    /// An added slot cannot be told from a removed one, so none is added.
+    Unknown,
+}
+
+/// A slot with its password.
+type Opened = (SlotInfo, Password);
+
+fn new_slot((slot, password): &Opened) -> NewSlot<'_> {
+    NewSlot::password(password.expose(), slot.kdf().unwrap_or_default())
+}
+
+#[derive(Default)]
+pub(super) struct SlotPlan {
+    removed: Vec<SlotId>,
+    adopted: Vec<SlotId>,
+    /// A slot holds the keys, so under other keys it has to be made again.
+    remade: Vec<Opened>,
+    /// The target through a credential, which that takes.
+    authorised: Option<Session>,
+    /// The target's slots that stay, if it gets new keys.
+    renewed: Option<Vec<Opened>>,
+    warnings: Vec<String>,
+}
+
+impl SlotPlan {
+    pub(super) fn new(
+        means: Means<'_>,
+        target: Option<&Session>,
+        source: &Session,
+        seen: Seen<'_>,
+    ) -> Result<Self> {
+        let (mut plan, theirs) = (Self::default(), source.slots()?);
+        let Some(target) = target else {
+            plan.remade = plan.open_each(means, source, &theirs)?;
+            ensure!(!plan.remade.is_empty(), Halt::LockedChild);
+            return Ok(plan);
+        };
+        let own = target.slots()?;
+        let (own_ids, their_ids) = (ids(&own), ids(&theirs));
+        let mut added = Vec::from_iter(theirs.into_iter().filter(|it| !own_ids.contains(&it.id())));
+        let lacking = own_ids.iter().copied().filter(|id| !their_ids.contains(id));
+        match seen {
+            Seen::By(by_target, by_source) => {
+                added.retain(|slot| !by_target.contains(&slot.id()));
+                plan.removed
+                    .extend(lacking.filter(|id| by_source.contains(id)));
+            }
+            Seen::Unknown => {
+                for slot in std::mem::take(&mut added) {
+                    plan.drop_slot(
+                        means,
+                        source,
+                        &slot,
+                        "nothing shows that it was not removed",
+                    );
+                }
+                // A root takes the remote's slots. In a child, either side may be the older one.
+                if target.is_child() && source.slot_id()?.is_some_and(|it| own_ids.contains(&it)) {
+                    plan.removed.extend(lacking);
+                    for slot in own.iter().filter(|it| !their_ids.contains(&it.id())) {
+                        plan.drop_slot(
+                            means,
+                            target,
+                            slot,
+                            "nothing shows that it was not removed",
+                        );
+                    }
+                }
+            }
+        }
+        let is_same_key = Key::of(target.keys()).id == Key::of(source.keys()).id;
+        let is_public = target.read()?.wallet_key().is_default();
+        if is_same_key && share_wallet_key(target, source)? {
+            plan.adopted = ids(&added);
+        } else if target.is_child() || is_public || own.iter().any(is_password_slot) {
+            plan.remade = plan.open_each(means, source, &added)?;
+        } else {
+            for slot in &added {
+                plan.drop_slot(means, source, slot, "it was added under other keys");
+            }
+        }
+        if !is_same_key && !plan.removed.is_empty() {
+            plan.warn(format!(
+                "a slot of {} was removed while another machine rekeyed it, so its credential \
+                 could get the new keys; run 'akt rekey' once more",
+                target.title()
+            ));
+        }
+        // Nobody reads the warnings of a sync in the background.
+        let is_routine = plan.warnings.is_empty() && plan.remade.is_empty();
+        ensure!(
+            is_routine || means.effort == Effort::Asking,
+            Halt::NeedsPerson
+        );
+        let count = own.len() - plan.removed.len() + plan.adopted.len() + plan.remade.len();
+        ensure!(count > 0, Halt::NoSlotLeft);
+        if !plan.remade.is_empty() {
+            plan.authorised = means.keys.with_password(target)?;
+        }
+        Ok(plan)
+    }
+
+    pub(super) fn warn(&mut self, warning: String) {
+        self.warnings.push(warning);
+    }
+
+    fn drop_slot(&mut self, means: Means<'_>, owner: &Session, slot: &SlotInfo, reason: &str) {
+        self.warn(format!(
+            "slot {} of one copy of {} ({}) is dropped, since {reason}; add it again if it is wanted",
+            slot.number(),
+            owner.title(),
+            means.keys.opener.slot_row(slot)
+        ));
+    }
+
+    fn open_each(
+        &mut self,
+        means: Means<'_>,
+        owner: &Session,
+        slots: &[SlotInfo],
+    ) -> Result<Vec<Opened>> {
+        ensure!(
+            slots.is_empty() || means.effort == Effort::Asking,
+            Halt::NeedsPerson
+        );
+        let mut opened = Vec::new();
+        for slot in slots {
+            match means.keys.password_of(owner, slot)? {
+                Some(password) => opened.push((slot.clone(), password)),
+                None => self.drop_slot(means, owner, slot, "it cannot be moved to other keys"),
+            }
+        }
+        Ok(opened)
+    }
+
+    pub(super) fn with_new_keys(&mut self, means: Means<'_>, target: &Session) -> Result<()> {
+        let mut staying = target.slots()?;
+        staying.retain(|slot| !self.removed.contains(&slot.id()));
+        let renewed = self.open_each(means, target, &staying)?;
+        ensure!(renewed.len() + self.remade.len() > 0, Halt::LockedChild);
+        self.authorised = means.keys.with_password(target)?;
+        self.renewed = Some(renewed);
+        Ok(())
+    }
+
+    /// Makes the child with its first slot.
+    pub(super) fn make_child(&mut self, parent: &Session, name: &[u8]) -> Result<Session> {
+        ensure!(!self.remade.is_empty(), Halt::LockedChild);
+        let first = self.remade.remove(0);
+        let mut transaction = parent.write()?.into_transaction()?;
+        transaction.add_child(name, new_slot(&first))?;
+        transaction.commit()?;
+        parent
+            .child_with(name, &first.1)?
+            .context(Halt::LockedChild)
+    }
+
+    pub(super) fn apply(
+        self,
+        target: &Session,
+        source: &Session,
+        warnings: &mut Vec<String>,
+    ) -> Result<()> {
+        warnings.extend(self.warnings);
+        let write = || self.authorised.as_ref().unwrap_or(target).write();
+        let changed = if let Some(renewed) = &self.renewed {
+            let taken: Vec<_> = renewed.iter().map(|(slot, _)| slot.number()).collect();
+            let free = (1..=u8::MAX).filter(|number| !taken.contains(number));
+            let slots = taken
+                .iter()
+                .copied()
+                .chain(free)
+                .zip(renewed.iter().chain(&self.remade));
+            write()?.rekey(slots.fold(Rekey::new(), |rekey, (number, it)| {
+                rekey.slot(number, new_slot(it))
+            }))
+        } else if self.removed.len() + self.adopted.len() + self.remade.len() > 0 {
+            let (other, removed) = (source.read()?, self.removed.iter().copied());
+            let changes = removed.fold(SlotChanges::new(), SlotChanges::remove_id);
+            let changes = self
+                .adopted
+                .iter()
+                .fold(changes, |it, id| it.adopt(&other, *id));
+            write()?.change_slots(
+                self.remade
+                    .iter()
+                    .map(new_slot)
+                    .fold(changes, SlotChanges::add),
+            )
+        } else {
+            Ok(())
+        };
+        match changed {
+            Err(Error::NoFreeSlot | Error::HeaderFull) => Err(Halt::TooManySlots.into()),
+            Err(Error::CredentialNeeded) => Err(Halt::NeedsPerson.into()),
+            changed => Ok(changed?),
+        }
+    }
+}

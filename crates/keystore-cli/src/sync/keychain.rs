@@ -1,0 +1,225 @@
+//! The keys that a remote's snapshots are under, and the ways to get one that is missing.
+
+use std::cell::RefCell;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context as _, Result};
+use keystore_core::replica::Replica;
+use keystore_core::{LockedWallet, SlotInfo, WalletKey, WalletKeys};
+use keystore_password::Password;
+
+use super::format::{KeyId, SnapshotId};
+use super::halt::Halt;
+use super::memory::Memory;
+use super::transfer::{Folder, Key, Sealed, Snapshot};
+use crate::access::unlock::{Effort, Opener, Session, is_password_slot};
+use crate::terminal::escape::escape;
+use crate::terminal::question;
+
+/// What opens the wallet as another machine has changed it.
+#[derive(Default)]
+pub(crate) struct OtherCredentials {
+    pub passwords: Vec<Password>,
+    pub wallet_key: Option<WalletKey>,
+}
+
+pub(crate) struct Keychain<'a> {
+    pub(super) opener: &'a Opener<'a>,
+    /// Replicas are made beside it.
+    pub(super) path: PathBuf,
+    /// The most that may be done to unlock.
+    pub(super) effort: Effort,
+    pub(super) has_person: bool,
+    other_wallet_key: Option<WalletKey>,
+    passwords: RefCell<Vec<Password>>,
+    known: RefCell<Vec<Key>>,
+    children: RefCell<Vec<WalletKeys>>,
+    /// The questions that went unanswered, so that each is asked once.
+    skipped: RefCell<Vec<String>>,
+}
+
+impl<'a> Keychain<'a> {
+    pub(crate) fn new(
+        opener: &'a Opener<'a>,
+        path: &Path,
+        other: OtherCredentials,
+        effort: Effort,
+    ) -> Self {
+        Self {
+            opener,
+            path: path.to_owned(),
+            effort,
+            has_person: question::has_person(),
+            other_wallet_key: other.wallet_key,
+            passwords: other.passwords.into(),
+            children: RefCell::default(),
+            skipped: RefCell::default(),
+            known: RefCell::default(),
+        }
+    }
+
+    /// Takes in the wallet's present keys, its former ones, and the password that gave them.
+    pub(super) fn know(&self, session: &Session, memory: &Memory) {
+        self.known.borrow_mut().extend(memory.keys(session.keys()));
+        self.note_password(session);
+    }
+
+    fn note_password(&self, session: &Session) {
+        let (mut known, password) = (self.passwords.borrow_mut(), session.password());
+        let is_new = |it: &&[u8]| {
+            known
+                .iter()
+                .all(|known| known.spellings().all(|own| own != *it))
+        };
+        let new = password
+            .filter(is_new)
+            .and_then(|it| Password::new(it).ok());
+        known.extend(new);
+    }
+
+    fn passwords(&self) -> Result<Vec<Password>> {
+        let for_children = self.opener.offered_to_children()?;
+        Ok([&self.passwords.borrow()[..], for_children].concat())
+    }
+
+    fn find(&self, id: KeyId) -> Option<Key> {
+        self.known.borrow().iter().find(|key| key.id == id).cloned()
+    }
+
+    /// Authenticates a snapshot. `None` if its key is not to be had with this effort.
+    pub(super) fn open(&self, sealed: &Sealed, effort: Effort) -> Result<Option<Snapshot>> {
+        let key = match self.find(sealed.front.key) {
+            Some(key) => key,
+            None if sealed.front.is_data_only() || effort == Effort::None => return Ok(None),
+            None => match self.unlock_front(sealed, effort)? {
+                Some(key) => key,
+                None => return Ok(None),
+            },
+        };
+        sealed.open(&key).map(Some)
+    }
+
+    /// Shows that a credential opens the snapshot, whatever keys are known.
+    pub(super) fn unlock_front(&self, sealed: &Sealed, effort: Effort) -> Result<Option<Key>> {
+        let front = &sealed.front;
+        let damaged = || Halt::Damaged(Folder::Snapshots.path(sealed.id));
+        let replica = Replica::empty(&self.path, None, [(0, front.blocks)])?;
+        for (number, block) in &front.unlocking {
+            replica.put(0, *number, &[*block]).map_err(|_| damaged())?;
+        }
+        let locked = replica.open(&self.opener.replica_options()?);
+        let locked = locked.map_err(|_| damaged())?;
+        let Some(session) = self.unlock(&locked, sealed.id, effort)? else {
+            return Ok(None);
+        };
+        Ok(Some(Key::of(session.keys())))
+    }
+
+    fn unlock(
+        &self,
+        locked: &LockedWallet,
+        id: SnapshotId,
+        effort: Effort,
+    ) -> Result<Option<Session>> {
+        let name = format!("snapshot {}", id.short());
+        let (passwords, effort) = (self.passwords.borrow().clone(), effort.min(self.effort));
+        let others = (&passwords[..], self.other_wallet_key.as_ref());
+        let session = self
+            .opener
+            .unlock_replica(name.as_ref(), locked, others, effort)?;
+        if let Some(session) = &session {
+            self.known.borrow_mut().push(Key::of(session.keys()));
+            self.note_password(session);
+        }
+        Ok(session)
+    }
+
+    /// The wallet in a replica of `snapshot`.
+    pub(super) fn session(&self, replica: &Replica, snapshot: &Snapshot) -> Result<Session> {
+        let locked = replica.open(&self.opener.replica_options()?)?;
+        let known = self.known.borrow().clone();
+        let mut fitting = known.iter().filter(|key| key.id == snapshot.key.id);
+        // Several may differ in their outer keys.
+        match fitting.find_map(|key| Session::over(&self.path, &locked, &key.wallet)) {
+            Some(session) => Ok(session),
+            None => {
+                let session = self.unlock(&locked, snapshot.id, Effort::Asking)?;
+                Ok(session
+                    .context(Halt::NeedsCredential(snapshot.id))?
+                    .called(&self.path))
+            }
+        }
+    }
+
+    pub(super) fn child(
+        &self,
+        parent: &Session,
+        name: &[u8],
+        effort: Effort,
+    ) -> Result<Option<Session>> {
+        if effort == Effort::None {
+            return Ok(None);
+        }
+        let what = format!("child '{}' of {}", escape(name), parent.title());
+        let (keys, passwords) = (self.children.borrow().clone(), self.passwords()?);
+        let child = match self
+            .opener
+            .unlock_replica_child((parent, name), &keys, &passwords)?
+        {
+            None if effort == Effort::Asking => {
+                self.ask(&what, |typed| parent.child_with(name, typed))?
+            }
+            child => child,
+        };
+        if let Some(child) = &child {
+            self.children.borrow_mut().push(child.keys().clone());
+        }
+        Ok(child)
+    }
+
+    fn ask(
+        &self,
+        what: &str,
+        attempt: impl Fn(&Password) -> Result<Option<Session>>,
+    ) -> Result<Option<Session>> {
+        if !self.has_person || self.skipped.borrow().iter().any(|it| it == what) {
+            return Ok(None);
+        }
+        let session = self.opener.ask_or_skip(what, attempt)?;
+        match &session {
+            Some(session) => self.note_password(session),
+            None => self.skipped.borrow_mut().push(what.to_owned()),
+        }
+        Ok(session)
+    }
+
+    /// `None` if it is no password slot, or nobody tells its password.
+    pub(super) fn password_of(&self, owner: &Session, slot: &SlotInfo) -> Result<Option<Password>> {
+        if !is_password_slot(slot) {
+            return Ok(None);
+        }
+        let opens = |password: &Password| -> Result<Option<Session>> {
+            Ok(owner
+                .try_password(password)?
+                .filter(|it| it.keys().slot() == slot.number()))
+        };
+        let passwords = self.passwords()?;
+        let session = match passwords.iter().find_map(|it| opens(it).transpose()) {
+            Some(session) => Some(session?),
+            None => self.ask(
+                &format!("slot {} of one copy of {}", slot.number(), owner.title()),
+                opens,
+            )?,
+        };
+        Ok(session.and_then(|it| Password::new(it.password()?).ok()))
+    }
+
+    /// The same wallet through a password, since cached keys cannot make a slot.
+    pub(super) fn with_password(&self, session: &Session) -> Result<Option<Session>> {
+        let passwords = self.passwords()?;
+        passwords
+            .iter()
+            .find_map(|it| session.try_password(it).transpose())
+            .transpose()
+    }
+}

@@ -1,0 +1,190 @@
+//! One wallet and one remote, for the length of a command.
+
+use std::cell::RefCell;
+use std::collections::HashMap;
+use std::ffi::OsStr;
+use std::os::unix::ffi::OsStrExt;
+use std::sync::Arc;
+
+use anyhow::{Result, ensure};
+use keystore_core::replica::Replica;
+
+use super::format::{Digest, SnapshotId, digest_of};
+use super::halt::Halt;
+use super::keychain::Keychain;
+use super::memory::{Contact, Last, Memory};
+use super::remote::Store;
+use super::transfer::{self, Archive, Folder, Lease, Local, Sealed, Snapshot};
+use crate::access::unlock::Effort;
+
+const KNOWN_ANCESTORS: usize = 256;
+
+/// What a remote knows a wallet by.
+pub(crate) fn identity(info: &keystore_core::FileInfo) -> Digest {
+    digest_of(info.uuid().as_bytes())
+}
+
+enum Leasing {
+    NotYet,
+    Held(Lease),
+    /// A remote that cannot be written can still be read.
+    Refused(Halt),
+}
+
+pub(crate) struct Link<'a> {
+    pub(super) keys: Keychain<'a>,
+    pub(super) archive: Archive,
+    pub(super) memory: Memory,
+    pub(super) contact: Contact,
+    pub(super) wallet: Digest,
+    leasing: Leasing,
+    has_leftovers: bool,
+    /// Snapshots never change, so each is fetched once.
+    fetched: RefCell<HashMap<SnapshotId, Sealed>>,
+}
+
+impl<'a> Link<'a> {
+    pub(crate) fn new(
+        keys: Keychain<'a>,
+        (store, address): (Arc<dyn Store>, &OsStr),
+        memory: Memory,
+        wallet: Digest,
+    ) -> Self {
+        Self {
+            keys,
+            archive: Archive::new(store),
+            contact: memory.contact(address.as_bytes()),
+            memory,
+            wallet,
+            leasing: Leasing::NotYet,
+            has_leftovers: false,
+            fetched: RefCell::default(),
+        }
+    }
+
+    pub(super) fn sealed(&self, id: SnapshotId) -> Result<Option<Sealed>> {
+        if let Some(sealed) = self.fetched.borrow().get(&id) {
+            return Ok(Some(sealed.clone()));
+        }
+        let Some(sealed) = self.archive.sealed(id)? else {
+            return Ok(None);
+        };
+        ensure!(sealed.front.wallet == self.wallet, Halt::Foreign(id));
+        self.fetched.borrow_mut().insert(id, sealed.clone());
+        Ok(Some(sealed))
+    }
+
+    pub(super) fn require(&self, id: SnapshotId) -> Result<Sealed> {
+        let missing = || Halt::NotArrived(Folder::Snapshots.path(id)).into();
+        self.sealed(id)?.ok_or_else(missing)
+    }
+
+    /// For going through all snapshots in little memory.
+    pub(super) fn forget(&self, id: SnapshotId) {
+        self.fetched.borrow_mut().remove(&id);
+    }
+
+    /// `None` if it is gone, or if its keys are not to be had without asking.
+    pub(super) fn snapshot(&self, id: SnapshotId) -> Result<Option<Snapshot>> {
+        match self.sealed(id)? {
+            Some(sealed) => self.keys.open(&sealed, Effort::Silent),
+            None => Ok(None),
+        }
+    }
+
+    /// The snapshot's files, with only those blocks fetched that `local` lacks.
+    pub(super) fn replica(&self, snapshot: &Snapshot, local: Local<'_>) -> Result<Replica> {
+        let replica = Replica::over(local.wallet, snapshot.layout())?;
+        transfer::fetch(&self.archive, snapshot, Some(local), &replica)?;
+        Ok(replica)
+    }
+
+    pub(super) fn remember(&mut self, snapshot: &Snapshot) -> Result<()> {
+        let mut ancestors = snapshot.body.lineage.recent.clone();
+        if let Some(last) = &self.contact.last {
+            if last.id == snapshot.id {
+                return self.memory.remember(&self.contact);
+            }
+            if ancestors.contains(&last.id) || snapshot.body.parents.contains(&last.id) {
+                ancestors.extend(last.ancestors.iter().chain([&last.id]));
+            }
+        }
+        ancestors.sort_by(|a, b| b.cmp(a));
+        ancestors.dedup();
+        ancestors.truncate(KNOWN_ANCESTORS);
+        self.contact.is_data_only = snapshot.front.is_data_only();
+        self.contact.last = Some(Last {
+            id: snapshot.id,
+            key: snapshot.key.id,
+            digest: snapshot.body.digest,
+            ancestors,
+        });
+        self.memory.remember(&self.contact)
+    }
+
+    /// Shows a snapshot whose packs are sent, in place of those of `heads` that it descends from.
+    pub(super) fn publish(&mut self, snapshot: &Snapshot, heads: &[SnapshotId]) -> Result<()> {
+        self.lease()?.keep()?;
+        self.archive.publish(snapshot)?;
+        self.remember(snapshot)?;
+        for &id in heads {
+            if self.archive.includes(snapshot, id)? {
+                self.archive.behead(id)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Takes a lease unless that was tried. If it was not, what was listed before may be pruned.
+    pub(super) fn begins_lease(&mut self) -> bool {
+        let is_due = match &self.leasing {
+            Leasing::NotYet => {
+                self.has_leftovers = self.memory.note_lease(true);
+                true
+            }
+            Leasing::Held(lease) => lease.has_lapsed(),
+            Leasing::Refused(_) => false,
+        };
+        if is_due {
+            self.has_leftovers |= matches!(self.leasing, Leasing::Held(_));
+            let taken = Lease::take(&self.archive, self.memory.owner());
+            self.leasing = match taken {
+                Ok(lease) => Leasing::Held(lease),
+                Err(error) => Leasing::Refused(error.downcast().unwrap_or(Halt::Restless)),
+            };
+        }
+        is_due
+    }
+
+    /// For writing, which is never done without one.
+    pub(super) fn lease(&self) -> Result<&Lease> {
+        match &self.leasing {
+            Leasing::Held(lease) => Ok(lease),
+            Leasing::Refused(halt) => Err(halt.clone().into()),
+            Leasing::NotYet => Err(Halt::Restless.into()),
+        }
+    }
+
+    /// For reading, which a pruning must not cut short.
+    pub(super) fn leased<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        self.begins_lease();
+        let result = work(self);
+        self.finish(result)
+    }
+
+    /// Ends the lease after the work, unless that found the remote out of reach.
+    pub(super) fn finish<T>(&mut self, result: Result<T>) -> Result<T> {
+        let is_cut_off = result.as_ref().is_err_and(Halt::is_of_store);
+        if let Leasing::Held(lease) = std::mem::replace(&mut self.leasing, Leasing::NotYet)
+            && !is_cut_off
+        {
+            let released = match self.has_leftovers {
+                true => Lease::sweep(&self.archive, self.memory.owner()).map(drop),
+                false => lease.release(),
+            };
+            // The work is done, and the next sync tries again.
+            self.memory.note_lease(released.is_err());
+        }
+        result
+    }
+}

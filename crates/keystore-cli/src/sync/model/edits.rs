@@ -1,0 +1,220 @@
+//! What the users do to their wallets, and what must be left of it in the end.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use keystore_core::{Kdf, NewSlot, Rekey, SlotChanges, Wallet};
+
+use super::machine::{CHILD_PASSWORD, Machine};
+use super::{Dice, MACHINES, World};
+
+const MOST_PASSWORDS: usize = 5;
+
+/// Each value is written once, and starts with a label of its own.
+#[derive(Default)]
+pub struct Ledger {
+    written: usize,
+    /// How many each machine has made.
+    pub edits: [usize; MACHINES],
+    pub is_rekeyed: bool,
+    /// The values that nobody has replaced or removed.
+    pub live: BTreeSet<String>,
+    pub passwords: Vec<String>,
+    pub removed_passwords: BTreeSet<String>,
+}
+
+pub fn slot(password: &str) -> NewSlot<'_> {
+    NewSlot::password(password.as_bytes(), Kdf::pbkdf2(1, 1).unwrap())
+}
+
+fn text(name: &[u8]) -> String {
+    String::from_utf8(name.to_vec()).unwrap()
+}
+
+fn label(wallet: &Wallet, name: &str) -> Option<String> {
+    Some(wallet.get_string(name).ok()?.trim_end().to_owned())
+}
+
+fn children(wallet: &Wallet) -> Vec<String> {
+    let children = wallet
+        .list()
+        .into_iter()
+        .filter(|it| it.child_id().is_some());
+    children.map(|it| text(it.name())).collect()
+}
+
+fn enter(parent: Wallet, name: &str) -> Wallet {
+    let child = parent.child(name).unwrap();
+    drop(parent);
+    child.unlock(CHILD_PASSWORD).unwrap()
+}
+
+/// The label of each value, by its path through the children.
+pub fn contents(open: &dyn Fn() -> Wallet) -> BTreeMap<String, String> {
+    let wallet = open();
+    assert!(wallet.verify().unwrap().is_sound());
+    let names = wallet.list().into_iter().map(|it| text(it.name()));
+    let mut all: BTreeMap<_, _> = names
+        .filter_map(|it| Some((it.clone(), label(&wallet, &it)?)))
+        .collect();
+    let children = children(&wallet);
+    drop(wallet);
+    for child in children {
+        let inner = contents(&|| enter(open(), &child)).into_iter();
+        all.extend(inner.map(|(name, label)| (format!("{child}>{name}"), label)));
+    }
+    all
+}
+
+impl Ledger {
+    fn edit_entry(&mut self, dice: &Dice, mut wallet: Wallet, own_name: &str) -> String {
+        let values = wallet
+            .list()
+            .into_iter()
+            .filter(|it| it.child_id().is_none());
+        let shared = values
+            .map(|it| text(it.name()))
+            .filter(|it| !it.starts_with("own"));
+        let mut names = Vec::from_iter(shared.chain(["a", "b", "c"].map(String::from)));
+        names.extend([own_name; 3].map(String::from));
+        let name = &names[dice.below(names.len())];
+        let old = label(&wallet, name);
+        if old.is_some_and(|it| self.live.remove(&it)) && dice.chance(30) {
+            wallet.remove(name).unwrap();
+            return format!("removes {name}");
+        }
+        self.written += 1;
+        let label = format!("{name}={}", self.written);
+        let padding = [0, 0, 0, 9000, 300_000][dice.below(5)];
+        wallet
+            .set(name, label.clone() + &" ".repeat(padding))
+            .unwrap();
+        self.live.insert(label.clone());
+        format!("sets {label}")
+    }
+
+    pub fn add_password(&mut self, machine: &Machine, replaced: Option<u8>) {
+        let password = format!("password {}", self.passwords.len());
+        let changes = match replaced {
+            Some(number) => SlotChanges::new().replace(number, slot(&password)),
+            None => SlotChanges::new().add(slot(&password)),
+        };
+        machine.open(&self.passwords).change_slots(changes).unwrap();
+        self.passwords.push(password);
+    }
+
+    fn slots(&self, machine: &Machine) -> Vec<(u8, String)> {
+        let opened = |it: &String| Some((machine.keys(it)?.slot(), it.clone()));
+        self.passwords.iter().filter_map(opened).collect()
+    }
+
+    fn edit_slots(&mut self, dice: &Dice, machine: &Machine) -> String {
+        let slots = self.slots(machine);
+        let (number, password) = slots[dice.below(slots.len())].clone();
+        let count = self.passwords.len() - self.removed_passwords.len();
+        if count < MOST_PASSWORDS && slots.len() < MOST_PASSWORDS && dice.chance(50) {
+            self.add_password(machine, None);
+            return "adds a password".into();
+        }
+        if slots.len() > 1 && (count >= MOST_PASSWORDS || dice.chance(50)) {
+            let removal = SlotChanges::new().remove(number);
+            machine.open(&self.passwords).change_slots(removal).unwrap();
+        } else {
+            self.add_password(machine, Some(number));
+        }
+        self.removed_passwords.insert(password.clone());
+        format!("removes or changes {password}")
+    }
+
+    fn rekey(&mut self, machine: &Machine) -> String {
+        let (slots, mut wallet) = (self.slots(machine), machine.open(&self.passwords));
+        let mut rekey = (slots.iter()).fold(Rekey::new(), |it, (number, password)| {
+            it.slot(*number, slot(password))
+        });
+        for name in children(&wallet).iter().filter(|_| machine.knows_children) {
+            let keys = wallet
+                .child(name)
+                .unwrap()
+                .derive_keys(CHILD_PASSWORD)
+                .unwrap();
+            let inner = Rekey::new().slot(keys.slot(), slot(CHILD_PASSWORD));
+            rekey = rekey.child(name, keys, inner);
+        }
+        wallet.rekey(rekey).unwrap();
+        self.is_rekeyed = true;
+        "rekeys".into()
+    }
+
+    /// Somewhere among the children, at any depth.
+    fn edit_child(&mut self, dice: &Dice, machine: &Machine, own_name: &str) -> String {
+        let passwords = self.passwords.clone();
+        let open = |path: &[String]| {
+            path.iter()
+                .fold(machine.open(&passwords), |it, name| enter(it, name))
+        };
+        let mut path = Vec::new();
+        loop {
+            let names = children(&open(&path));
+            if names.is_empty() || (!path.is_empty() && dice.chance(50)) {
+                break;
+            }
+            path.push(names[dice.below(names.len())].clone());
+        }
+        let new = format!("kid{}", dice.below(3));
+        let done = match (dice.below(12), path.split_last()) {
+            (0, Some((name, above))) => {
+                for label in contents(&|| open(&path)).values() {
+                    self.live.remove(label);
+                }
+                let mut transaction = open(above).into_transaction().unwrap();
+                transaction.remove_child(name).unwrap();
+                transaction.commit().unwrap();
+                "removes it".into()
+            }
+            (1, Some((name, above))) if !open(above).contains(&new) => {
+                open(above).rename(name, &new).unwrap();
+                format!("renames it to {new}")
+            }
+            (2, Some(_)) => {
+                let mut child = open(&path);
+                let number = child.keys().slot();
+                child
+                    .rekey(Rekey::new().slot(number, slot(CHILD_PASSWORD)))
+                    .unwrap();
+                "rekeys it".into()
+            }
+            (3 | 4, _) | (_, None) => {
+                path.truncate(dice.below(2));
+                let mut transaction = open(&path).into_transaction().unwrap();
+                if !transaction.contains(&new) {
+                    transaction.add_child(&new, slot(CHILD_PASSWORD)).unwrap();
+                }
+                transaction.commit().unwrap();
+                format!("adds {new}")
+            }
+            _ => self.edit_entry(dice, open(&path), own_name),
+        };
+        format!("in {path:?} {done}")
+    }
+}
+
+impl World {
+    pub fn edit(&self, at: usize) {
+        let (machine, dice) = (&self.machines[at], &self.dice);
+        let (mut ledger, own_name) = (self.ledger.borrow_mut(), format!("own{at}"));
+        let done = match dice.below(24) {
+            0 => ledger.rekey(machine),
+            1 => {
+                machine.open(&ledger.passwords).compact().unwrap();
+                "compacts".into()
+            }
+            2..=4 => ledger.edit_slots(dice, machine),
+            5..=11 if machine.knows_children => ledger.edit_child(dice, machine, "inner"),
+            _ => {
+                let wallet = machine.open(&ledger.passwords);
+                ledger.edit_entry(dice, wallet, &own_name)
+            }
+        };
+        ledger.edits[at] += 1;
+        self.log(at, &done);
+    }
+}

@@ -1,0 +1,342 @@
+//! Four machines edit, sync, prune and fail at random. Then all must agree, and nothing be lost.
+//!
+//! `AKT_MODEL_SEEDS=FIRST..END` runs other seeds. Ids and keys are random whatever the seed is.
+
+mod edits;
+mod machine;
+mod store;
+
+use std::cell::{Cell, RefCell};
+use std::fs;
+use std::rc::Rc;
+use std::sync::{Arc, Mutex};
+
+use anyhow::Result;
+use keystore_core::{HistoryLimits, NewWallet, OpenOptions};
+
+use super::format::{Digest, Front};
+use super::halt::Halt;
+use super::link::identity;
+use super::transfer::Key;
+use super::{Choices, Outcome};
+use edits::{Ledger, contents, slot};
+use machine::{Machine, copy_folder};
+use store::{BEFORE_REQUEST, Seen, View, Views};
+
+const MACHINES: usize = 4;
+const STEPS: usize = 60;
+
+pub struct Dice(Cell<u64>);
+
+impl Dice {
+    fn below(&self, end: usize) -> usize {
+        let state = self
+            .0
+            .get()
+            .wrapping_mul(6_364_136_223_846_793_005)
+            .wrapping_add(1_442_695_040_888_963_407);
+        self.0.set(state);
+        (state >> 33) as usize % end
+    }
+
+    fn chance(&self, percent: usize) -> bool {
+        self.below(100) < percent
+    }
+}
+
+/// Each has the troubles of those before it.
+#[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
+enum Trouble {
+    /// Syncs are cut off at any request.
+    Kills,
+    /// They overlap with each other, with pruning and with edits. Backups are put back.
+    Races,
+    /// Objects arrive late and in any order.
+    Delays,
+}
+
+struct World {
+    dice: Dice,
+    trouble: Trouble,
+    wallet: Digest,
+    views: Arc<Mutex<Views>>,
+    machines: Vec<Machine>,
+    ledger: RefCell<Ledger>,
+    /// The machines that are in a sync, the innermost last.
+    syncing: RefCell<Vec<usize>>,
+    story: RefCell<Vec<String>>,
+    _folder: tempfile::TempDir,
+}
+
+impl Drop for World {
+    fn drop(&mut self) {
+        if std::thread::panicking() {
+            let story = self.story.borrow().join("\n");
+            crate::terminal::report::note(format_args!("{:?}:\n{story}", self.trouble));
+        }
+    }
+}
+
+impl World {
+    fn new(seed: u64) -> Self {
+        let folder = tempfile::tempdir().unwrap();
+        let views = Arc::new(Mutex::new(Views::default()));
+        views
+            .lock()
+            .unwrap()
+            .of
+            .resize_with(MACHINES, View::default);
+        let machine = |by: usize| Machine {
+            folder: folder.path().join(by.to_string()),
+            store: Arc::new(Seen {
+                views: Arc::clone(&views),
+                by,
+            }),
+            knows_children: by < 2,
+        };
+        let machines = Vec::from_iter((0..MACHINES).map(machine));
+        for machine in &machines {
+            fs::create_dir_all(machine.folder.join("files")).unwrap();
+        }
+        let new = NewWallet::new(slot("password 0")).data_files(seed as u32 / 3 % 3);
+        let mut wallet = OpenOptions::new().create(machines[0].path(), new).unwrap();
+        let mut transaction = wallet.transaction().unwrap();
+        transaction
+            .keep_history(seed.is_multiple_of(2).then_some(HistoryLimits::DEFAULT))
+            .unwrap();
+        transaction.commit().unwrap();
+        let mut ledger = Ledger::default();
+        ledger.passwords.push("password 0".into());
+        Self {
+            dice: Dice(seed.into()),
+            trouble: [Trouble::Kills, Trouble::Races, Trouble::Delays][seed as usize % 3],
+            wallet: identity(wallet.info()),
+            views,
+            machines,
+            ledger: ledger.into(),
+            syncing: RefCell::default(),
+            story: vec![format!("seed {seed}")].into(),
+            _folder: folder,
+        }
+    }
+
+    fn log(&self, at: usize, what: &str) {
+        let indent = "  ".repeat(self.syncing.borrow().len());
+        self.story.borrow_mut().push(format!("{indent}{at} {what}"));
+    }
+
+    fn passwords(&self) -> Vec<String> {
+        self.ledger.borrow().passwords.clone()
+    }
+
+    fn sync(&self, at: usize, choices: &Choices, keep: Option<usize>) -> Result<Outcome> {
+        let mut outcome = Outcome::default();
+        let passwords = self.passwords();
+        let result = self.machines[at].with_link((&passwords, self.wallet), |link, session| {
+            let Some(mut session) = session else {
+                return link.clone_wallet(None).map(drop);
+            };
+            self.syncing.borrow_mut().push(at);
+            let synced = link.sync(&mut session, choices, &mut outcome);
+            let result = synced.and_then(|()| match keep {
+                Some(keep) => link.prune(&mut session, keep, &mut outcome).map(drop),
+                None => Ok(()),
+            });
+            self.syncing.borrow_mut().pop();
+            result
+        });
+        let Outcome {
+            received,
+            sent,
+            left,
+            retired,
+            warnings,
+            ..
+        } = &outcome;
+        let left = Vec::from_iter(
+            left.iter()
+                .map(|(id, why)| format!("{}: {why:.40}", id.short())),
+        );
+        let (sent, failure) = (
+            sent.map(|it| it.0.short()),
+            result.as_ref().err().map(|it| format!("{it:#}")),
+        );
+        self.log(at, &format!(
+            "syncs, keeping {keep:?}: took {received}, sent {sent:?}, left {left:?}, retired {}, {warnings:?} {failure:?}",
+            retired.len()
+        ));
+        result.map(|()| outcome)
+    }
+
+    /// Does what the error tells a user to do. It fails on one that the troubles do not explain.
+    fn sync_as_told(&self, at: usize, keep: Option<usize>) -> Option<Outcome> {
+        let mut choices = Choices::default();
+        loop {
+            let error = match self.sync(at, &choices, keep) {
+                Ok(outcome) => return Some(outcome),
+                Err(error) => error,
+            };
+            match error.downcast_ref() {
+                Some(Halt::Unproven(id)) => choices.accept.push(id.short()),
+                Some(Halt::NoSlotLeft) => self
+                    .ledger
+                    .borrow_mut()
+                    .add_password(&self.machines[at], None),
+                Some(Halt::Store(_) | Halt::Busy) => return None,
+                Some(Halt::LockedChild) if !self.machines[at].knows_children => return None,
+                Some(Halt::Restless | Halt::NeedsCredential(_))
+                    if self.trouble >= Trouble::Races =>
+                {
+                    return None;
+                }
+                Some(Halt::NotArrived(_) | Halt::Headless(_) | Halt::WentBack(_))
+                    if self.trouble == Trouble::Delays =>
+                {
+                    return None;
+                }
+                _ => panic!("{error:?}"),
+            }
+        }
+    }
+
+    fn act(&self) {
+        let (dice, at) = (&self.dice, self.dice.below(MACHINES));
+        let (machine, is_rough) = (&self.machines[at], self.trouble >= Trouble::Races);
+        self.views.lock().unwrap().deliver(dice, 60);
+        if self.syncing.borrow().contains(&at) || dice.chance(55) {
+            return self.edit(at);
+        }
+        let cut = dice.chance(25).then(|| dice.below(16));
+        self.views.lock().unwrap().of[at].requests_left = cut;
+        let keep = (is_rough && dice.chance(15)).then(|| 1 + dice.below(3));
+        let edits = self.ledger.borrow().edits[at];
+        let is_synced =
+            self.sync_as_told(at, keep).is_some() && self.ledger.borrow().edits[at] == edits;
+        self.views.lock().unwrap().of[at].requests_left = None;
+
+        let [files, backup] = ["files", "backup"].map(|it| machine.folder.join(it));
+        match dice.below(12) {
+            0 => fs::remove_dir_all(machine.folder.join("state")).unwrap(),
+            1 | 2 => copy_folder(&files, &backup),
+            3 | 4 if self.trouble == Trouble::Races && is_synced && backup.exists() => {
+                self.log(at, "puts its backup back");
+                copy_folder(&backup, &files);
+            }
+            _ => {}
+        }
+    }
+
+    fn before_request(&self) {
+        let Some(&at) = self.syncing.borrow().last() else {
+            return;
+        };
+        // This fails if the sync holds a lock.
+        drop(self.machines[at].open(&self.passwords()));
+        if self.trouble >= Trouble::Races && self.syncing.borrow().len() < 3 && self.dice.chance(7)
+        {
+            self.act();
+        }
+    }
+
+    fn settle(&self) {
+        self.log(0, "and the others settle");
+        self.views.lock().unwrap().delays = false;
+        self.views.lock().unwrap().deliver(&self.dice, 100);
+        let is_quiet = |it: Outcome| {
+            it.received == 0 && it.sent.is_none() && it.left.is_empty() && it.retired.is_empty()
+        };
+        for _ in 0..6 {
+            let quiet =
+                (0..MACHINES).filter(|at| self.sync_as_told(*at, None).is_some_and(is_quiet));
+            if quiet.count() == MACHINES {
+                return;
+            }
+        }
+        panic!("the machines do not converge");
+    }
+
+    fn judge(&self) {
+        let (passwords, ledger) = (self.passwords(), self.ledger.borrow());
+        let of = |at: usize| contents(&|| self.machines[at].open(&passwords));
+        let all = of(0);
+        (1..MACHINES).for_each(|at| assert_eq!(of(at), all));
+        for label in &ledger.live {
+            assert!(
+                all.values().any(|it| it == label),
+                "{label} is lost: {all:#?}"
+            );
+        }
+        for password in &passwords {
+            let opens = self.machines.iter().map(|it| it.keys(password).is_some());
+            let should = !ledger.removed_passwords.contains(password);
+            assert_eq!(Vec::from_iter(opens), [should; MACHINES], "{password}");
+        }
+        if self.trouble == Trouble::Kills {
+            // Nothing but a race or a lost base may bring back a value, or an old key.
+            for (name, label) in all.iter().filter(|(name, _)| name.starts_with("own")) {
+                assert!(ledger.live.contains(label), "{name} has {label} again");
+            }
+            let views = self.views.lock().unwrap();
+            let last = Front::split(views.snapshots.last().unwrap()).unwrap().0;
+            assert_eq!(
+                last.key,
+                Key::of(self.machines[0].open(&passwords).keys()).id
+            );
+            assert_eq!(last.keys_so_far > 1, ledger.is_rekeyed);
+        }
+    }
+
+    /// What pruning leaves is whole, and a new machine gets all from it.
+    fn judge_remote(&self) {
+        let (passwords, last) = (self.passwords(), &self.machines[MACHINES - 1]);
+        self.sync(0, &Choices::default(), Some(1))
+            .or_else(|it| match it.downcast_ref() {
+                Some(Halt::Busy) => Ok(Outcome::default()),
+                _ => Err(it),
+            })
+            .unwrap();
+        let checked = last
+            .with_link((&passwords, self.wallet), |link, _| link.check())
+            .unwrap();
+        // A machine that could not see a pruning may have built on what that took.
+        assert!(
+            checked.faults.is_empty() || self.trouble == Trouble::Delays,
+            "{:?}",
+            checked.faults
+        );
+        let before = contents(&|| last.open(&passwords));
+        let opening = Vec::from_iter(
+            passwords
+                .iter()
+                .filter(|it| last.keys(it).is_some())
+                .cloned(),
+        );
+        fs::remove_dir_all(&last.folder).unwrap();
+        fs::create_dir_all(last.folder.join("files")).unwrap();
+        last.with_link((&opening, self.wallet), |link, _| link.clone_wallet(None))
+            .unwrap();
+        assert_eq!(contents(&|| last.open(&passwords)), before);
+    }
+}
+
+fn run(seed: u64) {
+    let world = Rc::new(World::new(seed));
+    (0..MACHINES).for_each(|at| drop(world.sync(at, &Choices::default(), None).unwrap()));
+    world.views.lock().unwrap().delays = world.trouble == Trouble::Delays;
+    let inner = Rc::downgrade(&world);
+    BEFORE_REQUEST.set(Some(Rc::new(move || {
+        inner.upgrade().unwrap().before_request()
+    })));
+    (0..STEPS).for_each(|_| world.act());
+    BEFORE_REQUEST.set(None);
+    world.settle();
+    world.judge();
+    world.judge_remote();
+}
+
+#[test]
+fn machines_converge_and_lose_nothing() {
+    let seeds = std::env::var("AKT_MODEL_SEEDS").unwrap_or_else(|_| "0..9".into());
+    let (first, end) = seeds.split_once("..").unwrap();
+    (first.parse().unwrap()..end.parse().unwrap()).for_each(run);
+}

@@ -1,0 +1,128 @@
+//! A remote in memory, of which each machine has its own view. It fails, delays and reorders.
+
+use std::cell::RefCell;
+use std::collections::BTreeMap;
+use std::rc::Rc;
+use std::sync::{Arc, Mutex, MutexGuard};
+
+use anyhow::{Result, ensure};
+
+use super::Dice;
+use crate::sync::remote::{Object, Store};
+
+thread_local! {
+    /// Runs before each request that the syncing thread makes itself.
+    pub static BEFORE_REQUEST: RefCell<Option<Rc<dyn Fn()>>> = const { RefCell::new(None) };
+}
+
+/// `None` removes the object.
+type Change = (String, Option<Arc<Vec<u8>>>);
+
+#[derive(Default)]
+pub struct View {
+    pub objects: BTreeMap<String, Arc<Vec<u8>>>,
+    on_the_way: Vec<Change>,
+    /// From this many requests on, all fail.
+    pub requests_left: Option<usize>,
+}
+
+impl View {
+    fn apply(&mut self, (name, bytes): Change) {
+        match bytes {
+            Some(bytes) => self.objects.insert(name, bytes),
+            None => self.objects.remove(&name),
+        };
+    }
+}
+
+#[derive(Default)]
+pub struct Views {
+    pub of: Vec<View>,
+    pub delays: bool,
+    /// Every snapshot, in the order in which they were put.
+    pub snapshots: Vec<Arc<Vec<u8>>>,
+}
+
+impl Views {
+    /// Some of what is on its way arrives. Only the changes to one name keep their order.
+    pub fn deliver(&mut self, dice: &Dice, percent: usize) {
+        for view in &mut self.of {
+            for change in std::mem::take(&mut view.on_the_way) {
+                let is_behind = view.on_the_way.iter().any(|it| it.0 == change.0);
+                match !is_behind && dice.chance(percent) {
+                    true => view.apply(change),
+                    false => view.on_the_way.push(change),
+                }
+            }
+        }
+    }
+}
+
+pub struct Seen {
+    pub views: Arc<Mutex<Views>>,
+    pub by: usize,
+}
+
+impl Seen {
+    fn request(&self) -> Result<MutexGuard<'_, Views>> {
+        if let Some(hook) = BEFORE_REQUEST.with_borrow(Clone::clone) {
+            hook();
+        }
+        let mut views = self.views.lock().unwrap();
+        let left = &mut views.of[self.by].requests_left;
+        ensure!(*left != Some(0), "the line is dead");
+        *left = left.map(|it| it - 1);
+        Ok(views)
+    }
+
+    fn change(&self, change: Change) -> Result<()> {
+        let mut views = self.request()?;
+        if change.0.starts_with("snapshots/") {
+            views.snapshots.extend(change.1.clone());
+        }
+        let delays = views.delays;
+        for (machine, view) in views.of.iter_mut().enumerate() {
+            if delays && machine != self.by {
+                view.on_the_way.push(change.clone());
+            } else {
+                view.apply(change.clone());
+            }
+        }
+        ensure!(
+            views.of[self.by].requests_left != Some(0),
+            "the answer was lost"
+        );
+        Ok(())
+    }
+}
+
+impl Store for Seen {
+    fn put(&self, name: &str, bytes: &[u8]) -> Result<()> {
+        self.change((name.to_owned(), Some(bytes.to_vec().into())))
+    }
+
+    fn get(&self, name: &str, _: usize) -> Result<Option<Vec<u8>>> {
+        Ok(self.request()?.of[self.by]
+            .objects
+            .get(name)
+            .map(|it| it.to_vec()))
+    }
+
+    fn list(&self, folder: &str) -> Result<Vec<Object>> {
+        let views = self.request()?;
+        let objects = views.of[self.by]
+            .objects
+            .iter()
+            .filter_map(|(name, bytes)| {
+                Some(Object {
+                    name: name.strip_prefix(folder)?[1..].to_owned(),
+                    size: bytes.len() as u64,
+                })
+            });
+        Ok(objects.collect())
+    }
+
+    fn remove(&self, name: &str) -> Result<()> {
+        self.change((name.to_owned(), None))
+    }
+}

@@ -1,0 +1,42 @@
+//! Finds the snapshots from which the wallet and a head went their own ways.
+
+use std::collections::BTreeSet;
+
+use anyhow::Result;
+
+use super::Syncer;
+use super::heads::Heads;
+use super::own::Own;
+use crate::sync::transfer::Snapshot;
+
+/// More are too rare to be worth a replica each.
+const MOST: usize = 8;
+
+impl Syncer<'_, '_> {
+    /// The latest common ancestors, or none if one of them cannot be read. An earlier one would not
+    /// do: against it, a value that was put back would look unchanged, and lose.
+    pub(super) fn bases(&self, own: &Own, heads: &Heads, head: &Snapshot) -> Result<Vec<Snapshot>> {
+        let (link, archive) = (&*self.link, &self.link.archive);
+        let mut common = BTreeSet::new();
+        for claim in own.marker.claims() {
+            if archive.includes(head, claim)? {
+                common.insert(claim);
+            } else if heads.include(link, claim)? {
+                match link.snapshot(claim)? {
+                    Some(claimed) => common.extend(archive.common(&claimed, head)?),
+                    None => return Ok(Vec::new()),
+                }
+            }
+        }
+        let mut bases = Vec::new();
+        for id in common.into_iter().rev() {
+            if !archive.any_includes(&bases, id)? {
+                match link.snapshot(id)?.filter(|_| bases.len() < MOST) {
+                    Some(base) => bases.push(base),
+                    None => return Ok(Vec::new()),
+                }
+            }
+        }
+        Ok(bases)
+    }
+}

@@ -1,0 +1,143 @@
+//! Reads a remote's heads, and finds out how their keys stand to the wallet's.
+
+use anyhow::{Result, bail, ensure};
+
+use super::Choices;
+use super::own::Own;
+use crate::access::unlock::Effort;
+use crate::sync::format::SnapshotId;
+use crate::sync::halt::Halt;
+use crate::sync::link::Link;
+use crate::sync::transfer::{Sealed, Snapshot};
+
+/// In the order in which heads are taken in.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Standing {
+    /// Under keys that followed the wallet's.
+    Ahead,
+    Level,
+    /// Under keys that the wallet has left, or that lost out to its own.
+    Behind,
+}
+
+pub(super) struct Head {
+    pub snapshot: Snapshot,
+    pub standing: Standing,
+}
+
+#[derive(Default)]
+pub(super) struct Heads {
+    /// Authenticated, and to be taken in.
+    pub open: Vec<Head>,
+    /// Their changes are in the wallet or in an open head, so they can go after those.
+    pub spent: Vec<SnapshotId>,
+    /// Under keys that a rekey has retired. Whoever was shut out by it could have written them.
+    pub retired: Vec<SnapshotId>,
+}
+
+impl Heads {
+    /// `listed` has the latest first.
+    pub(super) fn load(
+        link: &Link<'_>,
+        own: &Own,
+        listed: &[SnapshotId],
+        choices: &Choices,
+    ) -> Result<Self> {
+        let (mut heads, mut behind) = (Self::default(), Vec::new());
+        for &id in listed {
+            if heads.include(link, id)? {
+                heads.spent.push(id);
+                continue;
+            }
+            match heads.add(link, own, id, choices) {
+                Ok(sealed) => behind.extend(sealed),
+                Err(error) if choices.resend && Halt::is_of_object(&error) => {
+                    if !own.marker.has(id) {
+                        return Err(error);
+                    }
+                    heads.spent.push(id);
+                }
+                Err(error) => return Err(error),
+            }
+        }
+        let last = link.contact.last.as_ref();
+        let is_rekey_out = !heads.open.is_empty() || last.is_some_and(|it| it.key == own.key.id);
+        for sealed in behind {
+            let (id, is_ours) = (sealed.id, own.marker.has(sealed.id));
+            if is_rekey_out && !is_ours && !choices.accepts(id) {
+                heads.retired.push(id);
+                continue;
+            }
+            let effort = if is_ours {
+                Effort::Silent
+            } else {
+                Effort::Asking
+            };
+            match link.keys.open(&sealed, effort)? {
+                Some(snapshot) => heads.open.push(Head {
+                    snapshot,
+                    standing: Standing::Behind,
+                }),
+                None if is_ours => heads.spent.push(id),
+                None => bail!(Halt::NeedsCredential(id)),
+            }
+        }
+        Ok(heads)
+    }
+
+    /// Returns the head instead if it is behind. Those must not hide a head that is not.
+    fn add(
+        &mut self,
+        link: &Link<'_>,
+        own: &Own,
+        id: SnapshotId,
+        choices: &Choices,
+    ) -> Result<Option<Sealed>> {
+        let sealed = link.require(id)?;
+        ensure!(!sealed.front.is_data_only(), Halt::DataOnly);
+        let was_ours = own.marker.has_had(sealed.front.key);
+        let effort = if was_ours {
+            Effort::Silent
+        } else {
+            Effort::Asking
+        };
+        let Some(snapshot) = link.keys.open(&sealed, effort)? else {
+            ensure!(was_ours, Halt::NeedsCredential(id));
+            return Ok(Some(sealed));
+        };
+        let standing = if snapshot.key.id == own.key.id {
+            Standing::Level
+        } else if snapshot.body.proofs.contains(&own.key.sealing.proof()) {
+            Standing::Ahead
+        } else if was_ours {
+            return Ok(Some(sealed));
+        } else if !choices.accepts(id) {
+            bail!(Halt::Unproven(id));
+        } else if own.is_new() {
+            Standing::Ahead
+        } else {
+            return Ok(Some(sealed));
+        };
+        self.open.push(Head { snapshot, standing });
+        Ok(None)
+    }
+
+    pub(super) fn snapshots(&self) -> impl Iterator<Item = &Snapshot> {
+        self.open.iter().map(|head| &head.snapshot)
+    }
+
+    /// Whether `id` is an open head, or an ancestor of one.
+    pub(super) fn include(&self, link: &Link<'_>, id: SnapshotId) -> Result<bool> {
+        link.archive.any_includes(self.snapshots(), id)
+    }
+
+    /// A remote only ever gains, so it must still have what it had last time.
+    pub(super) fn require_last(&self, link: &Link<'_>) -> Result<()> {
+        match &link.contact.last {
+            Some(last) if !self.spent.contains(&last.id) && !self.include(link, last.id)? => {
+                Err(link.archive.explain_loss(last.id))
+            }
+            _ => Ok(()),
+        }
+    }
+}

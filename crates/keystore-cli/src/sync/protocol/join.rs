@@ -1,0 +1,229 @@
+//! Takes one head into the wallet: as it is, or merged. All of it happens in replicas, and only
+//! the last step touches the wallet.
+
+use anyhow::{Context as _, Result, bail, ensure};
+use keystore_core::replica::{Blocks, Replica};
+
+use super::Syncer;
+use super::heads::{Head, Heads, Standing};
+use super::own::{Own, marker_of, note_present, set_marker};
+use crate::access::unlock::{Effort, Session};
+use crate::sync::format::{ChildDigest, Marker};
+use crate::sync::halt::Halt;
+use crate::sync::joint::{self, Joint, Means, State, share_wallet_key};
+use crate::sync::transfer::{Folder, Key, Local, Snapshot, Survey, Upload};
+
+/// A state of the wallet, open in a replica.
+struct Side {
+    replica: Replica,
+    session: Session,
+    marker: Marker,
+    children: Vec<ChildDigest>,
+}
+
+impl Side {
+    fn new(replica: Replica, session: Session, children: &[ChildDigest]) -> Result<Self> {
+        Ok(Self {
+            marker: marker_of(&session.read()?)?,
+            children: children.to_vec(),
+            replica,
+            session,
+        })
+    }
+
+    fn state(&self) -> State<'_> {
+        State {
+            session: &self.session,
+            children: &self.children,
+            seen_slots: &self.marker.slots,
+        }
+    }
+}
+
+/// The side that the other is merged into. The result has its keys, and all its children's blocks.
+#[derive(Clone, Copy, PartialEq)]
+enum Carrier {
+    Theirs,
+    Ours,
+}
+
+impl Syncer<'_, '_> {
+    pub(super) fn take_in(&mut self, own: &Own, heads: &Heads, head: &Head) -> Result<()> {
+        let (survey, locked) = (own.survey(self.session)?, self.session.locked());
+        let local = Local {
+            wallet: &locked,
+            survey: &survey,
+        };
+        let mut warnings = Vec::new();
+        let result = match self.combine((own, heads, head), local, &mut warnings) {
+            // A replica reads the wallet's files without a lock.
+            Err(_) if own.survey(self.session)? != survey => bail!(Halt::Restless),
+            result => result?,
+        };
+        let Side {
+            replica, session, ..
+        } = result;
+        let keys = session.keys().clone();
+        drop(session);
+        let is_rekeyed = Key::of(&keys).id != own.key.id;
+        if is_rekeyed {
+            self.link.memory.keep_former(&own.key.wallet, &keys)?;
+            self.upload = Upload::default();
+        } else if head.snapshot.key.id != own.key.id {
+            (self.link.memory).keep_former(&head.snapshot.key.wallet, &keys)?;
+        }
+        let slot = self.session.slot_id()?;
+        let is_unchanged = |now: &Blocks| Survey::of(now).map(|now| now == survey);
+        ensure!(replica.install(is_unchanged)?, Halt::Restless);
+        self.outcome.warnings.extend(warnings);
+        *self.session = self.link.keys.opener.reopen(self.session.path(), &keys)?;
+        self.outcome.lost_slot |= self.session.slots()?.iter().all(|it| Some(it.id()) != slot);
+        self.link.remember(&head.snapshot)
+    }
+
+    fn side(&self, snapshot: &Snapshot, local: Local<'_>) -> Result<Side> {
+        let replica = self.link.replica(snapshot, local)?;
+        let session = self.link.keys.session(&replica, snapshot)?;
+        let side = Side::new(replica, session, &snapshot.body.children)?;
+        let damaged = Halt::Damaged(Folder::Snapshots.path(snapshot.id));
+        ensure!(side.marker.made == Some(snapshot.id), damaged);
+        Ok(side)
+    }
+
+    fn base_sides(&self, bases: &[Snapshot], local: Local<'_>) -> Result<Vec<Side>> {
+        let mut sides = Vec::new();
+        for base in bases {
+            let error = match self.side(base, local) {
+                Ok(side) => {
+                    sides.push(side);
+                    continue;
+                }
+                Err(error) => error,
+            };
+            let is_lost = match error.downcast_ref() {
+                Some(Halt::NotArrived(_)) if !self.choices.resend => {
+                    // Pruning takes a snapshot before its packs.
+                    self.link.archive.sealed(base.id)?.is_none()
+                }
+                _ => self.choices.resend && Halt::is_of_object(&error),
+            };
+            return if is_lost { Ok(Vec::new()) } else { Err(error) };
+        }
+        Ok(sides)
+    }
+
+    fn combine(
+        &self,
+        (own, heads, head): (&Own, &Heads, &Head),
+        local: Local<'_>,
+        warnings: &mut Vec<String>,
+    ) -> Result<Side> {
+        let (keys, snapshot) = (&self.link.keys, &head.snapshot);
+        let theirs = self.side(snapshot, local)?;
+        if let Some((made, digest)) = self.made(own, heads)?
+            && digest == local.survey.digest()
+            && head.standing != Standing::Behind
+            && self.link.archive.includes(snapshot, made)?
+        {
+            return Ok(theirs);
+        }
+        let bases = self.base_sides(&self.bases(own, heads, snapshot)?, local)?;
+        let replica = Replica::over(local.wallet, local.survey.layout())?;
+        let locked = replica.open(&keys.opener.replica_options()?)?;
+        let session = Session::over(&keys.path, &locked, self.session.keys());
+        let ours = Side::new(
+            replica,
+            session.context(Halt::Restless)?,
+            &local.survey.children,
+        )?;
+        let their_slots = &snapshot.body.slots;
+        if own.is_new()
+            && self
+                .session
+                .slot_id()?
+                .is_none_or(|it| !their_slots.contains(&it))
+        {
+            // It gets the remote's slots, so its owner must be able to open one of those.
+            let key = keys.unlock_front(&self.link.require(snapshot.id)?, Effort::Asking)?;
+            ensure!(key.is_some(), Halt::NeedsCredential(snapshot.id));
+        }
+
+        let (carrier, joint) = self.plan((own, head), [&ours, &theirs], &bases)?;
+        let mut claims = vec![snapshot.id];
+        for claim in own.marker.claims().chain(theirs.marker.claims()) {
+            if !self.link.archive.includes(snapshot, claim)? {
+                claims.push(claim);
+            }
+        }
+        let (target, mut source) = match carrier {
+            Carrier::Theirs => (theirs, ours),
+            Carrier::Ours => (ours, theirs),
+        };
+        note_present(&source.session.read()?, &mut source.marker);
+        let mut marker = target.marker.joined(&source.marker);
+        marker.set_merged(claims);
+        set_marker(&mut target.session.write()?, &mut marker)?;
+        joint.apply(warnings)?;
+        Ok(target)
+    }
+
+    /// A carrier that needs less is worth more than the preferred one.
+    fn plan(
+        &self,
+        (own, head): (&Own, &Head),
+        [ours, theirs]: [&Side; 2],
+        bases: &[Side],
+    ) -> Result<(Carrier, Joint)> {
+        let keys = &self.link.keys;
+        let carriers = carriers(head.standing, own, [ours, theirs], bases)?;
+        let (bases, mut obstacle) = (
+            Vec::from_iter(bases.iter().map(Side::state)),
+            Halt::LockedChild.into(),
+        );
+        for (effort, may_rekey) in [
+            (Effort::None, false),
+            (keys.effort, false),
+            (keys.effort, true),
+        ] {
+            for &carrier in carriers {
+                let sides = match carrier {
+                    Carrier::Theirs => [theirs, ours],
+                    Carrier::Ours => [ours, theirs],
+                };
+                let means = Means {
+                    keys,
+                    effort,
+                    may_rekey,
+                };
+                match Joint::plan(means, sides.map(Side::state), &bases, own.is_new()) {
+                    Ok(joint) => return Ok((carrier, joint)),
+                    Err(error) if joint::is_obstacle(&error) => obstacle = error,
+                    Err(error) => return Err(error),
+                }
+            }
+        }
+        Err(obstacle)
+    }
+}
+
+/// Those that may carry a merge, the preferred one first. With theirs, the result shares the most
+/// blocks with what the others have.
+fn carriers(
+    standing: Standing,
+    own: &Own,
+    [ours, theirs]: [&Side; 2],
+    bases: &[Side],
+) -> Result<&'static [Carrier]> {
+    Ok(match standing {
+        Standing::Behind => &[Carrier::Ours],
+        Standing::Ahead => &[Carrier::Theirs],
+        Standing::Level if own.is_new() => &[Carrier::Theirs],
+        Standing::Level if share_wallet_key(&ours.session, &theirs.session)? => {
+            &[Carrier::Theirs, Carrier::Ours]
+        }
+        Standing::Level => match bases.first() {
+            Some(base) if share_wallet_key(&base.session, &theirs.session)? => &[Carrier::Ours],
+            _ => &[Carrier::Theirs],
+        },
+    })
+}

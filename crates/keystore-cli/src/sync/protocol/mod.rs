@@ -1,0 +1,226 @@
+//! One sync: takes in the remote's heads one by one, then sends the wallet as their child.
+//! `docs/sync-protocol.md` argues why that loses nothing.
+
+mod bases;
+mod heads;
+mod join;
+mod own;
+mod send;
+
+use anyhow::{Result, bail};
+
+use super::format::SnapshotId;
+use super::halt::Halt;
+use super::link::Link;
+use super::merge;
+use super::transfer::{Avoided, Folder, Upload};
+use crate::access::unlock::Session;
+use heads::{Head, Heads, Standing};
+use own::Own;
+pub(super) use own::marker_of;
+
+/// How often a sync starts over because something changed under it.
+const ATTEMPTS: usize = 8;
+/// A marker has room for the heads that are taken in between two sends.
+const HEADS_PER_SEND: usize = 16;
+
+#[derive(Default)]
+pub(crate) struct Choices {
+    /// Heads that the user vouches for.
+    pub accept: Vec<String>,
+    /// Trust the remote to hold nothing.
+    pub resend: bool,
+    pub data_only: bool,
+}
+
+impl Choices {
+    pub(super) fn accepts(&self, id: SnapshotId) -> bool {
+        self.accept.iter().any(|name| id.is_called(name))
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct Outcome {
+    /// The heads that were taken in.
+    pub received: usize,
+    /// With the bytes that it took.
+    pub sent: Option<(SnapshotId, u64)>,
+    /// They may name entries.
+    pub warnings: Vec<String>,
+    /// The heads that could not be taken in yet, and why.
+    pub left: Vec<(SnapshotId, anyhow::Error)>,
+    pub retired: Vec<SnapshotId>,
+    /// The entries that hold the second value of a conflict.
+    pub conflicts: Vec<Vec<u8>>,
+    /// The slot that opened the wallet is no longer in it.
+    pub lost_slot: bool,
+    /// A snapshot was sent that refuses a credential or a key which opens its parent.
+    pub has_shut_out: bool,
+}
+
+pub(crate) struct Syncer<'a, 'b> {
+    link: &'b mut Link<'a>,
+    session: &'b mut Session,
+    choices: &'b Choices,
+    outcome: &'b mut Outcome,
+    /// The heads, for as long as they are worked on.
+    listed: Option<Vec<SnapshotId>>,
+    /// Heads that were taken in since the last send.
+    unsent: usize,
+    upload: Upload,
+    avoided: Avoided,
+}
+
+impl<'a, 'b> Syncer<'a, 'b> {
+    pub(super) fn new(
+        link: &'b mut Link<'a>,
+        session: &'b mut Session,
+        (choices, avoided): (&'b Choices, Avoided),
+        outcome: &'b mut Outcome,
+    ) -> Self {
+        Self {
+            link,
+            session,
+            choices,
+            outcome,
+            listed: None,
+            unsent: 0,
+            upload: Upload::default(),
+            avoided,
+        }
+    }
+
+    pub(crate) fn run(mut self) -> Result<()> {
+        let result = self.persist();
+        self.link.finish(result)?;
+        self.outcome.conflicts = merge::unsettled(&self.session.read()?);
+        Ok(())
+    }
+
+    fn persist(&mut self) -> Result<()> {
+        let mut attempts = 1;
+        loop {
+            match self.step() {
+                Ok(true) => return Ok(()),
+                Ok(false) => {}
+                Err(error) if attempts < ATTEMPTS && self.may_pass(&error)? => {
+                    log::info!("starting over: {error}");
+                    attempts += 1;
+                }
+                Err(error) => return Err(error),
+            }
+        }
+    }
+
+    /// Whether another try may go better. A listing is no instant's, so it can miss a new head.
+    fn may_pass(&mut self, error: &anyhow::Error) -> Result<bool> {
+        let before = self.listed.take();
+        Ok(match error.downcast_ref() {
+            Some(Halt::Restless) => true,
+            Some(Halt::NotArrived(_) | Halt::Headless(_) | Halt::WentBack(_)) => {
+                self.listed = Some(self.link.archive.ids(Folder::Heads)?);
+                self.listed != before
+            }
+            _ => false,
+        })
+    }
+
+    /// Returns whether the sync is done.
+    fn step(&mut self) -> Result<bool> {
+        let own = Own::of(&self.session.read()?)?;
+        let listed = match &mut self.listed {
+            Some(listed) => listed,
+            none => none.insert(self.link.archive.ids(Folder::Heads)?),
+        };
+        let heads = Heads::load(self.link, &own, listed, self.choices)?;
+        if !self.choices.resend {
+            heads.require_last(self.link)?;
+        }
+        self.outcome.retired.clone_from(&heads.retired);
+        let pending = self.pending(&own, &heads)?;
+        if pending.is_empty() && self.is_sent(&own, &heads)? {
+            return self.tidy(&own, &heads).map(|()| true);
+        }
+        if self.link.begins_lease() {
+            (self.listed, self.upload) = (None, Upload::default());
+            return Ok(false);
+        }
+        match pending.first() {
+            Some(head) if self.unsent < HEADS_PER_SEND || head.standing == Standing::Ahead => {
+                self.take_in_or_leave(&own, &heads, head)?;
+                Ok(false)
+            }
+            next => {
+                self.send(&own, &heads)?;
+                (self.listed, self.unsent) = (None, 0);
+                Ok(next.is_none())
+            }
+        }
+    }
+
+    /// Whether the wallet has the changes of the snapshot `id`.
+    fn has(&self, own: &Own, heads: &Heads, id: SnapshotId) -> Result<bool> {
+        let claimed = heads.snapshots().filter(|it| own.marker.has(it.id));
+        Ok(self.earlier_on_remote(own).contains(&id)
+            || own.marker.has(id)
+            || self.link.archive.any_includes(claimed, id)?)
+    }
+
+    /// What the wallet descends from, by this machine's memory, if the remote is not trusted to know.
+    fn earlier_on_remote(&self, own: &Own) -> &[SnapshotId] {
+        match &self.link.contact.last {
+            Some(last) if self.choices.resend && own.marker.has(last.id) => &last.ancestors,
+            _ => &[],
+        }
+    }
+
+    /// The heads to take in. One that follows from the wallet comes early, as it may need no merge.
+    fn pending<'h>(&self, own: &Own, heads: &'h Heads) -> Result<Vec<&'h Head>> {
+        let mut pending = Vec::new();
+        for head in &heads.open {
+            let id = head.snapshot.id;
+            let is_left = self.outcome.left.iter().any(|(left, _)| *left == id);
+            if !is_left && !self.has(own, heads, id)? {
+                let follows = match own.marker.claims().next() {
+                    Some(claim) => self.link.archive.includes(&head.snapshot, claim)?,
+                    None => false,
+                };
+                pending.push((head.standing, !follows, head));
+            }
+        }
+        pending.sort_by_key(|(standing, is_aside, _)| (*standing, *is_aside));
+        Ok(pending.into_iter().map(|(.., head)| head).collect())
+    }
+
+    /// Our own changes are sent even if a head must wait, but never under keys that it has retired.
+    fn take_in_or_leave(&mut self, own: &Own, heads: &Heads, head: &Head) -> Result<()> {
+        let Err(error) = self.take_in(own, heads, head) else {
+            self.outcome.received += 1;
+            self.unsent += 1;
+            return Ok(());
+        };
+        let can_wait = matches!(
+            error.downcast_ref(),
+            Some(Halt::NotArrived(_) | Halt::LockedChild)
+        );
+        // A copy that was never synced must not bring its slots in by the back door.
+        if !can_wait || head.standing == Standing::Ahead || own.is_new() {
+            bail!(error);
+        }
+        self.outcome.left.push((head.snapshot.id, error));
+        Ok(())
+    }
+
+    fn tidy(&mut self, own: &Own, heads: &Heads) -> Result<()> {
+        if let Some(made) = heads.snapshots().find(|it| own.marker.made == Some(it.id)) {
+            self.link.remember(made)?;
+        }
+        for id in &heads.spent {
+            // The remote may be one that this machine can only read.
+            if heads.include(self.link, *id)? && self.link.archive.behead(*id).is_err() {
+                break;
+            }
+        }
+        Ok(())
+    }
+}

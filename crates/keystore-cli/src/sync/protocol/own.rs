@@ -1,0 +1,78 @@
+//! The wallet on this machine, as a sync looks at it.
+
+use anyhow::{Context as _, Result, ensure};
+use keystore_core::{SlotInfo, Wallet};
+
+use crate::access::unlock::Session;
+use crate::sync::format::{BLOCK, Block, Marker, decode, encode};
+use crate::sync::halt::Halt;
+use crate::sync::transfer::{Key, Survey};
+
+const MARKER: &str = "marker";
+
+pub(crate) fn marker_of(wallet: &Wallet) -> Result<Marker> {
+    match wallet.sync_record(MARKER)? {
+        Some(bytes) => {
+            decode(&bytes).context("a later akt has synced this wallet; upgrade this one")
+        }
+        None => Ok(Marker::default()),
+    }
+}
+
+pub(super) fn note_present(wallet: &Wallet, marker: &mut Marker) {
+    let proof = Key::of(wallet.keys()).sealing.proof();
+    marker.note(proof, wallet.slots().iter().map(SlotInfo::id));
+}
+
+/// Commits `marker`, with the keys and the slots that the wallet has now.
+pub(super) fn set_marker(wallet: &mut Wallet, marker: &mut Marker) -> Result<()> {
+    note_present(wallet, marker);
+    let mut transaction = wallet.transaction()?;
+    transaction.set_sync_record(MARKER, encode(marker))?;
+    Ok(transaction.commit()?)
+}
+
+pub(super) fn unlocking_blocks(wallet: &Wallet) -> Result<Vec<(u32, Block)>> {
+    let source = wallet.blocks()?;
+    let read = |number| {
+        let mut block = [[0; BLOCK]];
+        source.read(0, number, &mut block)?;
+        Ok((number, block[0]))
+    };
+    wallet.unlocking_blocks()?.into_iter().map(read).collect()
+}
+
+/// What is known of the wallet without reading all of it.
+pub(super) struct Own {
+    pub key: Key,
+    pub marker: Marker,
+    pub unlocking: Vec<(u32, Block)>,
+}
+
+impl Own {
+    pub(super) fn of(wallet: &Wallet) -> Result<Self> {
+        // Sending it would spread the loss, and taking in would wipe what `salvage` needs.
+        ensure!(!wallet.condition().hides_entries(), Halt::Unsound);
+        Ok(Self {
+            key: Key::of(wallet.keys()),
+            marker: marker_of(wallet)?,
+            unlocking: unlocking_blocks(wallet)?,
+        })
+    }
+
+    /// Whether the wallet has never been synced, with any remote.
+    pub(super) fn is_new(&self) -> bool {
+        self.marker.proofs.is_empty()
+    }
+
+    pub(super) fn require_same(&self, wallet: &Wallet) -> Result<()> {
+        ensure!(Self::of(wallet)?.marker == self.marker, Halt::Restless);
+        Ok(())
+    }
+
+    pub(super) fn survey(&self, session: &Session) -> Result<Survey> {
+        let wallet = session.read()?;
+        self.require_same(&wallet)?;
+        Survey::of(&wallet.blocks()?)
+    }
+}

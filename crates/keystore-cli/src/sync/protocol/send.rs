@@ -1,0 +1,121 @@
+//! Makes a snapshot of the wallet, and sends it.
+
+use anyhow::{Context as _, Result};
+
+use super::Syncer;
+use super::heads::Heads;
+use super::own::{Own, set_marker, unlocking_blocks};
+use crate::sync::format::{Digest, SnapshotId};
+use crate::sync::halt::Halt;
+use crate::sync::transfer::{Avoided, Draft, Local, Snapshot, Survey, Upload};
+
+impl Syncer<'_, '_> {
+    /// The snapshot that the wallet was once equal to, and its digest. `None` if it surely is not now.
+    pub(super) fn made(&self, own: &Own, heads: &Heads) -> Result<Option<(SnapshotId, Digest)>> {
+        let Some(made) = own.marker.made else {
+            return Ok(None);
+        };
+        let digest =
+            |it: &Snapshot| (it.front.unlocking == own.unlocking).then_some(it.body.digest);
+        let head = heads.snapshots().find(|it| it.id == made);
+        let digest = match (head, &self.link.contact.last) {
+            _ if !heads.include(self.link, made)? => None,
+            (Some(head), _) => digest(head),
+            (None, Some(last)) if last.id == made => Some(last.digest),
+            (None, _) => self.link.snapshot(made)?.as_ref().and_then(digest),
+        };
+        Ok(digest.map(|digest| (made, digest)))
+    }
+
+    /// Whether the remote has the wallet as it is, and no second head that it descends from.
+    pub(super) fn is_sent(&self, own: &Own, heads: &Heads) -> Result<bool> {
+        let is_other = |it: &Snapshot| own.marker.merged.contains(&it.id);
+        if !self.avoided.is_none() || heads.snapshots().any(is_other) {
+            return Ok(false);
+        }
+        match self.made(own, heads)? {
+            Some((_, digest)) => Ok(own.survey(self.session)?.digest() == digest),
+            None => Ok(false),
+        }
+    }
+
+    /// The latest snapshots on this remote that the wallet has, and those of them that can be read.
+    fn parents(&self, own: &Own, heads: &Heads) -> Result<(Vec<SnapshotId>, Vec<Snapshot>)> {
+        let mut claims = Vec::from_iter(own.marker.claims());
+        claims.extend(self.earlier_on_remote(own));
+        claims.sort_by(|a, b| b.cmp(a));
+        claims.dedup();
+        let (mut parents, mut read) = (Vec::new(), Vec::new());
+        for id in claims {
+            if self.link.archive.any_includes(&read, id)? {
+                continue;
+            }
+            if heads.include(self.link, id)? {
+                read.extend(self.link.snapshot(id)?);
+            } else if !heads.spent.contains(&id) && !self.was_on_remote(own, id) {
+                continue;
+            }
+            parents.push(id);
+        }
+        Ok((parents, read))
+    }
+
+    fn was_on_remote(&self, own: &Own, id: SnapshotId) -> bool {
+        let last = self.link.contact.last.as_ref();
+        last.is_some_and(|it| it.id == id) || self.earlier_on_remote(own).contains(&id)
+    }
+
+    pub(super) fn send(&mut self, own: &Own, heads: &Heads) -> Result<()> {
+        let lease = self.link.lease()?;
+        let (parents, read) = self.parents(own, heads)?;
+        let (id, mut marker) = (SnapshotId::after(&parents)?, own.marker.clone());
+        // The others are of further remotes, or of sends that may yet turn up.
+        let mut claims = Vec::from_iter(own.marker.claims().filter(|it| parents.contains(it)));
+        for claim in own.marker.claims() {
+            if !self.link.archive.any_includes(&read, claim)? {
+                claims.push(claim);
+            }
+        }
+        marker.made = Some(id);
+        marker.set_merged(claims);
+
+        let mut wallet = self.session.write()?;
+        own.require_same(&wallet)?;
+        set_marker(&mut wallet, &mut marker)?;
+        let (survey, unlocking) = (Survey::of(&wallet.blocks()?)?, unlocking_blocks(&wallet)?);
+        let slots = wallet.slots().iter().map(|it| it.id()).collect();
+        drop(wallet);
+
+        let locked = self.session.locked();
+        let draft = Draft {
+            id,
+            wallet: self.link.wallet,
+            key: &own.key,
+            parents: (&parents, &read),
+            proofs: marker.proofs,
+            slots,
+            unlocking,
+            local: Local {
+                wallet: &locked,
+                survey: &survey,
+            },
+            heads: heads.snapshots().collect(),
+            avoided: &self.avoided,
+        };
+        let snapshot = self.upload.prepare(&self.link.archive, lease, draft)?;
+        let is_changed = |file, number| self.upload.is_changed(file, number);
+        let verified = self.session.read()?.verify_blocks(is_changed);
+        verified.context(Halt::Unsound)?;
+        let open = heads.snapshots().map(|it| it.id);
+        let all = Vec::from_iter(open.chain(heads.spent.iter().copied()));
+        self.link.publish(&snapshot, &all)?;
+        let before = self.outcome.sent.map_or(0, |(_, bytes)| bytes);
+        self.outcome.sent = Some((id, before + self.upload.bytes));
+        self.outcome.has_shut_out |= read.iter().any(|parent| {
+            let is_removed = |slot| !snapshot.body.slots.contains(slot);
+            parent.key.id != own.key.id || parent.body.slots.iter().any(is_removed)
+        });
+        (self.upload, self.avoided) = (Upload::default(), Avoided::None);
+        Ok(())
+    }
+}

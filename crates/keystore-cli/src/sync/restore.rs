@@ -1,0 +1,174 @@
+//! Makes files from a snapshot: a wallet, its data files, or a copy to repair it from.
+
+use std::path::Path;
+
+use anyhow::{Context as _, Result, bail, ensure};
+use keystore_core::replica::Replica;
+
+use super::format::{Digest, SnapshotId};
+use super::halt::Halt;
+use super::link::Link;
+use super::protocol::marker_of;
+use super::transfer::{self, Archive, Folder, Snapshot, Survey};
+use crate::access::unlock::{Effort, Session};
+use crate::terminal::escape::escape;
+use crate::terminal::report;
+
+/// The heads, or the snapshot that is called `name`. There is at least one.
+fn candidates(archive: &Archive, name: Option<&str>) -> Result<Vec<SnapshotId>> {
+    let ids = match name {
+        Some(name) => {
+            let mut ids = archive.ids(Folder::Snapshots)?;
+            ids.retain(|id| id.is_called(name));
+            let name = escape(name);
+            ensure!(
+                !ids.is_empty(),
+                "the remote has no snapshot '{name}'; 'akt sync --list' shows what it has"
+            );
+            ids
+        }
+        None => archive.ids(Folder::Heads)?,
+    };
+    if ids.is_empty() {
+        match archive.ids(Folder::Snapshots)?.first() {
+            Some(id) => bail!(Halt::NotArrived(Folder::Heads.path(id))),
+            None => {
+                bail!("the remote holds no wallet; check its name, or send one with 'akt sync'")
+            }
+        }
+    }
+    Ok(ids)
+}
+
+/// What the remote knows its wallet by.
+pub(crate) fn identity_on(archive: &Archive, name: Option<&str>) -> Result<Digest> {
+    let id = candidates(archive, name)?[0];
+    let sealed = archive.sealed(id)?;
+    Ok(sealed
+        .with_context(|| Halt::NotArrived(Folder::Snapshots.path(id)))?
+        .front
+        .wallet)
+}
+
+impl Link<'_> {
+    /// The named snapshot, or else the head with the latest keys. It tells whether there are others.
+    fn chosen(&self, name: Option<&str>) -> Result<(Snapshot, bool)> {
+        let ids = candidates(&self.archive, name)?;
+        let mut heads = ids
+            .iter()
+            .map(|id| self.require(*id))
+            .collect::<Result<Vec<_>>>()?;
+        heads.sort_by_key(|it| (it.front.keys_so_far, it.id));
+        let best = heads.pop().context("the remote holds no wallet")?;
+        match self.keys.open(&best, Effort::Asking)? {
+            Some(snapshot) => Ok((snapshot, !heads.is_empty())),
+            None if best.front.is_data_only() => bail!(Halt::DataOnly),
+            None => bail!(Halt::NeedsCredential(best.id)),
+        }
+    }
+
+    fn whole(&self, snapshot: &Snapshot) -> Result<Replica> {
+        let data_dir = self.keys.opener.data_dir();
+        let replica = Replica::empty(&self.keys.path, data_dir, snapshot.layout())?;
+        transfer::fetch(&self.archive, snapshot, None, &replica)?;
+        Ok(replica)
+    }
+
+    /// Makes the wallet. Returns it if the remote has further heads for it to take in.
+    pub(crate) fn clone_wallet(&mut self, name: Option<&str>) -> Result<Option<Session>> {
+        self.leased(|link| {
+            let (snapshot, has_others) = link.chosen(name)?;
+            let replica = link.whole(&snapshot)?;
+            let keys = link
+                .keys
+                .session(&replica, &snapshot)?
+                .read()?
+                .keys()
+                .clone();
+            replica.publish()?;
+            if name.is_none() {
+                link.remember(&snapshot)?;
+            }
+            let reopen = || link.keys.opener.reopen(&link.keys.path, &keys);
+            has_others.then(reopen).transpose()
+        })
+    }
+
+    /// The snapshot that was made of this very wallet file, or else the latest.
+    fn fitting(&self, session: &Session, name: Option<&str>, replace: bool) -> Result<Snapshot> {
+        let tolerant = session.locked().with_options(|it| it.tolerate_damage(true));
+        let own = Survey::of(&tolerant.blocks()?)?.wallet_file();
+        let ids = match name {
+            Some(_) => candidates(&self.archive, name)?,
+            None => self.archive.ids(Folder::Snapshots)?,
+        };
+        let mut latest = None;
+        for id in ids {
+            match self.snapshot(id)? {
+                Some(snapshot) if snapshot.body.wallet_file == own => return Ok(snapshot),
+                snapshot => latest = latest.or(snapshot),
+            }
+        }
+        let latest = latest.context("the remote has no snapshot under this wallet file's keys")?;
+        ensure!(
+            !replace || name.is_some(),
+            "the wallet file has changed since any snapshot, so replacing its data files would lose \
+             values; 'akt verify --repair --from REMOTE' takes just what is damaged"
+        );
+        report::warning(format_args!(
+            "the wallet file is not the one that snapshot {} was made with; 'akt verify' shows \
+             whether values are missing",
+            latest.id.short()
+        ));
+        Ok(latest)
+    }
+
+    /// Makes the data files of the wallet file that `session` opens.
+    pub(crate) fn clone_data(
+        &mut self,
+        session: &Session,
+        name: Option<&str>,
+        replace: bool,
+    ) -> Result<()> {
+        self.leased(|link| {
+            let mut snapshot = link.fitting(session, name, replace)?;
+            snapshot.body.files.retain(|file| file.id != 0);
+            ensure!(
+                !snapshot.body.files.is_empty(),
+                "the wallet has no data files"
+            );
+            let layout = [vec![(0, snapshot.front.blocks)], snapshot.layout()].concat();
+            let replica = Replica::empty(&link.keys.path, link.keys.opener.data_dir(), layout)?;
+            transfer::fetch(&link.archive, &snapshot, None, &replica)?;
+            replica.publish_data_files(replace)?;
+            if name.is_none() && snapshot.front.is_data_only() {
+                link.remember(&snapshot)?;
+            }
+            Ok(())
+        })
+    }
+
+    /// The wallet as it was when it was last synced, under the name `title`. No file shows.
+    pub(crate) fn copy_of(&mut self, session: &Session, title: &Path) -> Result<Session> {
+        let marker = marker_of(&session.read()?).unwrap_or_default();
+        self.leased(|link| {
+            let mut claimed = marker.claims().map(|id| link.snapshot(id).transpose());
+            let snapshot = match claimed.find_map(|it| it) {
+                Some(snapshot) => snapshot?,
+                None => link.chosen(None)?.0,
+            };
+            if !snapshot.front.is_data_only() {
+                return Ok(link
+                    .keys
+                    .session(&link.whole(&snapshot)?, &snapshot)?
+                    .called(title));
+            }
+            let (local, options) = (session.locked(), link.keys.opener.replica_options()?);
+            let layout = [&local.blocks()?.layout()?[..1], &snapshot.layout()].concat();
+            let replica = Replica::over(&local, layout)?;
+            transfer::fetch(&link.archive, &snapshot, None, &replica)?;
+            let locked = replica.open(&options.tolerate_damage(true))?;
+            Session::over(title, &locked, session.keys()).context(Halt::Restless)
+        })
+    }
+}

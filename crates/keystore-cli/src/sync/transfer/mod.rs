@@ -1,0 +1,19 @@
+//! Moves a wallet's blocks to and from a remote. It knows nothing of entries, or of merging.
+
+mod archive;
+mod download;
+mod draft;
+mod lease;
+mod lineage;
+mod snapshot;
+mod survey;
+mod upload;
+mod workers;
+
+pub(super) use archive::{Archive, Folder, Key};
+pub(super) use download::{Local, check_packs, fetch};
+pub(super) use draft::{Avoided, Draft};
+pub(super) use lease::Lease;
+pub(super) use snapshot::{Sealed, Snapshot};
+pub(super) use survey::Survey;
+pub(super) use upload::Upload;
