@@ -92,7 +92,7 @@ pub enum Error {
     #[non_exhaustive]
     WalletExists { path: PathBuf },
 
-    /// All seven slots are used.
+    /// All slots that would suit are used: see [`limits`](crate::limits).
     #[error("there is no available key slot to add the password")]
     NoFreeSlot,
 

@@ -21,7 +21,7 @@
 //! - Keys and values are wiped from memory after use.
 //!
 //! This crate starts no process, asks nothing, prints nothing and reads no environment.
-//! `keystore-password` has the sources of passwords, and `keystore-gpg` drives gpg.
+//! `keystore-password` has the sources of passwords and drives age, and `keystore-gpg` drives gpg.
 
 #![deny(missing_docs)]
 
@@ -49,7 +49,8 @@ pub use crypto::tiers;
 pub use error::{DamageKind, Error, Result};
 pub use metadata::{Attributes, Kind, Metadata};
 pub use slots::{
-    GpgRecord, GpgSecret, Kdf, NewSlot, Recipient, SlotInfo, SlotKind, WalletKey, WalletKeys,
+    AgeRecord, GpgRecord, GpgSecret, Kdf, NewSlot, Recipient, SlotInfo, SlotKind, WalletKey,
+    WalletKeys,
 };
 // Shared with the command line. Not a stable interface.
 #[doc(hidden)]

@@ -12,8 +12,17 @@ pub const MAX_CHILD_DEPTH: usize = 8;
 /// Data files of a split wallet: what the header has room for.
 pub const MAX_DATA_FILES: u32 = 90;
 
-/// Key slots of a wallet, numbered from 1.
+/// Key slots in a master block, numbered from 1. Only these take a password.
 pub const SLOTS: usize = 7;
+
+/// Key slots of a root wallet. Those past [`SLOTS`] are for GPG and age recipients.
+pub const MAX_SLOTS: usize = 255;
+
+/// Bytes in the name of an age recipient.
+pub const MAX_RECIPIENT: usize = 4096;
+
+/// Bytes in the message that holds a slot's secret for its recipient.
+pub const MAX_MESSAGE: usize = 8192;
 
 /// Bytes of a value that one block holds. Writes aligned to this need no read.
 pub const FRAGMENT: usize = 3984;

@@ -1,5 +1,6 @@
 //! Block 0 of every file. It is not encrypted, and only the state authenticates it.
 
+use super::roster::Link;
 use super::{BLOCK, BODY, Block, Flaw, array_at, blank, put, require, u16_at, u32_at};
 use crate::crypto::Mac;
 
@@ -8,6 +9,8 @@ const VERSION: &[u8; 4] = &[0, 1, 0, 1];
 const RECORDS_AT: usize = 46;
 const MAX_RECORDS: usize = 32;
 const DATA_FILE_ROW: usize = 44;
+const LINK_MAGIC: &[u8; 8] = b"akt more";
+const LINK_SIZE: usize = LINK_MAGIC.len() + Link::SIZE;
 const WAS_GUARDED_AT: usize = BODY - 1;
 
 /// The type of a record that holds a tag and an OpenPGP message.
@@ -22,6 +25,8 @@ pub(crate) struct Header {
     pub storage_id: u32,
     pub data_files: Vec<u32>,
     pub records: Vec<Record>,
+    /// No record, since the Ada tool asks for no password once there is one.
+    pub roster: Option<Link>,
     /// Outlasts an older tool's compaction, which leaves no other trace of the guard.
     pub was_guarded: bool,
 }
@@ -100,7 +105,9 @@ impl Header {
             });
             rest = after;
         }
+        let link = rest.last_chunk::<LINK_SIZE>();
         Ok(Self {
+            roster: link.and_then(|it| Link::decode(it.strip_prefix(LINK_MAGIC)?)),
             uuid: array_at(block, 16),
             storage_id: u32_at(block, 32),
             data_files,
@@ -109,15 +116,17 @@ impl Header {
         })
     }
 
-    /// `None` if the records and the data files do not fit.
+    /// Whether the records and the data files fit, with a link to a roster or without.
+    pub fn fits(&self, with_link: bool) -> bool {
+        let records: usize = self.records.iter().map(|it| 4 + it.bytes.len()).sum();
+        let rows = DATA_FILE_ROW * self.data_files.len();
+        let used = RECORDS_AT + records + rows + usize::from(with_link) * LINK_SIZE;
+        self.records.len() <= MAX_RECORDS && used <= row_at(0)
+    }
+
+    /// `None` if it does not fit.
     pub fn encode(&self) -> Option<Box<Block>> {
-        let records: usize = self
-            .records
-            .iter()
-            .map(|record| 4 + record.bytes.len())
-            .sum();
-        let used = RECORDS_AT + records + DATA_FILE_ROW * self.data_files.len();
-        if self.records.len() > MAX_RECORDS || used > row_at(0) {
+        if !self.fits(self.roster.is_some()) {
             return None;
         }
         let mut block = blank();
@@ -148,6 +157,10 @@ impl Header {
                 row_at(index + 1),
                 &[&id.to_be_bytes(), &[0; 4], &1u32.to_be_bytes()],
             );
+        }
+        if let Some(link) = self.roster {
+            let at = row_at(self.data_files.len()) - LINK_SIZE;
+            put(&mut *block, at, &[LINK_MAGIC, &link.encode()]);
         }
         block[WAS_GUARDED_AT] = self.was_guarded.into();
         let checksum = Mac::zero().of(&block[..BODY]);

@@ -13,6 +13,10 @@ pub(super) const SLOTS_END: usize = SLOTS_AT + SLOTS * SLOT;
 /// What names a slot in every copy of a wallet.
 pub(crate) type SlotId = [u8; 16];
 
+pub(crate) fn slot_id(check_key: &[u8]) -> SlotId {
+    array_at(&Mac::new(check_key).of(b"akt slot id"), 0)
+}
+
 /// Where a wallet's master block is, and the wallet id that it must carry.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Place {
@@ -224,12 +228,11 @@ impl Slot {
 
     /// It comes from the check key, which every tool keeps and which a renewed slot inherits.
     pub fn id(&self) -> Option<SlotId> {
-        let key: &[u8] = match self {
-            Self::Free => return None,
-            Self::Locked(sets) => &sets.check_key,
-            Self::Unknown(bytes) => &**bytes,
-        };
-        Some(array_at(&Mac::new(key).of(b"akt slot id"), 0))
+        match self {
+            Self::Free => None,
+            Self::Locked(sets) => Some(slot_id(&sets.check_key)),
+            Self::Unknown(bytes) => Some(slot_id(&**bytes)),
+        }
     }
 
     pub fn gpg_tag(&self) -> Option<u32> {

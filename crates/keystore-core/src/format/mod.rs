@@ -9,6 +9,7 @@ pub(crate) mod journal;
 pub(crate) mod master;
 pub(crate) mod page;
 pub(crate) mod replacement;
+pub(crate) mod roster;
 pub(crate) mod spare;
 pub(crate) mod state;
 

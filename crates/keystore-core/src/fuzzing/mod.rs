@@ -3,7 +3,9 @@
 mod parsers;
 mod wallet;
 
-pub use parsers::{attributes, data_block, directory, header, journal, master, remnant, state};
+pub use parsers::{
+    attributes, data_block, directory, header, journal, master, remnant, roster, state,
+};
 pub use wallet::wallet;
 
 /// Sound inputs to start from, each with the name of its target.
@@ -27,6 +29,7 @@ mod tests {
             "journal" => journal,
             "master" => master,
             "remnant" => remnant,
+            "roster" => roster,
             "state" => state,
             _ => wallet,
         };

@@ -13,6 +13,7 @@ use crate::format::journal::{Change, Journal};
 use crate::format::master::{Master, Place};
 use crate::format::page::{Name, Page};
 use crate::format::replacement::{Replacement, Run};
+use crate::format::roster::{self, Link, Member, Roster};
 use crate::format::spare::Home;
 use crate::format::state::{self, MAC_AT, STATE_AT, State};
 use crate::format::{BLOCK, BODY, Block, BlockId, attributes, blank, history, put, u16_at};
@@ -58,6 +59,34 @@ pub fn master(input: &[u8]) {
         Ok(())
     );
     assert!(Master::decode(&again, &outer.cipher, Place::ROOT) == Ok(master));
+}
+
+/// The content of a roster. Its start is also read as one of the blocks.
+pub fn roster(input: &[u8]) {
+    if let Ok(roster) = Roster::decode(input) {
+        assert_eq!(roster.encode(), input);
+        let slots = crate::slots::describe_roster(&roster, Some(&data_keys()));
+        assert!(
+            slots
+                .iter()
+                .all(|slot| slot.number() > 7 && slot.is_lapsed())
+        );
+    }
+    let places = vec![[2, 3]; roster::block_count(input)];
+    let blocks = roster::chain(input, &places);
+    let pieces = blocks
+        .iter()
+        .rev()
+        .map(|(link, it)| link.open(it).expect("it links to it").0);
+    assert_eq!(pieces.collect::<Vec<_>>().concat(), input);
+    let mut block = block_of(input);
+    let tag = Mac::zero().of(&block[..BODY]);
+    put(&mut *block, BODY, &[&tag]);
+    Link {
+        copies: [2, 3],
+        tag,
+    }
+    .open(&block);
 }
 
 /// A decrypted directory block.
@@ -222,6 +251,10 @@ pub(super) fn seeds() -> Vec<(&'static str, Vec<u8>)> {
     let header = Header {
         data_files: vec![1, 2],
         records,
+        roster: Some(Link {
+            copies: [6, 7],
+            tag: [8; _],
+        }),
         ..Header::default()
     }
     .encode();
@@ -251,7 +284,23 @@ pub(super) fn seeds() -> Vec<(&'static str, Vec<u8>)> {
         files: vec![(0, 6), (1, 4)],
         runs: vec![run(0, 0..2, Some(0)), run(1, 1..3, None)],
     };
+    let member = |name| Member {
+        id: [1; _],
+        name,
+        message: vec![2; 9],
+        wrapped: [3; _],
+        check: [4; _],
+    };
+    let members = [(7, member(Some("age1".into()))), (9, member(None))].into();
     let mut seeds = vec![
+        (
+            "roster",
+            Roster {
+                members,
+                ..Roster::default()
+            }
+            .encode(),
+        ),
         ("journal", replacement.encode()),
         ("header", header.expect("it fits").to_vec()),
         ("data_block", data.to_vec()),

@@ -3,12 +3,13 @@
 use std::sync::Arc;
 
 use super::header::{self, StoredHeader};
-use super::{Findings, Masters};
+use super::{Findings, Masters, StoredRoster};
 use crate::crypto::{Keys, Random, Tag};
 use crate::error::{Error, Result};
 use crate::format::envelope::{self, Stamp};
 use crate::format::header::Header;
 use crate::format::master::{Master, Slot};
+use crate::format::roster::Roster;
 use crate::format::spare::Home;
 use crate::format::state::{self, Kept, State, Voucher};
 use crate::format::{Block, BlockId, WALLET_FILE, tag_of};
@@ -32,6 +33,8 @@ pub(crate) struct Anchor {
     spare: Option<(u32, Tag)>,
     /// None in a child.
     header: Option<StoredHeader>,
+    /// Empty in a child.
+    pub roster: StoredRoster,
 }
 
 /// What a commit records besides the directory.
@@ -62,8 +65,13 @@ impl Anchor {
             copy => copy.map(|(at, _)| *at),
         };
         let chosen = (&version.master, state.as_ref());
+        let header = headers.map(|headers| header::choose(disk, headers, chosen, findings));
+        let roster = header
+            .as_ref()
+            .map(|it| StoredRoster::read(disk, &it.header));
         let mut anchor = Self {
-            header: headers.map(|headers| header::choose(disk, headers, chosen, findings)),
+            header,
+            roster: roster.unwrap_or_default(),
             master: version.master,
             outer: keys.0.outer.clone(),
             state,
@@ -82,6 +90,7 @@ impl Anchor {
     /// For a wallet that is not written yet.
     pub fn new(table: &SlotTable) -> Self {
         Self {
+            roster: StoredRoster::default(),
             master: table.master.clone(),
             outer: table.outer.clone(),
             state: None,
@@ -102,6 +111,7 @@ impl Anchor {
         SlotTable {
             master: self.master.clone(),
             header: self.header().cloned(),
+            roster: Roster::clone(&self.roster.content),
             outer: self.outer.clone(),
             inner: keys.inner.clone(),
             vouched: self.vouched,
@@ -111,6 +121,16 @@ impl Anchor {
 
     pub fn header(&self) -> Option<&Header> {
         self.header.as_ref().map(|stored| &stored.header)
+    }
+
+    /// Whether the state proves that the roster which the header names is the current one.
+    pub fn vouches_for_roster(&self) -> bool {
+        (self.header.as_ref().zip(self.state.as_ref()))
+            .is_some_and(|(it, state)| it.is_named_by(state))
+    }
+
+    pub fn roster_blocks(&self) -> impl Iterator<Item = BlockId> {
+        self.roster.blocks.iter().copied().map(BlockId::in_wallet)
     }
 
     pub fn kept(&self) -> Kept {
@@ -180,8 +200,13 @@ impl Anchor {
                 .header
                 .iter_mut()
                 .for_each(|header| header.spare = None);
+            current.roster.is_due = true;
         }
-        current.next_at(update, || Ok(space.allocate(WALLET_FILE)?.number))
+        let (next, images) = current.next_at(update, || Ok(space.allocate(WALLET_FILE)?.number))?;
+        if next.roster.blocks != self.roster.blocks {
+            self.roster_blocks().for_each(|block| space.release(block));
+        }
+        Ok((next, images))
     }
 
     /// The same, with `allocate` to give the places of new spares.
@@ -197,11 +222,18 @@ impl Anchor {
             plain = (table.master).encode(&outer.cipher, random, update.zero_fill);
             next = Self {
                 spare: self.spare,
+                roster: next.roster,
                 ..Self::new(table)
             };
+            next.roster.set(&table.roster);
             next.header
                 .iter_mut()
                 .for_each(|it| it.spare = self.header_spare());
+        }
+        if let Some(stored) = &mut next.header {
+            let link = stored.header.roster;
+            (next.roster).write(&mut stored.header, &mut images, &mut allocate)?;
+            stored.tag.take_if(|_| stored.header.roster != link);
         }
         // Adds the images of a block and of its spare where they change, and returns the spare.
         let mut store = |home: Home, block: &Block, tag, spare: (u32, Option<Tag>)| {

@@ -18,6 +18,13 @@ pub(super) struct StoredHeader {
     pub spare: Option<(u32, Tag)>,
 }
 
+impl StoredHeader {
+    /// Whether the state names this header, or the spare that its link to the roster comes from.
+    pub fn is_named_by(&self, state: &State) -> bool {
+        self.tag == Some(state.header) || self.spare.is_some_and(|(_, tag)| tag == state.header)
+    }
+}
+
 /// `findings` has what the master block showed.
 pub(super) fn choose(
     disk: &Disk,
@@ -37,7 +44,7 @@ pub(super) fn choose(
             spare,
         }
     };
-    let own = match &headers.own {
+    let mut own = match &headers.own {
         Ok(own) => own.clone(),
         Err(problem) if headers.spares.is_empty() => {
             let guess = mended(headers.likeliest.clone(), problem);
@@ -46,8 +53,10 @@ pub(super) fn choose(
         }
         Err(fault) => return mended(named.map_or(&headers.likeliest, |it| &it.0).clone(), fault),
     };
-    // Older tools change a header only together with a slot, and only its records.
+    // Older tools change a header only together with a slot, and only its records. They may drop
+    // the link to the roster, but never make one.
     if let Some((ours, _)) = named.filter(|_| tag != spare.map(|(_, tag)| tag)) {
+        own.roster = ours.roster;
         let expected = with_new_records(ours, &own, master);
         let same_records = |tag| expected.gpg_record(tag) == own.gpg_record(tag);
         let is_older_tools = findings.other_writer

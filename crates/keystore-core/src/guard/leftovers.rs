@@ -9,7 +9,7 @@ use crate::format::envelope::{self, BlockType, Stamp};
 use crate::format::page::{self, CAPACITY, Page};
 use crate::format::spare::{Home, Role};
 use crate::format::state::Kept;
-use crate::format::{Block, BlockId, WALLET_FILE, data, tag_of};
+use crate::format::{Block, BlockId, WALLET_FILE, data, roster, tag_of};
 use crate::storage::Space;
 use crate::values::{Values, is_ours};
 
@@ -80,6 +80,9 @@ impl Survey<'_> {
             Some(BlockType::Data) if data::is_sealed(&head) => &mut self.found.sealed,
             Some(BlockType::Data) => &mut self.found.unsealed,
             Some(BlockType::Directory) => return self.sort_page(block, Stamp::of(&head)),
+            _ if roster::is_roster_block(&head) && self.anchor.header().is_some() => {
+                &mut self.found.junk
+            }
             _ if shared => return Ok(()),
             _ => &mut self.found.others,
         };

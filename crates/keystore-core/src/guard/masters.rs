@@ -9,6 +9,7 @@ use crate::format::page::Page;
 use crate::format::spare::Home;
 use crate::format::state::{self, State};
 use crate::format::{BODY, Block, Flaw, blank, put, tag_of};
+use crate::limits::SLOTS;
 use crate::slots::{WalletKey, WalletKeys};
 use crate::storage::{Disk, Spare};
 
@@ -40,6 +41,24 @@ impl Version {
     pub fn opens_directory(&self, disk: &Disk, keys: &Keys) -> bool {
         let first = self.master.first_page;
         (disk.read_block(first)).is_ok_and(|block| Page::open(block, keys, first).is_ok())
+    }
+
+    /// Whether it is under these inner sets. With recipients in the roster, it may have no slot.
+    fn is_under(&self, credential: &WalletKeys) -> bool {
+        credential.are_held_by(&self.master) || {
+            let keys = Keys::new(self.master.place.wallet_id, &credential.inner);
+            State::decode(&self.plain, &keys.guard).is_some()
+        }
+    }
+
+    /// Whether nothing in it speaks against these keys. If they are from the roster, that has its say too.
+    pub fn admits(&self, credential: &WalletKeys) -> bool {
+        if credential.slot < SLOTS {
+            return credential.fit(&self.master);
+        }
+        let tells_nothing = state::claimed_generation(&self.plain).is_none()
+            && self.master.slots.iter().all(|it| it.locked().is_none());
+        self.master.place == Place::ROOT && (tells_nothing || self.is_under(credential))
     }
 
     /// Whether it claims to have come after `own`, the block in the master's place.
@@ -162,7 +181,7 @@ impl Masters {
             .into_iter()
             .find(is_as_we_left_it);
         let overrules = |spare: &Version| match &own {
-            Ok(own) if !credential.are_held_by(&own.master) => spare.opens_directory(disk, keys),
+            Ok(own) if !own.is_under(credential) => spare.opens_directory(disk, keys),
             // No older tool keeps the stamp and spoils the state.
             Ok(own) => spare.follows(own) || !self.is_unstamped() && state_of(own).is_none(),
             Err(_) => !self.is_unstamped() || spare.opens_directory(disk, keys),
@@ -184,7 +203,7 @@ impl Masters {
             (None, own) => own,
         };
         let chosen = match chosen {
-            Ok(chosen) if credential.fit(&chosen.master) => chosen,
+            Ok(chosen) if chosen.admits(credential) => chosen,
             Ok(_) | Err(Error::WalletKeyNeeded) => return Err(Error::StaleKeys),
             Err(error) => return Err(error),
         };

@@ -6,6 +6,7 @@ mod leftovers;
 mod masters;
 mod pages;
 mod remnants;
+mod roster;
 
 pub(crate) use anchor::{Anchor, Update};
 pub(crate) use leftovers::{Leftovers, Trust};
@@ -14,6 +15,7 @@ pub(crate) use pages::choose_pages;
 #[cfg(any(test, feature = "fuzzing"))]
 pub(crate) use remnants::plausible_names;
 pub(crate) use remnants::rebuild_remnants;
+pub(crate) use roster::StoredRoster;
 
 /// How a wallet differed from its state when it was opened.
 #[derive(Clone, Default)]

@@ -52,6 +52,11 @@ impl<'a> Run<'a> {
                 found == self.new
             ));
         }
+        // The view would not show it, since the backup stands in.
+        let locked = memory.open(crate::OpenOptions::new().read_only(true));
+        if !self.scenario.mends && locked.map_err(failed)?.info().misses_recipients() {
+            return Err("the roster's blocks are gone".into());
+        }
         // Either wallet may be the one that recovers.
         let mut wallet =
             open(&memory, self.scenario.in_child && dice.below(2) == 0, false).map_err(failed)?;

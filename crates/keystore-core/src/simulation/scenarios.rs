@@ -114,6 +114,9 @@ const ROOT_CHANGES: &[(&str, Change)] = &[
     ("add a recipient", |wallet| {
         wallet.change_slots(SlotChanges::new().add(NewSlot::recipient(&Plain)))
     }),
+    ("start a roster", |wallet| {
+        wallet.change_slots(SlotChanges::new().add(member("first")))
+    }),
     ("remove a recipient", |wallet| {
         wallet.change_slots(SlotChanges::new().remove(3))
     }),
@@ -138,6 +141,35 @@ const HISTORY_CHANGES: &[(&str, Change)] = &[
         within(wallet, |it| it.purge(|name| name == b"medium"))
     }),
 ];
+
+fn member(name: &str) -> NewSlot<'_> {
+    NewSlot::age(&Plain, name)
+}
+
+const ROSTER_CHANGES: &[(&str, Change)] = &[
+    ("add a member", |wallet| {
+        wallet.change_slots(SlotChanges::new().add(member("new")))
+    }),
+    ("remove a member", |wallet| {
+        wallet.change_slots(SlotChanges::new().remove(9))
+    }),
+    ("remove all members", |wallet| {
+        wallet.change_slots((8..=12).fold(SlotChanges::new(), SlotChanges::remove))
+    }),
+    ("compact", |wallet| wallet.compact().map(drop)),
+    ("rekey", |wallet| {
+        wallet.rekey(Rekey::new().slot(1, slot("pw")).slot(8, member("a")))
+    }),
+];
+
+/// A roster of two blocks.
+fn with_roster() -> Result<Contents> {
+    let memory = Memory::new(start(0, false)?);
+    let members = ["a", "b", "c", "d", "e"].map(member).into_iter();
+    open(&memory, false, false)?
+        .change_slots(members.fold(SlotChanges::new(), SlotChanges::add))?;
+    Ok(memory.contents())
+}
 
 /// One version of each entry, and a change to undo.
 fn with_history() -> Result<Contents> {
@@ -209,14 +241,18 @@ pub fn all() -> Vec<Scenario> {
             });
         }
     }
-    let start = with_history().unwrap();
-    scenarios.extend(HISTORY_CHANGES.iter().map(|&(name, change)| Scenario {
-        name: format!("{name}, with history"),
-        start: start.clone(),
-        in_child: false,
-        change,
-        mends: false,
-    }));
+    for (feature, start, changes) in [
+        ("history", with_history().unwrap(), HISTORY_CHANGES),
+        ("a roster", with_roster().unwrap(), ROSTER_CHANGES),
+    ] {
+        scenarios.extend(changes.iter().map(|&(name, change)| Scenario {
+            name: format!("{name}, with {feature}"),
+            start: start.clone(),
+            in_child: false,
+            change,
+            mends: false,
+        }));
+    }
     for (condition, start) in unsettled().unwrap() {
         for (name, change) in [CHANGES[3], CHANGES[11]] {
             scenarios.push(Scenario {
@@ -232,7 +268,7 @@ pub fn all() -> Vec<Scenario> {
 }
 
 /// Wallets whose first change must mend or guard them.
-fn unsettled() -> Result<[(&'static str, Contents); 3]> {
+fn unsettled() -> Result<[(&'static str, Contents); 4]> {
     let memory = Memory::new(start(1, false)?);
     let earlier = memory.contents();
     open(&memory, false, false)?.set("small", "another secret")?;
@@ -248,6 +284,7 @@ fn unsettled() -> Result<[(&'static str, Contents); 3]> {
         ("destroyed blocks", destroyed),
         ("stale blocks", stale),
         ("no guard", without_guard(start(0, false)?)?),
+        ("a wiped roster", without_guard(with_roster()?)?),
     ])
 }
 
@@ -334,6 +371,16 @@ fn look(wallet: &Wallet, path: &str, view: &mut View, failures: &mut Vec<Error>)
         let keys =
             locked.derive_gpg_keys(record, &GpgSecret::from_bytes(&record.message()[..128])?)?;
         view.insert(format!("record {index}"), vec![keys.slot()]);
+    }
+    for record in locked
+        .info()
+        .age_records()
+        .iter()
+        .filter(|_| path.is_empty())
+    {
+        let keys =
+            locked.derive_age_keys(record, &GpgSecret::from_bytes(&record.message()[..128])?)?;
+        view.insert(format!("member {}", record.recipient()), vec![keys.slot()]);
     }
     view.insert(
         format!("{path}slots"),

@@ -1,6 +1,7 @@
 //! The secrets that cross the public API. Each is wiped on drop, and `Debug` shows none.
 
 use std::fmt;
+use std::sync::Arc;
 
 use zeroize::Zeroizing;
 
@@ -9,8 +10,9 @@ use crate::crypto::{CipherKey, InnerSets, KeySet, Mac, Random, Tag, equal};
 use crate::error::{Error, Result};
 use crate::format::header::Header;
 use crate::format::master::{LockedSets, Master, Slot};
-use crate::format::{array_at, put};
-use crate::limits::SLOTS;
+use crate::format::roster::{Member, Roster};
+use crate::format::{array_at, put, u32_at};
+use crate::limits::{MAX_SLOTS, SLOTS};
 
 macro_rules! opaque_debug {
     ($($name:ty),*) => {$(
@@ -79,7 +81,7 @@ pub struct WalletKeys {
     fingerprint: Tag,
     /// Not from a credential in this process.
     pub(crate) restored: bool,
-    /// The caller never named the outer keys: they came from, or went into, GPG records.
+    /// The caller never named the outer keys: they came from, or went into, the slots of recipients.
     pub(crate) outer_only_in_records: bool,
 }
 
@@ -92,12 +94,12 @@ impl WalletKeys {
     const OUTER_AT: usize = 2 + 32;
     const INNER_AT: usize = Self::OUTER_AT + KeySet::SIZE;
 
-    pub(crate) fn new(outer: WalletKey, inner: InnerSets, slot: usize, sets: &LockedSets) -> Self {
+    pub(crate) fn new(outer: WalletKey, inner: InnerSets, slot: usize, fingerprint: Tag) -> Self {
         Self {
             outer,
             inner,
             slot,
-            fingerprint: fingerprint(sets),
+            fingerprint,
             restored: false,
             outer_only_in_records: false,
         }
@@ -113,9 +115,23 @@ impl WalletKeys {
 
     /// Whether the slot is still the one that gave these keys.
     pub(crate) fn fit(&self, master: &Master) -> bool {
-        master.slots[self.slot].locked().is_some_and(|sets| {
-            equal(&fingerprint(sets), &self.fingerprint) && super::unlock::holds(sets, &self.inner)
-        })
+        master
+            .slots
+            .get(self.slot)
+            .and_then(Slot::locked)
+            .is_some_and(|sets| {
+                equal(&fingerprint(sets), &self.fingerprint)
+                    && super::unlock::holds(sets, &self.inner)
+            })
+    }
+
+    /// The same for keys from the roster. It has no say about others.
+    pub(crate) fn fit_roster(&self, roster: &Roster) -> bool {
+        self.slot < SLOTS
+            || roster.members.get(&self.slot).is_some_and(|member| {
+                equal(&member.check, &self.fingerprint)
+                    && member.holds(&super::roster::root_keys(&self.inner))
+            })
     }
 
     /// Whether some slot holds the same inner sets, as all do until a rekey.
@@ -125,21 +141,26 @@ impl WalletKeys {
     }
 
     /// The same inner sets as keys to another copy, whose master block `outer` has opened.
-    pub(crate) fn moved_to(&self, master: &Master, outer: &WalletKey) -> Option<Self> {
-        let slots = master.slots.iter().enumerate();
-        let held = slots
-            .filter_map(|(index, slot)| Some((index, slot.locked()?)))
-            .filter(|(_, sets)| super::unlock::holds(sets, &self.inner));
-        held.map(|(index, sets)| {
-            let keys = Self::new(outer.clone(), self.inner.clone(), index, sets);
-            Self {
-                // Someone else's slot proves no credential.
-                restored: self.restored || !equal(&keys.fingerprint, &self.fingerprint),
-                outer_only_in_records: self.outer_only_in_records,
-                ..keys
-            }
+    pub(crate) fn moved_to(
+        &self,
+        (master, rosters): (&Master, &[Arc<Roster>]),
+        outer: &WalletKey,
+    ) -> Option<Self> {
+        let slots = master.slots.iter().enumerate().filter_map(|(index, slot)| {
+            let sets = slot.locked()?;
+            super::unlock::holds(sets, &self.inner).then(|| (index, fingerprint(sets)))
+        });
+        let members = rosters.iter().flat_map(|roster| {
+            (roster.holders(&self.inner)).map(|index| (index, roster.members[&index].check))
+        });
+        let is_another = |fingerprint: &Tag| !equal(fingerprint, &self.fingerprint);
+        let (index, fingerprint) = slots.chain(members).min_by_key(|it| is_another(&it.1))?;
+        Some(Self {
+            // Someone else's slot proves no credential.
+            restored: self.restored || is_another(&fingerprint),
+            outer_only_in_records: self.outer_only_in_records,
+            ..Self::new(outer.clone(), self.inner.clone(), index, fingerprint)
         })
-        .min_by_key(|keys| !equal(&keys.fingerprint, &self.fingerprint))
     }
 
     /// The number of the slot that opened, from 1.
@@ -165,7 +186,8 @@ impl WalletKeys {
     pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
         match *bytes {
             [Self::VERSION, slot, ..]
-                if usize::from(slot) < SLOTS && bytes.len() == Self::INNER_AT + InnerSets::SIZE =>
+                if usize::from(slot) < MAX_SLOTS
+                    && bytes.len() == Self::INNER_AT + InnerSets::SIZE =>
             {
                 Ok(Self {
                     outer: WalletKey::from_bytes(&bytes[Self::OUTER_AT..Self::INNER_AT])?,
@@ -181,7 +203,7 @@ impl WalletKeys {
     }
 }
 
-/// An OpenPGP message in the header, which holds the secret of one GPG slot.
+/// An OpenPGP message, which holds the secret of one GPG slot.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct GpgRecord {
     tag: u32,
@@ -201,6 +223,13 @@ impl GpgRecord {
             .collect()
     }
 
+    pub(crate) fn of(member: &Member) -> Option<Self> {
+        member.name.is_none().then(|| Self {
+            tag: u32_at(&member.id, 0),
+            message: member.message.clone(),
+        })
+    }
+
     /// What ties the record to its slot.
     pub fn tag(&self) -> u32 {
         self.tag
@@ -212,7 +241,34 @@ impl GpgRecord {
     }
 }
 
-/// The plaintext of a [`GpgRecord`]: a slot's lock, and the wallet's outer keys.
+/// An age message, which holds the secret of one slot, and the recipient that it was made for.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct AgeRecord {
+    recipient: String,
+    message: Vec<u8>,
+}
+
+impl AgeRecord {
+    pub(crate) fn of(member: &Member) -> Option<Self> {
+        Some(Self {
+            recipient: member.name.clone()?,
+            message: member.message.clone(),
+        })
+    }
+
+    /// As it was given to [`NewSlot::age`]. See
+    /// [`SlotInfo::is_authenticated`](crate::SlotInfo::is_authenticated).
+    pub fn recipient(&self) -> &str {
+        &self.recipient
+    }
+
+    /// The message, which this crate does not look into.
+    pub fn message(&self) -> &[u8] {
+        &self.message
+    }
+}
+
+/// The plaintext of a [`GpgRecord`] or an [`AgeRecord`]: a slot's lock, and the wallet's outer keys.
 pub struct GpgSecret(Box<Zeroizing<[u8; 128]>>);
 
 impl GpgSecret {
@@ -248,7 +304,8 @@ impl GpgSecret {
 
 /// The holder of a public key. The `keystore-gpg` crate implements this with the real gpg.
 pub trait Recipient {
-    /// The secret as a binary OpenPGP message of at most 1020 bytes, for this recipient alone.
+    /// The secret as a binary message for this recipient alone, of at most
+    /// [`MAX_MESSAGE`](crate::limits::MAX_MESSAGE) bytes.
     fn encrypt(
         &self,
         secret: &GpgSecret,
@@ -262,7 +319,8 @@ pub struct NewSlot<'a>(pub(super) Credential<'a>);
 #[derive(Clone, Copy)]
 pub(super) enum Credential<'a> {
     Password(&'a [u8], Kdf),
-    Recipient(&'a dyn Recipient),
+    /// With its name if it is an age recipient.
+    Recipient(&'a dyn Recipient, Option<&'a str>),
 }
 
 impl<'a> NewSlot<'a> {
@@ -273,10 +331,24 @@ impl<'a> NewSlot<'a> {
 
     /// A slot that a GPG key opens. Child wallets cannot have one.
     pub fn recipient(recipient: &'a dyn Recipient) -> Self {
-        Self(Credential::Recipient(recipient))
+        Self(Credential::Recipient(recipient, None))
     }
 
-    pub(crate) fn is_gpg(&self) -> bool {
-        matches!(self.0, Credential::Recipient(_))
+    /// A slot that an age identity opens. Its message does not tell whom it is for, so `name` is
+    /// stored with it, in the clear. Child wallets cannot have one.
+    pub fn age(recipient: &'a dyn Recipient, name: &'a str) -> Self {
+        Self(Credential::Recipient(recipient, Some(name)))
+    }
+
+    pub(crate) fn is_password(&self) -> bool {
+        matches!(self.0, Credential::Password(..))
+    }
+
+    /// Passwords are only in the master block, and age recipients only in the roster.
+    pub(super) fn suits(&self, index: usize) -> bool {
+        match self.0 {
+            Credential::Password(..) => index < SLOTS,
+            Credential::Recipient(_, name) => name.is_none() || index >= SLOTS,
+        }
     }
 }

@@ -1,9 +1,10 @@
 //! What can be told about slots without opening them.
 
 use super::credentials::fingerprint;
-use super::{GpgRecord, Kdf};
-use crate::crypto::Tag;
+use super::{AgeRecord, GpgRecord, Kdf};
+use crate::crypto::{Keys, Tag};
 use crate::format::master::{Lock, Master, Slot, SlotId};
+use crate::format::roster::Roster;
 use crate::limits::SLOTS;
 
 /// A slot that is in use. One that was written again differs, even with the same password.
@@ -13,8 +14,10 @@ pub struct SlotInfo {
     id: SlotId,
     kind: SlotKind,
     record: Option<GpgRecord>,
+    age_record: Option<AgeRecord>,
     fingerprint: Option<Tag>,
     authenticated: bool,
+    lapsed: bool,
 }
 
 /// A locked wallet cannot tell what is authenticated, and its slots are the same all the same.
@@ -44,10 +47,12 @@ pub enum SlotKind {
     Gpg,
     /// A type that this version does not know.
     Unknown,
+    /// An age identity.
+    Age,
 }
 
 impl SlotInfo {
-    /// From 1 to 7.
+    /// From 1 to 7 in the master block, and from 8 on for further recipients.
     pub fn number(&self) -> u8 {
         self.number
     }
@@ -63,12 +68,23 @@ impl SlotInfo {
         self.kind
     }
 
-    /// The header record of a GPG slot.
+    /// The record of a GPG slot.
     pub fn gpg_record(&self) -> Option<&GpgRecord> {
         self.record.as_ref()
     }
 
-    /// Whether this library wrote the slot's GPG record, byte for byte, under the wallet's keys.
+    /// The record of an age slot.
+    pub fn age_record(&self) -> Option<&AgeRecord> {
+        self.age_record.as_ref()
+    }
+
+    /// Whether akt 0.1 has rekeyed the wallet without this slot, which opens nothing until it is
+    /// written anew. A locked wallet cannot tell.
+    pub fn is_lapsed(&self) -> bool {
+        self.lapsed
+    }
+
+    /// Whether this library wrote the slot's record, byte for byte, under the wallet's keys.
     /// Anyone who can write the file may have put the recipients of any other record there.
     pub fn is_authenticated(&self) -> bool {
         self.authenticated
@@ -88,7 +104,7 @@ impl SlotInfo {
             } => Some(
                 Kdf::argon2id_with(memory_kib, passes, lanes).unwrap_or_else(|_| Kdf::argon2id()),
             ),
-            SlotKind::Gpg | SlotKind::Unknown => None,
+            SlotKind::Gpg | SlotKind::Age | SlotKind::Unknown => None,
         }
     }
 }
@@ -135,9 +151,32 @@ pub(crate) fn describe(
             id: slot.id().unwrap_or_default(),
             kind,
             record,
+            age_record: None,
+            lapsed: false,
             fingerprint: slot.locked().map(fingerprint),
             authenticated: vouched[usize::from(number) - 1],
         }
     })
     .collect()
+}
+
+/// Without `keys`, no member counts as authenticated, and none as lapsed.
+pub(crate) fn describe_roster(roster: &Roster, keys: Option<&Keys>) -> Vec<SlotInfo> {
+    let members = roster.members.iter().map(|(index, member)| {
+        let holds = keys.map(|keys| member.holds(keys));
+        SlotInfo {
+            number: *index as u8 + 1,
+            id: member.id,
+            kind: match member.name {
+                Some(_) => SlotKind::Age,
+                None => SlotKind::Gpg,
+            },
+            record: GpgRecord::of(member),
+            age_record: AgeRecord::of(member),
+            fingerprint: Some(member.check),
+            authenticated: holds == Some(true),
+            lapsed: holds == Some(false),
+        }
+    });
+    members.collect()
 }

@@ -1,15 +1,16 @@
-//! Key slots: the inner sets, locked by a password or a GPG key.
+//! Key slots: the inner sets, locked by a password or for a recipient.
 
 mod cost;
 mod credentials;
 mod info;
+mod roster;
 mod table;
 mod unlock;
 
 pub use cost::Kdf;
-pub use credentials::{GpgRecord, GpgSecret, NewSlot, Recipient, WalletKey, WalletKeys};
-pub(crate) use info::describe;
+pub use credentials::{AgeRecord, GpgRecord, GpgSecret, NewSlot, Recipient, WalletKey, WalletKeys};
 pub use info::{SlotInfo, SlotKind};
+pub(crate) use info::{describe, describe_roster};
 pub(crate) use table::SlotTable;
 pub(crate) use unlock::{with_gpg, with_password};
 

@@ -2,6 +2,7 @@
 
 use std::sync::{Mutex, OnceLock};
 
+use super::credentials::fingerprint;
 use super::{GpgRecord, GpgSecret, WalletKey, WalletKeys, check_password};
 use crate::crypto::{CipherKey, InnerSets, Mac, equal};
 use crate::error::{Error, Result};
@@ -20,7 +21,7 @@ fn open(master: &Master, outer: &WalletKey, index: usize, key: &CipherKey) -> Op
         key.cipher()
             .unwrap(master.place.block, inner, &InnerSets::SECRETS);
     });
-    holds(sets, &inner).then(|| WalletKeys::new(outer.clone(), inner, index, sets))
+    holds(sets, &inner).then(|| WalletKeys::new(outer.clone(), inner, index, fingerprint(sets)))
 }
 
 /// Tries the slots on several threads. If two have this password, the lower one is reported.

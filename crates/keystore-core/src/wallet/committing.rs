@@ -1,5 +1,7 @@
 //! Commits a level's changes together with its state, and brings its guard up to date before them.
 
+use std::sync::Arc;
+
 use super::Level;
 use crate::error::{DamageKind, Error, Result};
 use crate::format::BlockId;
@@ -18,6 +20,9 @@ impl Level {
         self.disk().check()?;
         self.disk().check_undisturbed()?;
         self.values.remove_litter(&mut self.space)?;
+        if let Some(table) = table {
+            self.back_up_roster(&table.roster)?;
+        }
         self.commit_as_it_is(table)
     }
 
@@ -91,7 +96,12 @@ impl Level {
                 mended => mended?,
             }
         }
-        match batches.try_for_each(|batch| self.stamp(batch)) {
+        let roster = Arc::clone(&self.anchor.roster.content);
+        let stamped = batches.try_for_each(|batch| self.stamp(batch));
+        match stamped.and_then(|()| match self.back_up_roster(&roster)? {
+            true => self.commit_as_it_is(None),
+            false => Ok(()),
+        }) {
             Err(Error::DiskFull { .. }) => self.disk().check(),
             stamped => stamped,
         }

@@ -1,6 +1,6 @@
 //! The first contents of a wallet's files.
 
-use super::OpenOptions;
+use super::{LockedWallet, OpenOptions, Wallet};
 use crate::crypto::{KeySet, Keys, Random};
 use crate::directory::wrap_child;
 use crate::error::{Error, Result};
@@ -17,7 +17,7 @@ use crate::slots::{NewSlot, SlotTable, WalletKey, WalletKeys};
 
 /// What [`OpenOptions::create`] is to make.
 ///
-/// A wallet that has only GPG slots gets random outer keys, unless the options name a wallet key.
+/// A wallet that has no password gets random outer keys, unless the options name a wallet key.
 #[derive(Debug)]
 #[must_use]
 pub struct NewWallet<'a> {
@@ -59,6 +59,20 @@ pub(crate) struct Made {
     pub keys: WalletKeys,
 }
 
+impl LockedWallet {
+    /// Opens a wallet that was just made, and gives its roster a backup, which takes data blocks.
+    pub(super) fn open_new(&self, keys: &WalletKeys) -> Result<Wallet> {
+        let mut wallet = self.open(keys)?;
+        if wallet.level.disk().is_writable() && wallet.level.anchor.roster_blocks().next().is_some()
+        {
+            wallet.level.settle().map_err(|cause| Error::Unfinished {
+                cause: cause.into(),
+            })?;
+        }
+        Ok(wallet)
+    }
+}
+
 pub(crate) fn make(options: &OpenOptions, new: &NewWallet<'_>) -> Result<Made> {
     if new.data_files > MAX_DATA_FILES {
         return Err(Error::invalid(format!(
@@ -80,11 +94,15 @@ pub(crate) fn make(options: &OpenOptions, new: &NewWallet<'_>) -> Result<Made> {
     let data_files = header.data_files.iter().map(data_file).collect();
     let outer = match &options.wallet_key {
         Some(key) => key.clone(),
-        None if new.slots.iter().all(NewSlot::is_gpg) => WalletKey::generate()?,
+        None if !new.slots.iter().any(NewSlot::is_password) => WalletKey::generate()?,
         None => WalletKey::default(),
     };
     let mut table = SlotTable::generate(Place::ROOT, Some(header), outer, options.kdf_limit)?;
-    new.slots.iter().try_for_each(|slot| table.add(*slot))?;
+    for (index, slot) in new.slots.iter().enumerate() {
+        let passwords = new.slots[index..].iter().filter(|it| it.is_password());
+        table.add_leaving(*slot, passwords.count())?;
+    }
+    table.finish()?;
     let mut numbers = Place::ROOT.block + 1..;
     let mut blocks = first_blocks(&mut table, None, options, || {
         Ok(numbers.next().unwrap_or_default())

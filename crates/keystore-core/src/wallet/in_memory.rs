@@ -24,7 +24,7 @@ impl OpenOptions {
         if !made.data_files.is_empty() {
             return Err(Error::invalid("a wallet in memory cannot have data files"));
         }
-        self.open_bytes(made.wallet_file)?.open(&made.keys)
+        self.open_bytes(made.wallet_file)?.open_new(&made.keys)
     }
 
     /// [`open`](Self::open) for the contents of a wallet file. Changes stay in memory.

@@ -104,6 +104,7 @@ fn read_values(
     let (mut space, master) = (Space::new(&context.disk)?, &anchor.master);
     for block in anchor
         .spares()
+        .chain(anchor.roster_blocks())
         .chain([BlockId::in_wallet(master.place.block)])
     {
         space.claim(block);

@@ -11,9 +11,10 @@ use crate::error::{Error, Result};
 use crate::format::WALLET_FILE;
 use crate::format::header::Header;
 use crate::format::master::{Master, Place};
+use crate::format::roster::Roster;
 use crate::guard::{Masters, Version};
 use crate::limits::SLOTS;
-use crate::slots::{self, GpgRecord, GpgSecret, SlotInfo, WalletKey, WalletKeys};
+use crate::slots::{self, AgeRecord, GpgRecord, GpgSecret, SlotInfo, WalletKey, WalletKeys};
 use crate::storage::{Access, Disk, Holder, Volume};
 
 /// A wallet whose header and master block were read. It holds no file lock, so a person can take
@@ -38,17 +39,18 @@ impl fmt::Debug for LockedWallet {
 
 impl LockedWallet {
     pub(crate) fn read(volume: Arc<dyn Volume>, options: OpenOptions) -> Result<Self> {
-        let read = |access| {
+        let read = |access| -> Result<_> {
             let disk = Disk::open(&*volume, access)?;
-            let info = FileInfo::of_copies(
-                disk.headers(options.is_tolerant())?,
-                disk.length(WALLET_FILE)?,
-            );
+            let info = FileInfo::of_copies(&disk, disk.headers(options.is_tolerant())?)?;
             let masters = Masters::read(&disk, Place::ROOT, info.header.was_guarded)?;
             Ok((info, masters))
         };
         // Without the lock, a writer can make a sound wallet look torn.
-        let (info, masters) = read(Access::Peek).or_else(|_: Error| read(options.read_access()))?;
+        let (info, masters) = match read(Access::Peek) {
+            Ok(found) if !found.0.misses_recipients() => found,
+            Ok(found) => read(options.read_access()).unwrap_or(found),
+            Err(_) => read(options.read_access())?,
+        };
         Ok(Self {
             volume,
             options,
@@ -114,11 +116,23 @@ impl LockedWallet {
 
     /// The slots in use. Fails with [`Error::WalletKeyNeeded`] if the outer keys hide them.
     pub fn slots(&self) -> Result<Vec<SlotInfo>> {
-        Ok(slots::describe(
-            &self.master(&self.outer())?.master,
-            self.info.gpg_records(),
-            [false; SLOTS],
-        ))
+        let master = self.master(&self.outer())?.master;
+        let mut slots = slots::describe(&master, self.info.gpg_records(), [false; SLOTS]);
+        let roster = self.rosters().first();
+        slots.extend(
+            roster
+                .into_iter()
+                .flat_map(|it| slots::describe_roster(it, None)),
+        );
+        Ok(slots)
+    }
+
+    fn rosters(&self) -> &[Arc<Roster>] {
+        if self.is_child() {
+            &[]
+        } else {
+            &self.info.rosters
+        }
     }
 
     /// Tries a password, as exact bytes, on all slots in parallel.
@@ -132,30 +146,60 @@ impl LockedWallet {
 
     /// Opens the slot of a GPG record with that record's plaintext.
     pub fn derive_gpg_keys(&self, record: &GpgRecord, secret: &GpgSecret) -> Result<WalletKeys> {
-        let mut keys = match self.derive(&secret.outer(), |it| slots::with_gpg(it, record, secret))
-        {
+        if let Ok(keys) = self.derive_member_keys(record.message(), secret) {
+            return Ok(keys);
+        }
+        match self.derive(&secret.outer(), |it| slots::with_gpg(it, record, secret)) {
             Err(Error::WalletKeyNeeded) => Err(Error::WrongPassword),
-            keys => keys,
-        }?;
+            keys => keys.map(|keys| self.of_recipient(keys)),
+        }
+    }
+
+    /// Opens the slot of an age record with that record's plaintext.
+    pub fn derive_age_keys(&self, record: &AgeRecord, secret: &GpgSecret) -> Result<WalletKeys> {
+        self.derive_member_keys(record.message(), secret)
+    }
+
+    fn derive_member_keys(&self, message: &[u8], secret: &GpgSecret) -> Result<WalletKeys> {
+        let mut failure = Error::WrongPassword;
+        for keys in self
+            .rosters()
+            .iter()
+            .filter_map(|it| it.unlock(message, secret))
+        {
+            match self.master(&keys.outer) {
+                Ok(version) if version.admits(&keys) => return Ok(self.of_recipient(keys)),
+                Ok(_) | Err(Error::WalletKeyNeeded) => {}
+                Err(error) => failure = error,
+            }
+        }
+        Err(failure)
+    }
+
+    fn of_recipient(&self, mut keys: WalletKeys) -> WalletKeys {
         keys.outer_only_in_records = !equal(self.outer().expose(), keys.outer.expose());
-        Ok(keys)
+        keys
     }
 
     /// Whether `keys` opened the wallet when it was read. Unlike [`open`](Self::open), this takes
     /// no lock and reads nothing.
     pub fn accepts(&self, keys: &WalletKeys) -> bool {
-        self.master(&keys.outer)
-            .is_ok_and(|version| keys.fit(&version.master))
+        (keys.slot < SLOTS || self.rosters().iter().any(|it| keys.fit_roster(it)))
+            && self.master(&keys.outer).is_ok_and(|it| it.admits(keys))
     }
 
     /// Keys to this wallet, given those to another copy of it whose slots differ. `None` unless a
     /// slot here proves to hold the same inner keys. If the slot that gave `keys` is not here, the
     /// result is bound to another, and counts as [cached](WalletKeys::from_bytes).
     pub fn keys_like(&self, keys: &WalletKeys) -> Option<WalletKeys> {
-        let outers = [keys.outer.clone(), self.outer(), WalletKey::default()];
-        outers.iter().find_map(|outer| {
-            let moved = |master: &Master| keys.moved_to(master, outer).ok_or(Error::StaleKeys);
-            self.derive(outer, moved).ok()
+        let known = [keys.outer.clone(), self.outer(), WalletKey::default()];
+        let enrolled = self.rosters().iter().map(|it| it.outer(&keys.inner));
+        known.into_iter().chain(enrolled).find_map(|outer| {
+            let moved = |master: &Master| {
+                (keys.moved_to((master, self.rosters()), &outer)).ok_or(Error::StaleKeys)
+            };
+            let keys = self.derive(&outer, moved).ok()?;
+            (keys.slot < SLOTS || self.accepts(&keys)).then_some(keys)
         })
     }
 
@@ -190,7 +234,11 @@ impl LockedWallet {
             level.prepare_for_writing(false)?;
         }
         let origin = Self {
-            info: FileInfo::new(header, disk.length(WALLET_FILE)?),
+            info: FileInfo::new(
+                header,
+                &ancestors.first().unwrap_or(&level.anchor).roster,
+                disk.length(WALLET_FILE)?,
+            ),
             options: options.clone().wallet_key(keys.outer.clone()),
             masters: level.anchor.masters(),
             ..self.clone()
@@ -233,6 +281,7 @@ impl LockedWallet {
         let header = header.clone();
         let mut level = entrance.enter(&Arc::new(disk), options)?;
         level.headless = headless;
+        level.choose_roster(keys, tolerant)?;
         Ok((level, header))
     }
 }

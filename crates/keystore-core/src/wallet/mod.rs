@@ -18,6 +18,7 @@ mod raw;
 mod reading;
 mod rekey;
 mod repair;
+mod roster_backup;
 mod salvage;
 mod slot_changes;
 mod sync_records;
@@ -262,9 +263,15 @@ impl Wallet {
     /// The slots in use.
     pub fn slots(&self) -> Vec<SlotInfo> {
         let Anchor {
-            master, vouched, ..
+            master,
+            vouched,
+            roster,
+            ..
         } = &self.level.anchor;
-        crate::slots::describe(master, self.info().gpg_records(), *vouched)
+        let mut slots = crate::slots::describe(master, self.info().gpg_records(), *vouched);
+        let keys = &self.level.values.context().keys;
+        slots.extend(crate::slots::describe_roster(&roster.content, Some(keys)));
+        slots
     }
 
     /// The wallet id that this wallet's blocks carry: 1 for the root.
@@ -278,7 +285,11 @@ impl Wallet {
         self.level.disk().check()?;
         let root = self.ancestors.first().unwrap_or(&self.level.anchor);
         let mut blocks = vec![0, root.master.place.block];
-        blocks.extend(root.spares().map(|spare| spare.number));
+        blocks.extend(
+            root.spares()
+                .chain(root.roster_blocks())
+                .map(|it| it.number),
+        );
         // It decides between a master block and a spare under other keys.
         blocks.extend(root.is_displaced().then_some(root.master.first_page));
         blocks.sort_unstable();

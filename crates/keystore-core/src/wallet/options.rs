@@ -150,7 +150,7 @@ impl OpenOptions {
         }
         (draft.wallet_file().write_all(&made.wallet_file)).map_err(failed)?;
         draft.publish()?;
-        LockedWallet::read(Arc::new(files), self.clone())?.open(&made.keys)
+        LockedWallet::read(Arc::new(files), self.clone())?.open_new(&made.keys)
     }
 
     fn files(&self, path: &Path) -> Files {

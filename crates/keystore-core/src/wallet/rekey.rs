@@ -8,7 +8,6 @@ use super::slot_changes::check_outer_survives;
 use super::{Level, OpenOptions, Wallet};
 use crate::error::{Error, Result};
 use crate::format::BlockId;
-use crate::format::master::Master;
 use crate::metadata::Kind;
 use crate::slots::{NewSlot, SlotTable, WalletKey, WalletKeys};
 use crate::storage::Space;
@@ -29,7 +28,7 @@ impl<'a> Rekey<'a> {
         Self::default()
     }
 
-    /// Gives the slot with this number, from 1 to 7, a credential. That is taken to be the one that
+    /// Gives the slot with this number, from 1, a credential. That is taken to be the one that
     /// it had, if it is of the same kind, so the slot keeps its [id](crate::SlotInfo::id).
     pub fn slot(mut self, number: u8, slot: NewSlot<'a>) -> Self {
         self.slots.push((number, slot));
@@ -37,7 +36,7 @@ impl<'a> Rekey<'a> {
     }
 
     /// The root wallet's new outer keys. Without this they stay, or become random if all slots
-    /// are GPG slots.
+    /// are those of recipients.
     pub fn wallet_key(self, key: WalletKey) -> Self {
         Self {
             wallet_key: Some(key),
@@ -51,7 +50,7 @@ impl<'a> Rekey<'a> {
         self
     }
 
-    fn fill(&self, table: &mut SlotTable, old: &Master) -> Result<()> {
+    fn fill(&self, table: &mut SlotTable, old: &SlotTable) -> Result<()> {
         self.slots.iter().try_for_each(|(number, slot)| {
             table.renew(SlotTable::index_of(*number)?, *slot, old)
         })?;
@@ -102,7 +101,7 @@ impl Copier<'_> {
                     child.check_nothing_is_hidden()?;
                     child.values.progress.clone_from(&old.progress);
                     let mut table = new_table(self.options, self.space)?;
-                    plan.fill(&mut table, &child.anchor.master)?;
+                    plan.fill(&mut table, &child.anchor.table(keys, 1))?;
                     let mut values = self.copy(&child.values, plan, &mut table, depth + 1)?;
                     write_child(&table, &mut values, self.space)?;
                     let leftovers = child
@@ -133,18 +132,19 @@ impl Wallet {
     pub fn rekey(&mut self, plan: Rekey<'_>) -> Result<()> {
         self.check_may_change_keys(plan.wallet_key.as_ref())?;
         self.level.check_nothing_is_hidden()?;
-        let only_gpg = plan.slots.iter().all(|(_, slot)| slot.is_gpg());
+        let only_recipients = plan.slots.iter().all(|(_, slot)| !slot.is_password());
         let outer = match &plan.wallet_key {
             Some(key) => key.clone(),
-            None if only_gpg && !self.origin.is_child() => WalletKey::generate()?,
+            None if only_recipients && !self.origin.is_child() => WalletKey::generate()?,
             None => self.keys.outer.clone(),
         };
         let old = self.slot_table();
-        let mut table = SlotTable::generate(old.master.place, old.header, outer, old.kdf_limit)?;
-        plan.fill(&mut table, &old.master)?;
-        table.prune_header()?;
+        let mut table =
+            SlotTable::generate(old.master.place, old.header.clone(), outer, old.kdf_limit)?;
+        plan.fill(&mut table, &old)?;
+        table.finish()?;
         let only_in_records =
-            plan.wallet_key.is_none() && (self.keys.outer_only_in_records || only_gpg);
+            plan.wallet_key.is_none() && (self.keys.outer_only_in_records || only_recipients);
         check_outer_survives(&table, only_in_records)?;
         let mut keys = table
             .keys(self.keys.slot)

@@ -8,6 +8,7 @@ use zeroize::Zeroizing;
 use super::{Damage, Level, Transaction, Wallet};
 use crate::directory::{Fault, Handle};
 use crate::error::Result;
+use crate::format::roster::BACKUP;
 use crate::metadata::Kind;
 use crate::values::Reader;
 
@@ -80,6 +81,9 @@ impl Wallet {
         {
             let node = &directory[handle];
             nameless.remove(&node.id);
+            if *node.name == *BACKUP {
+                continue;
+            }
             let is_twin = directory.find(&node.name) != Some(handle);
             if transaction.contains(&node.name) && !is_twin {
                 transaction.check_new_name(&node.name)?;

@@ -36,7 +36,8 @@ impl<'a> SlotChanges<'a> {
         self
     }
 
-    /// Fills the lowest free slot.
+    /// Fills the lowest free slot that suits. A password needs one of the first seven, and an age
+    /// recipient one past them. A GPG recipient gets one of the seven if the header has room.
     #[allow(
         clippy::should_implement_trait,
         reason = "it adds a slot, not two values"
@@ -45,7 +46,7 @@ impl<'a> SlotChanges<'a> {
         self.then(Step::Add(slot))
     }
 
-    /// Gives a slot that is in use another credential.
+    /// Gives a slot that is in use another credential. If its number does not suit that, it moves.
     pub fn replace(self, number: u8, slot: NewSlot<'a>) -> Self {
         self.then(Step::Replace(number, slot))
     }
@@ -58,8 +59,9 @@ impl<'a> SlotChanges<'a> {
 
     /// Copies the slot with this [id](crate::SlotInfo::id) from another copy of the wallet, which
     /// need not stay open. It replaces a slot that has the id, or else takes a free number, its own
-    /// if it can. Both copies must have the same keys, and the same wallet key once the changes are
-    /// made, or the error is [`Error::NotAdoptable`].
+    /// if it can. Both copies must have the same keys, or the error is [`Error::NotAdoptable`]. For
+    /// a password, or a GPG record that is not authenticated, they also need the same wallet key
+    /// once the changes are made.
     ///
     /// This and [`remove_id`](Self::remove_id) bring in no new credential, so cached keys will do.
     pub fn adopt(self, other: &Wallet, id: [u8; 16]) -> Self {
@@ -92,8 +94,8 @@ impl<'a> SlotChanges<'a> {
         self.then(Step::Remove(number))
     }
 
-    /// Moves the root wallet to other outer keys. GPG records hold those keys, so each GPG slot
-    /// must be replaced or removed too.
+    /// Moves the root wallet to other outer keys. The records in the header hold those keys, so each
+    /// GPG slot among the first seven must be renewed or removed too.
     pub fn wallet_key(self, key: WalletKey) -> Self {
         Self {
             wallet_key: Some(key),
@@ -110,16 +112,11 @@ impl<'a> SlotChanges<'a> {
     }
 }
 
-/// Outer keys that came from a GPG record may exist nowhere else.
+/// Outer keys that came from a recipient's slot may exist nowhere else.
 pub(super) fn check_outer_survives(table: &SlotTable, only_in_records: bool) -> Result<()> {
-    let has_record = table
-        .master
-        .slots
-        .iter()
-        .any(|slot| slot.gpg_tag().is_some());
-    if only_in_records && !has_record && !table.outer.is_default() {
+    if only_in_records && !table.has_recipient() && !table.outer.is_default() {
         return Err(Error::invalid(
-            "without a GPG slot, no password could open this wallet unless its wallet key is named or changed",
+            "without a GPG slot or an age one, no password could open this wallet unless its wallet key is named or changed",
         ));
     }
     Ok(())
@@ -146,7 +143,7 @@ impl Wallet {
 
     /// Commits the master block and the header of `table` with the pending changes.
     pub(super) fn commit_table(&mut self, mut table: SlotTable) -> Result<()> {
-        table.prune_header()?;
+        table.finish()?;
         self.level.commit(Some(&table))?;
 
         self.keys.outer = table.outer.clone();
@@ -154,7 +151,11 @@ impl Wallet {
             self.keys.follow(keys);
         }
         if let Some(header) = self.level.anchor.header() {
-            self.origin.info = FileInfo::new(header.clone(), self.origin.info.size);
+            self.origin.info = FileInfo::new(
+                header.clone(),
+                &self.level.anchor.roster,
+                self.origin.info.size,
+            );
         }
         self.origin.options.wallet_key = Some(table.outer);
         self.origin.masters = self.level.anchor.masters();
@@ -173,30 +174,19 @@ impl Wallet {
         for step in changes.steps {
             match step {
                 Step::Add(slot) => table.add(slot)?,
-                Step::Replace(number, slot) => table.set(table.used_index_of(number)?, slot)?,
+                Step::Replace(number, slot) => table.replace(table.used_index_of(number)?, slot)?,
                 Step::Renew(number, slot) => {
-                    let old = table.master.clone();
-                    table.renew(table.used_index_of(number)?, slot, &old)?
+                    table.renew(table.used_index_of(number)?, slot, &table.clone())?
                 }
                 Step::Adopt(other, id) => table.adopt(&other, id)?,
+                Step::Remove(number) => table.remove(table.used_index_of(number)?),
                 Step::RemoveId(id) => {
-                    if let Some(index) = table.index_with(id) {
-                        table.master.slots[index] = Slot::Free;
-                    }
-                }
-                Step::Remove(number) => {
-                    table.master.slots[table.used_index_of(number)?] = Slot::Free
+                    (table.index_with(id).into_iter()).for_each(|index| table.remove(index))
                 }
             }
         }
-        if !changes.allow_lockout
-            && table
-                .master
-                .slots
-                .iter()
-                .all(|slot| slot.locked().is_none())
-        {
-            return Err(Error::LastSlot);
+        if !changes.allow_lockout {
+            table.first_keys()?;
         }
         check_outer_survives(&table, only_in_records && !changes.allow_lockout)?;
         if !equal(table.outer.expose(), self.keys.outer.expose()) {
@@ -216,7 +206,7 @@ impl Wallet {
                 )));
             }
         }
-        table.prune_header()?;
+        table.finish()?;
         self.transact(|wallet| wallet.commit_table(table))?;
         self.keys.outer_only_in_records = only_in_records;
         Ok(())

@@ -10,6 +10,7 @@ use crate::directory::Handle;
 use crate::error::{Error, Result, Shown};
 use crate::format::attributes::{DETACHED, RESERVED, SYNC};
 use crate::format::history::{HISTORY, Role};
+use crate::format::roster::BACKUP;
 use crate::limits::MAX_NAME;
 use crate::metadata::{Attributes, Kind, Metadata, now};
 
@@ -75,7 +76,7 @@ impl Drop for Transaction<'_> {
 
 /// Whether the entry is one that the library keeps for itself.
 pub(super) fn is_hidden(name: &[u8]) -> bool {
-    name.starts_with(HISTORY) || name.starts_with(SYNC)
+    name.starts_with(HISTORY) || name.starts_with(SYNC) || name == BACKUP
 }
 
 fn reserved(name: &[u8]) -> Error {

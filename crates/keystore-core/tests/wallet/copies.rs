@@ -9,11 +9,11 @@ use crate::support::*;
 
 const GPG: Padded = Padded(275);
 
-fn ids(wallet: &Wallet) -> Vec<[u8; 16]> {
+pub fn ids(wallet: &Wallet) -> Vec<[u8; 16]> {
     wallet.slots().iter().map(SlotInfo::id).collect()
 }
 
-fn copy_of(path: &Path) -> Wallet {
+pub fn copy_of(path: &Path) -> Wallet {
     let copy = path.with_extension("copy");
     std::fs::copy(path, &copy).unwrap();
     Wallet::open(copy, "pw").unwrap()

@@ -11,6 +11,7 @@ mod history;
 mod model;
 mod our_fixtures;
 mod replicas;
+mod roster;
 mod slots;
 mod support;
 mod values;

@@ -194,10 +194,12 @@ fn a_gpg_wallet_moves_to_the_default_outer_keys_only_with_its_records() {
 fn a_record_that_does_not_fit_changes_nothing() {
     let (_dir, path, mut wallet) = new_wallet();
     let (large, too_large, before) = (Padded(1020), Padded(1021), std::fs::read(&path).unwrap());
-    let four = (0..4).fold(SlotChanges::new(), |all, _| {
-        all.add(NewSlot::recipient(&large))
-    });
-    for changes in [four, SlotChanges::new().add(NewSlot::recipient(&too_large))] {
+    let (large, too_large) = (NewSlot::recipient(&large), NewSlot::recipient(&too_large));
+    let three = (0..3).fold(SlotChanges::new(), |all, _| all.add(large));
+    for changes in [
+        three.replace(1, large),
+        SlotChanges::new().replace(1, too_large),
+    ] {
         assert!(matches!(
             wallet.change_slots(changes),
             Err(Error::HeaderFull)
