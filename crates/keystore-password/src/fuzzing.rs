@@ -40,3 +40,8 @@ pub fn socket_address(data: &[u8]) {
     let _ =
         SocketAddress::parse(<std::ffi::OsStr as std::os::unix::ffi::OsStrExt>::from_bytes(data));
 }
+
+/// A file of age recipients, which is also read as an identity.
+pub fn age_keys(data: &[u8]) {
+    crate::age::fuzz(data);
+}

@@ -2,7 +2,7 @@
 //!
 //! A [`Source`] reads a password without a person, and a [`Prompt`] asks one. Both give a
 //! [`Password`], which knows the form to create a wallet with and the forms to try on one.
-//! The [`agent`] keeps the keys that a password gave.
+//! The [`agent`] keeps the keys that a password gave. With [`age`], a key takes the password's place.
 //!
 //! ```
 //! use keystore_password::{Source, StandardInput};
@@ -15,6 +15,7 @@
 
 #![deny(missing_docs)]
 
+pub mod age;
 pub mod agent;
 mod assuan;
 mod descriptor;

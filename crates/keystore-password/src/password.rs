@@ -136,7 +136,7 @@ fn trim(text: &str) -> &str {
         .trim_end_matches(['\r', '\n'])
 }
 
-fn decode_utf16(content: &[u8]) -> Option<Zeroizing<String>> {
+pub(crate) fn decode_utf16(content: &[u8]) -> Option<Zeroizing<String>> {
     let (pairs, []) = content.as_chunks::<2>() else {
         return None;
     };

@@ -9,6 +9,18 @@ const CSV: &str = "Group,Title,Username,Password,URL,Notes,TOTP\r\nweb,Shop,me,\
 const DOTENV: &str = "# note\nexport A='x#y'\nB=\"two\\nlines\" # note\nC=1\n";
 
 const TEXTS: &[(&str, &str)] = &[
+    (
+        "age_keys",
+        "# team\nage1qqqqqq ops\nage1yubikey1qqqqqq\nno-pty ssh-ed25519 AAAAC3NzaC1lZDI1NTE5AAAAAQA= me\n",
+    ),
+    (
+        "age_keys",
+        "# Recipient: age1tpm1qqqqqq\nAGE-PLUGIN-TPM-1QQQQQQ\n",
+    ),
+    (
+        "age_keys",
+        "-----BEGIN OPENSSH PRIVATE KEY-----\nb3BlbnNzaC1rZXktdjEAAAAAAAAAAAAAAAAAAAAAAQAAAA8AAAALc3NoLWVkMjU1MTk=\n-----END",
+    ),
     ("agent_request", "GETINFO version"),
     ("agent_request", "KILLAGENT"),
     ("assuan_reply", "D a%25b%0A"),
