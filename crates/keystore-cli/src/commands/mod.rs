@@ -67,6 +67,7 @@ pub(crate) enum Command {
     Audit(logins::audit::Args),
     Run(logins::run::Args),
     GitCredential(logins::git_credential::Args),
+    SshAdd(logins::ssh_add::Args),
     ClearClipboard(logins::clear_clipboard::Args),
 
     Store(documents::store::Args),
@@ -142,6 +143,7 @@ impl Command {
             Self::Audit(args) => logins::audit::run(&context()?, args),
             Self::Run(args) => logins::run::run(&context()?, args),
             Self::GitCredential(args) => logins::git_credential::run(&context()?, args),
+            Self::SshAdd(args) => logins::ssh_add::run(&context()?, args),
             Self::Import(args) => transfer::import::run(&context()?, args),
             Self::Export(args) => transfer::export::run(&context()?, args),
             Self::Merge(args) => transfer::merge::run(&context()?, args),

@@ -6,3 +6,4 @@ pub(crate) mod file_identity;
 pub(crate) mod mount_table;
 pub(crate) mod process;
 pub(crate) mod programs;
+pub(crate) mod ssh_agent;

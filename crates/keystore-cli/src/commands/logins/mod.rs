@@ -7,3 +7,4 @@ pub(super) mod generate;
 pub(super) mod git_credential;
 pub(super) mod otp;
 pub(super) mod run;
+pub(super) mod ssh_add;
