@@ -1,4 +1,5 @@
 """Has akt and older tools change one wallet in random turns, and checks that all of it is kept.
+Then shows what each change by an older tool does to the recipients past the seventh slot.
 
 Usage: older_tools.py AKT RELEASE [ADA]
 
@@ -141,12 +142,78 @@ class History:
                 self.check_spares()
 
 
+class Team(History):
+    """A wallet with a password, a GPG recipient and an age one, which only akt knows of."""
+
+    def __init__(self, layout: list[str], with_child: bool) -> None:
+        super().__init__(0)
+        self.do(AKT, "create", "--force", *CHEAP, *layout, "--age", "recipient.txt", "--gpg", "first@example.org")
+        self.do(AKT, "set", "name", "value")
+        if with_child:
+            self.do(AKT, "wallet-add", "kid", "--new-password", "kid", *CHEAP)
+
+    def as_member(self) -> subprocess.CompletedProcess[str]:
+        line = [AKT, "get", self.path, "--identity", "identity.txt", "name"]
+        # So that no GPG key opens it instead.
+        without_gpg = {**os.environ, "GNUPGHOME": os.devnull}
+        return subprocess.run(line, env=without_gpg, capture_output=True, text=True, stdin=subprocess.DEVNULL, check=False)
+
+    def undergo(self, tool: str, change: list[str]) -> str:
+        """Returns what became of the member. Unless that is nothing, both sides must be told."""
+        self.require(self.run(tool, "get", "name").stdout == "value\n", f"{tool} cannot read")
+        self.do(tool, *change)
+        member, owner = self.as_member(), self.run(AKT, "list")
+        fate = "kept"
+        if member.returncode != 0:
+            self.require("akt 0.1" in member.stderr, f"the member is told {member.stderr!r}")
+            self.require("locked out" in owner.stderr, f"the owner is told {owner.stderr!r}")
+            fate = "back after a change"
+        self.do(AKT, "set", "later", "1")
+        if self.as_member().returncode != 0:
+            self.require("locked out" in self.run(AKT, "list").stderr, "the owner is told only once")
+            self.do(AKT, "password-add", "--age", "recipient.txt")
+            fate = "lapsed"
+        member = self.as_member()
+        self.require((member.stdout, member.stderr) == ("value\n", ""), f"the member gets {member}")
+        self.check_verdict()
+        return fate
+
+
+def check_teams() -> None:
+    subprocess.run(["age-keygen", "-o", "identity.txt"], check=True, stderr=subprocess.DEVNULL)
+    subprocess.run(["age-keygen", "-y", "-o", "recipient.txt", "identity.txt"], check=True)
+    for name in ("first", "second"):
+        options = ["--batch", "--no-auto-key-locate", "--passphrase", "", "--quick-gen-key"]
+        subprocess.run(["gpg", *options, f"{name}@example.org", "future-default"], check=True, stderr=subprocess.DEVNULL)
+    password = ["password-add", "--new-password", "second", *CHEAP]
+    gpg = ["password-add", "--gpg", "second@example.org"]
+    # The release overwrites the roster's blocks only where it needs them, or cuts the file.
+    at_risk = {"kept", "back after a change"}
+    cases = [
+        *((RELEASE, change, at_risk) for change in (["set", "other", "x" * 40_000], password, gpg, ["compact"])),
+        (RELEASE, ["rekey", "--force"], {"lapsed"}),
+        *((tool, change, {"kept"}) for tool in ADA for change in (["set", "other", "x" * 40_000], password, gpg)),
+    ]
+    for tool, change, fates in cases:
+        for layout, with_child in (([], False), (["--split", "2"], False), ([], True)):
+            team = Team(layout, with_child)
+            fate = team.undergo(tool, change)
+            team.require(fate in fates, f"the member is {fate}")
+            TALLY[f"members {fate}"] += 1
+    if not TALLY["members back after a change"]:
+        sys.exit("no roster was wiped, so its backup went untested")
+
+
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory(dir="/dev/shm" if os.path.isdir("/dev/shm") else None) as directory:
         os.chdir(directory)
-        for variable in ("HOME", "XDG_CONFIG_HOME", "XDG_STATE_HOME", "XDG_RUNTIME_DIR"):
+        for variable in ("HOME", "XDG_CONFIG_HOME", "XDG_STATE_HOME", "XDG_RUNTIME_DIR", "GNUPGHOME"):
             os.environ[variable] = directory
         first = int(os.environ.get("AKT_SEED", "1"))
         for seed in range(first, first + int(os.environ.get("AKT_HISTORIES", "6"))):
             History(seed).play()
+        try:
+            check_teams()
+        finally:
+            subprocess.run(["gpgconf", "--kill", "all"], check=False)
     print(f"every change was kept: {dict(TALLY)}")

@@ -79,11 +79,11 @@ Architecture: {architecture}
 Maintainer: The akt project
 Installed-Size: {kibibytes}
 Depends: libc6 (>= 2.{libc}), libgcc-s1
-Suggests: gnupg, fuse3, pinentry, wl-clipboard | xclip | xsel
+Suggests: age, gnupg, openssh-client, fuse3, pinentry, wl-clipboard | xclip | xsel
 Section: utils
 Priority: optional
 Description: encrypted wallet for passwords, one-time codes and documents
- akt keeps secrets and files in one wallet that passwords or GPG keys open.
+ akt keeps secrets and files in one wallet that passwords, age or GPG keys open.
  Every change is atomic, and it reads and writes the wallets of Ada akt.
 "
     );

@@ -21,7 +21,7 @@ const KEYRING_OPTIONS: [(&str, usize); 9] = [
 ];
 
 /// A program and its arguments.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub(crate) struct CommandLine {
     pub(crate) program: String,
     pub(crate) arguments: Vec<String>,

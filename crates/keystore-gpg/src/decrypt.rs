@@ -3,7 +3,7 @@
 use std::io;
 use std::process::Stdio;
 
-use keystore_core::{GpgRecord, GpgSecret, LockedWallet, WalletKeys};
+use keystore_core::{GpgRecord, GpgSecret, LockedWallet, WalletKeys, limits};
 
 use crate::listing::{self, Key};
 use crate::process::{self, Outcome};
@@ -77,8 +77,22 @@ impl Gpg {
                 let owns = |key: &Key| reads(key) && ids.iter().all(|id| key.admits(*id));
                 (!keys.iter().any(owns), !keys.iter().any(reads))
             });
+            // In a large team, trying each would keep a password's owner waiting.
+            if ordered.len() > limits::SLOTS && outcome.succeeded() && self.lists_all_keys() {
+                let is_listed = |id: &KeyId| keys.iter().any(|key| key.part(*id).is_some());
+                ordered.retain(|record| {
+                    let ids = KeyId::all_of(record);
+                    ids.is_empty() || ids.iter().any(is_listed)
+                });
+            }
         }
         ordered
+    }
+
+    fn lists_all_keys(&self) -> bool {
+        let lines = [&self.decrypt, &self.list_secret];
+        lines.iter().all(|line| line.is_gpg())
+            && self.decrypt.same_keyring() == self.list_secret.same_keyring()
     }
 
     /// `None` if the record is for someone else.

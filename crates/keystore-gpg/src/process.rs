@@ -77,7 +77,7 @@ impl Outcome {
     }
 }
 
-/// `input` must fit in a pipe, as any record of a 4096-byte header does.
+/// `input` must fit in a pipe, as any record does.
 pub(crate) fn filled_pipe(input: &[u8]) -> io::Result<Stdio> {
     // Filled before the program starts, so that one that never reads it causes no SIGPIPE.
     let (stdin, mut feed) = io::pipe()?;

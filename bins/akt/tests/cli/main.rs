@@ -1,5 +1,6 @@
 //! Runs the real `akt` as a user would. One binary holds every module, because linking is slow.
 
+mod age;
 mod agent;
 mod clipboard;
 mod completion;
@@ -26,6 +27,7 @@ mod phrases;
 mod repair;
 mod scripts;
 mod slots;
+mod ssh_add;
 mod support;
 mod survival;
 mod sync;

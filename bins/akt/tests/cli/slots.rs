@@ -120,7 +120,7 @@ fn removal_needs_force_for_the_last_slot_and_for_the_one_in_use_by_number() {
     let remove = |options: &[&str]| sandbox.on_wallet("password-remove", options);
     remove(&["--slot", "1"]).fails("used by current password");
     remove(&["--slot", "5"]).fails("not in use");
-    remove(&["--slot", "8"]).fails("from 1 to 7");
+    remove(&["--slot", "256"]).fails("from 1 to 255");
     assert_eq!(remove(&["-s", "2"]).ok(), "");
     sandbox.akt(&["password-remove", WALLET, "-p", "3"]).ok();
     assert!(opens(&sandbox, PASSWORD) && !opens(&sandbox, "2") && !opens(&sandbox, "3"));

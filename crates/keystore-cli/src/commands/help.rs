@@ -22,8 +22,8 @@ The options of every command that opens a wallet.
 WALLET may be left out once 'akt init' or AKT_WALLET has set a default. The first operand is still \
 the wallet if it is a wallet file, ends in .akt, or starts with /, ./ or ../.
 
-Without a password option, akt tries akt-agent, then gpg, then a prompt. A command that sets a \
-password takes it through the same options with new- in front, such as --new-passfile.";
+Without a password option, akt tries akt-agent, the setting identity, gpg, then a prompt. A \
+command that sets a password takes it through the same options with new- in front, such as --new-passfile.";
 
 /// Prints the help that the parser stopped for, or else explains its error.
 pub(crate) fn answer(akt: Command, error: &clap::Error, arguments: &[OsString]) -> Result<()> {

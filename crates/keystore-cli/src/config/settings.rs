@@ -59,6 +59,18 @@ pub(crate) const SETTINGS: &[Setting] = &[
         help: "lists the secret keys",
     },
     Setting {
+        name: "identity",
+        kind: Kind::Path,
+        default: "",
+        help: "the age identity or SSH key that unlocks, as --identity does",
+    },
+    Setting {
+        name: "age-program",
+        kind: Kind::Path,
+        default: "",
+        help: "the age or rage to run",
+    },
+    Setting {
         name: "use-agent",
         kind: Kind::Flag,
         default: "no",

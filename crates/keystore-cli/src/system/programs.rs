@@ -20,6 +20,8 @@ const PROGRAMS: &[(&str, &str, &str)] = &[
     ("clipboard-wayland", "", "wl-copy"),
     ("clipboard-xclip", "", "xclip"),
     ("clipboard-xsel", "", "xsel"),
+    ("age", "age-program", "age"),
+    ("ssh-add", "", "ssh-add"),
 ];
 
 /// Each purpose, its program, and the program's path if it can be run.

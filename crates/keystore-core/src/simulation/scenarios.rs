@@ -284,8 +284,16 @@ fn unsettled() -> Result<[(&'static str, Contents); 4]> {
         ("destroyed blocks", destroyed),
         ("stale blocks", stale),
         ("no guard", without_guard(start(0, false)?)?),
-        ("a wiped roster", without_guard(with_roster()?)?),
+        (
+            "a wiped roster",
+            without_free_tail(without_guard(with_roster()?)?)?,
+        ),
     ])
+}
+
+fn without_free_tail(contents: Contents) -> Result<Contents> {
+    let memory = Memory::new(contents);
+    open(&memory, false, false).map(|_| memory.contents())
 }
 
 /// The wallet as akt 0.1 would have written it.

@@ -26,7 +26,10 @@ impl Level {
     pub fn choose_roster(&mut self, keys: &WalletKeys, tolerant: bool) -> Result<()> {
         let (stored, uuid) = (&self.anchor.roster, self.anchor.header().map(|it| it.uuid));
         let is_read = !stored.content.members.is_empty();
-        let mut fault = (stored.is_due).then_some("a copy of its list of recipients is damaged");
+        // An older tool takes the blocks for free ones, as it does spares.
+        let is_expected = self.findings.other_writer || self.findings.spares_wiped;
+        let mut fault = (stored.is_due && !is_expected)
+            .then_some("a copy of its list of recipients is damaged");
         let is_vouched = is_read && self.anchor.vouches_for_roster();
         if !is_vouched || self.findings.other_writer {
             let backup = match self.read_backup() {
@@ -56,7 +59,7 @@ impl Level {
         }
         self.findings.mended.extend(fault.map(String::from));
         // Blocks past a gap in the chain still hold slots.
-        if fault.is_some() && self.leftovers.is_none() {
+        if self.anchor.roster.is_due && self.leftovers.is_none() {
             self.leftovers = Some(self.find_leftovers()?);
         }
         (keys.fit_roster(&self.anchor.roster.content))

@@ -5,6 +5,7 @@ mod escrow;
 mod mixing;
 mod recipients;
 mod records;
+mod team;
 mod unlocking;
 mod versions;
 

@@ -202,20 +202,15 @@ fn configured_commands_may_name_another_home() {
 }
 
 #[test]
-fn a_recipient_that_does_not_fit_changes_nothing() {
+fn a_recipient_that_the_header_has_no_room_for_goes_past_slot_seven() {
     let Some(keyring) = Keyring::with(&[OPS, AUDIT]) else {
         return;
     };
     // The list of data files takes most of the header.
     keyring.create_for(&[OPS, "--split", "80"]).ok();
-    let before = keyring.read(WALLET);
-    keyring
-        .akt(&["password-add", WALLET, "--gpg", AUDIT])
-        .fails("no room");
-    keyring
-        .create_for(&[OPS, AUDIT, "--split", "80"])
-        .fails("no room");
-    assert_eq!(keyring.read(WALLET), before);
+    keyring.akt(&["password-add", WALLET, "--gpg", AUDIT]).ok();
+    keyring.delete("--delete-secret-keys", OPS);
+    assert!(keyring.akt(&["info", WALLET]).ok().contains(" 1 8\n"));
 }
 
 /// The stand-in knows the key once it was asked to locate it, and cannot go online.

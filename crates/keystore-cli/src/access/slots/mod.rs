@@ -5,29 +5,36 @@ mod owners;
 mod recipients;
 mod rekey;
 
-use anyhow::{Context as _, Result, ensure};
-use keystore_core::{Kdf, LockedWallet, NewSlot, SlotChanges, SlotInfo, Wallet};
-use keystore_gpg::PublicKey;
+use std::ffi::OsString;
+
+use anyhow::{Context as _, Result, bail, ensure};
+use keystore_core::{Error, Kdf, LockedWallet, SlotChanges, SlotInfo, Wallet, limits};
 use keystore_password::Source;
 
 pub(crate) use outer_key::OuterKeyArg;
-pub(crate) use owners::find_recipient;
+pub(crate) use owners::{find_recipient, slots_of};
 pub(crate) use recipients::Recipients;
 use recipients::Renewal;
 pub(crate) use rekey::Planner;
 
 use crate::access::unlock::{
-    KdfArgs, LocateArg, NewPasswordArgs, Opener, Protection, Session, is_password_slot,
+    KdfArgs, LocateArg, NewPasswordArgs, Opener, Protection, RecipientKey, Session,
+    is_password_slot,
 };
 use crate::config::context::Context;
 use crate::terminal::report;
+use crate::terminal::usage::misuse;
 
 // The options that describe a slot to be written.
 #[derive(clap::Args)]
 pub(crate) struct NewSlotArgs {
     /// Use this recipient's GPG key in place of a new password
     #[arg(short, long, value_name = "RECIPIENT", allow_hyphen_values = true)]
-    gpg: Option<String>,
+    gpg: Vec<String>,
+
+    /// The same for an age or SSH public key, a plugin's recipient, or a file of them
+    #[arg(long, value_name = "RECIPIENT")]
+    age: Vec<OsString>,
 
     /// Vouch for a present GPG recipient, where a new password has its slot encrypted again
     #[arg(long, value_name = "RECIPIENT", allow_hyphen_values = true)]
@@ -47,94 +54,110 @@ pub(crate) struct NewSlotArgs {
 }
 
 /// A new slot's options, checked before anyone is asked for a password.
-pub(crate) struct NewSlotPlan {
-    recipient: Option<PublicKey>,
-    present: Recipients,
+pub(crate) struct NewSlotPlan<'a> {
+    recipients: Vec<RecipientKey>,
+    present: Recipients<'a>,
     source: Option<Source>,
     kdf: Option<Kdf>,
     outer_key: OuterKeyArg,
 }
 
 impl NewSlotArgs {
-    pub(crate) fn plan(&self, context: &Context, opener: &Opener<'_>) -> Result<NewSlotPlan> {
-        let name = self.gpg.as_deref();
+    pub(crate) fn plan<'a>(
+        &self,
+        context: &Context,
+        opener: &'a Opener<'a>,
+    ) -> Result<NewSlotPlan<'a>> {
+        let rival = (self.gpg.first().map(|_| "--gpg")).or(self.age.first().map(|_| "--age"));
         Ok(NewSlotPlan {
-            source: self
-                .password
-                .source(&context.config, name.map(|_| "--gpg"))?,
+            source: self.password.source(&context.config, rival)?,
             kdf: self.kdf.chosen()?,
-            recipient: name
-                .map(|name| self.locate.recipient(opener.gpg(), name))
-                .transpose()?,
-            present: Recipients::named(opener, "--keep-gpg", &self.keep_gpg)?,
+            recipients: self.locate.recipients(opener, &self.gpg, &self.age)?,
+            present: Recipients::named(opener, ("--keep-gpg", &self.keep_gpg), &[])?,
             outer_key: self.outer_key,
         })
     }
 }
 
-impl NewSlotPlan {
+impl NewSlotPlan<'_> {
     pub(crate) fn is_password(&self) -> bool {
-        self.recipient.is_none()
+        self.recipients.is_empty()
     }
 
-    /// Writes the slot in place of `replaced`, or else in a free one, and returns what opens it.
-    /// `slots` are those that the caller based its choice on.
+    /// Writes the slots in place of `replaced`, or else in free ones, and returns the password if
+    /// it is one. `slots` are those that the caller based its choice on.
     pub(crate) fn apply(
         self,
         opener: &Opener<'_>,
         session: &Session,
         slots: &[SlotInfo],
         replaced: Option<&SlotInfo>,
-    ) -> Result<Protection> {
+    ) -> Result<Option<Protection>> {
         let replaced_number = replaced.map(SlotInfo::number);
         let staying: Vec<_> = slots
             .iter()
             .filter(|slot| Some(slot.number()) != replaced_number)
             .collect();
-        let mut outer_key = None;
-        let mut renewal = Renewal::default();
-        if self.is_password() {
-            let staying_passwords = staying.iter().any(|slot| is_password_slot(slot));
-            let had_password = staying_passwords || replaced.is_some_and(is_password_slot);
-            outer_key = self
-                .outer_key
-                .for_passwords(opener, session, had_password)?;
+        if !self.is_password() {
+            ensure!(
+                !session.is_child(),
+                "a child wallet takes only passwords, not GPG keys or age recipients"
+            );
+            let changes = match (replaced_number, &self.recipients[..]) {
+                (Some(number), [key]) => {
+                    owners::refuse_duplicate(opener.gpg(), key, &staying)?;
+                    SlotChanges::new().replace(number, key.slot())
+                }
+                (Some(_), _) => {
+                    return Err(misuse(
+                        "a slot takes one recipient; 'akt password-add' adds several",
+                    ));
+                }
+                (None, keys) => additions(opener, keys, &staying)?,
+            };
+            return change(opener, session, slots, changes).map(|()| None);
         }
-        if outer_key.is_some() {
-            renewal = renew_all(&self.present, session, slots, replaced_number)?;
+
+        let in_master: Vec<_> = staying
+            .iter()
+            .copied()
+            .filter(|it| is_in_master(it))
+            .collect();
+        if in_master.len() == limits::SLOTS {
+            let advice = in_master.iter().rfind(|it| it.gpg_record().is_some()).map(|it| {
+                format!(
+                    ": a password needs one of the first seven; 'akt password-set --slot {}' gives \
+                     it that of a GPG recipient, whom you can then add again",
+                    it.number()
+                )
+            });
+            bail!("{}{}", Error::NoFreeSlot, advice.unwrap_or_default());
         }
-        let protection = match self.recipient {
-            Some(key) => {
-                ensure!(
-                    !session.is_child(),
-                    "a child wallet takes only passwords, not GPG keys"
-                );
-                owners::refuse_duplicate(opener.gpg(), &key, &staying)?;
-                Protection::Recipient(key)
-            }
-            None => {
-                let password = opener.new_password(self.source.as_ref(), &session.title())?;
-                let kdf = self
-                    .kdf
-                    .or(replaced.and_then(lasting_kdf))
-                    .unwrap_or_default();
-                Protection::password(password.expose(), kdf)
-            }
+        let had_password = slots.iter().any(is_password_slot);
+        let outer_key = (self.outer_key).for_passwords(opener, session, had_password)?;
+        let renewal = match outer_key {
+            Some(_) => renew_all(&self.present, session, slots, &in_master)?,
+            None => Renewal::default(),
         };
+        let password = opener.new_password(self.source.as_ref(), &session.title())?;
+        let kdf = self
+            .kdf
+            .or(replaced.and_then(lasting_kdf))
+            .unwrap_or_default();
+        let protection = Protection::password(password.expose(), kdf);
 
         let mut changes = SlotChanges::new();
         // The additions come first, to get the free slots that the user was told of.
         for kept in &renewal.kept {
-            let slot = NewSlot::recipient(&kept.key);
             changes = match find(slots, kept.number) {
-                Ok(_) => changes.renew(kept.number, slot),
-                Err(_) => changes.add(slot),
+                Ok(_) => changes.renew(kept.number, kept.key.slot()),
+                Err(_) => changes.add(kept.key.slot()),
             };
         }
         if let Some(key) = outer_key {
             let vacated =
                 |slot: &&&SlotInfo| slot.gpg_record().is_some() && !renewal.fills(slot.number());
-            for slot in staying.iter().filter(vacated) {
+            for slot in in_master.iter().filter(vacated) {
                 changes = changes.remove(slot.number());
             }
             changes = changes.wallet_key(key);
@@ -144,8 +167,41 @@ impl NewSlotPlan {
             None => changes.add(protection.slot()),
         };
         change(opener, session, slots, changes)?;
-        Ok(protection)
+        Ok(Some(protection))
     }
+}
+
+fn is_in_master(slot: &SlotInfo) -> bool {
+    usize::from(slot.number()) <= limits::SLOTS
+}
+
+/// Skips those who are in already, so that a team's file can be given again once it has grown.
+fn additions<'a>(
+    opener: &Opener<'_>,
+    keys: &'a [RecipientKey],
+    slots: &[&SlotInfo],
+) -> Result<SlotChanges<'a>> {
+    let (mut changes, mut present) = (SlotChanges::new(), 0);
+    for key in keys {
+        match owners::own_slot(opener.gpg(), key, slots) {
+            Some(slot) if slot.is_lapsed() => changes = changes.replace(slot.number(), key.slot()),
+            Some(_) => present += 1,
+            None => changes = changes.add(key.slot()),
+        }
+    }
+    match keys {
+        [key] if present == 1 => owners::refuse_duplicate(opener.gpg(), key, slots)?,
+        _ => ensure!(
+            present < keys.len(),
+            "each of these recipients already has a slot"
+        ),
+    }
+    if present > 0 {
+        report::tell_person(format_args!(
+            "{present} of these recipients had a slot already"
+        ));
+    }
+    Ok(changes)
 }
 
 /// A new password keeps Argon2id if the old one had it. PBKDF2 gets today's cost.
@@ -154,15 +210,15 @@ fn lasting_kdf(slot: &SlotInfo) -> Option<Kdf> {
         .filter(|_| matches!(slot.kind(), keystore_core::SlotKind::Argon2id { .. }))
 }
 
-/// Each GPG record holds the outer keys, so all are made anew when those change.
+/// Each GPG record in the header holds the outer keys, so all are made anew when those change.
 fn renew_all(
-    recipients: &Recipients,
+    recipients: &Recipients<'_>,
     session: &Session,
     slots: &[SlotInfo],
-    replaced: Option<u8>,
+    staying: &[&SlotInfo],
 ) -> Result<Renewal> {
     recipients.check_names(session, slots)?;
-    let renewal = recipients.renew(session, slots, replaced);
+    let renewal = recipients.renew(session, slots, staying);
     let lost: Vec<_> = (renewal.lost.iter())
         .map(|lost| format!("slot {}: {}", lost.number, lost.reason))
         .collect();
@@ -228,9 +284,6 @@ fn require_unchanged(wallet: &Wallet, slots: &[SlotInfo]) -> Result<()> {
 }
 
 pub(crate) fn parse_number(text: &str) -> Result<u8, &'static str> {
-    let number = text
-        .parse()
-        .ok()
-        .filter(|number| (1..=keystore_core::limits::SLOTS).contains(&usize::from(*number)));
-    number.ok_or("a key slot is a number from 1 to 7")
+    let number = text.parse().ok().filter(|number| *number > 0);
+    number.ok_or("a key slot is a number from 1 to 255")
 }

@@ -1,7 +1,7 @@
 //! Which outer keys a wallet with passwords must have.
 //!
 //! A password opens a wallet only together with its outer keys: the public default ones, or those
-//! of a key file. A wallet of GPG slots alone has random ones, which only its records reveal.
+//! of a key file. A wallet of recipients alone has random ones, which only their slots reveal.
 
 use anyhow::{Result, bail};
 use keystore_core::WalletKey;
@@ -40,7 +40,7 @@ impl OuterKeyArg {
         {
             return Ok(None);
         }
-        // Unlocking through gpg must not strip the passwords of their second factor unasked.
+        // Unlocking as a recipient must not strip the passwords of their second factor unasked.
         if has_password && !self.drop_wallet_key {
             bail!(
                 "this wallet's passwords work only with its wallet key: give that with \

@@ -1,9 +1,10 @@
-//! Which slot is a GPG key's own. Reading along in another's does not make it so.
+//! Which slot is a recipient's own. Reading along in another's does not make it so.
 
 use anyhow::{Result, bail};
 use keystore_core::SlotInfo;
-use keystore_gpg::{Gpg, KeyId, PublicKey, Reader};
+use keystore_gpg::{Gpg, KeyId, Reader};
 
+use crate::access::unlock::{AgeKey, RecipientKey};
 use crate::terminal::escape::escape;
 
 /// The readers that are not just additional subkeys of another.
@@ -27,17 +28,43 @@ fn is_owned_by(gpg: &Gpg, slot: &SlotInfo, is_theirs: impl Fn(KeyId) -> bool + C
             .all(|it| it.id().is_some_and(is_theirs))
 }
 
-pub(super) fn refuse_duplicate(gpg: &Gpg, key: &PublicKey, slots: &[&SlotInfo]) -> Result<()> {
-    let own = slots
-        .iter()
-        .find(|slot| is_owned_by(gpg, slot, |id| key.has(id)));
-    match own.map(|slot| slot.number()) {
-        Some(number) => bail!(
+pub(super) fn own_slot<'a>(
+    gpg: &Gpg,
+    key: &RecipientKey,
+    slots: &[&'a SlotInfo],
+) -> Option<&'a SlotInfo> {
+    slots.iter().copied().find(|slot| match key {
+        RecipientKey::Gpg(key) => is_owned_by(gpg, slot, |id| key.has(id)),
+        RecipientKey::Age(key) => key.owns(slot),
+    })
+}
+
+pub(super) fn refuse_duplicate(gpg: &Gpg, key: &RecipientKey, slots: &[&SlotInfo]) -> Result<()> {
+    match (own_slot(gpg, key, slots).map(SlotInfo::number), key) {
+        (Some(number), RecipientKey::Gpg(key)) => bail!(
             "the GPG key {key} already has slot {number}; \
              'akt password-set --slot {number} --gpg …' renews it"
         ),
-        None => Ok(()),
+        (Some(number), key) => bail!("the age recipient {key} already has slot {number}"),
+        (None, _) => Ok(()),
     }
+}
+
+/// The slots of these keys. Each must have one, and after a merge it may have two.
+pub(crate) fn slots_of<'a>(keys: &[AgeKey], slots: &'a [SlotInfo]) -> Result<Vec<&'a SlotInfo>> {
+    if let Some(key) = keys
+        .iter()
+        .find(|key| !slots.iter().any(|slot| key.owns(slot)))
+    {
+        bail!(
+            "{} is not a recipient of this wallet; 'akt info' lists them",
+            key.recipient
+        );
+    }
+    Ok(slots
+        .iter()
+        .filter(|slot| keys.iter().any(|key| key.owns(slot)))
+        .collect())
 }
 
 /// The slot that removing `name` means, and the numbers of the others that `name` reads.

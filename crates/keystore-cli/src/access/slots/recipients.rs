@@ -1,24 +1,28 @@
-//! Whom the GPG slots go to when their records are written anew.
+//! Whom the slots of recipients go to when their records are written anew.
 //!
 //! Whoever can write the file can put a name into a record. So a reader gets the new keys only if
 //! its slot is authenticated, if its key has just decrypted, or if the user names or confirms it.
 
+use std::ffi::OsString;
+
 use anyhow::{Result, ensure};
 use keystore_core::{SlotInfo, limits};
-use keystore_gpg::{Error, Gpg, KeyId, PublicKey};
+use keystore_gpg::{Error, KeyId, PublicKey};
 
-use crate::access::unlock::{Opener, Session};
+use super::owners::slots_of;
+use crate::access::unlock::{AgeKey, Opener, RecipientKey, Session};
 use crate::terminal::question;
 
 /// The recipients that the user has named.
-pub(crate) struct Recipients {
-    gpg: Gpg,
+pub(crate) struct Recipients<'a> {
+    opener: &'a Opener<'a>,
     named: Vec<PublicKey>,
-    /// The option that names one.
+    named_age: Vec<AgeKey>,
+    /// The option that names a GPG key.
     option: &'static str,
 }
 
-/// What becomes of a wallet's GPG slots.
+/// What becomes of the slots of a wallet's recipients.
 #[derive(Default)]
 pub(super) struct Renewal {
     pub kept: Vec<Kept>,
@@ -27,7 +31,7 @@ pub(super) struct Renewal {
 
 pub(super) struct Kept {
     pub number: u8,
-    pub key: PublicKey,
+    pub key: RecipientKey,
     id: Option<KeyId>,
     needs_confirming: bool,
 }
@@ -50,7 +54,7 @@ struct Candidate {
     /// Named by the user, or the user's own.
     is_chosen: bool,
     is_authenticated: bool,
-    key: keystore_gpg::Result<PublicKey>,
+    key: Result<RecipientKey>,
 }
 
 impl Candidate {
@@ -59,16 +63,23 @@ impl Candidate {
     }
 }
 
-impl Recipients {
+impl<'a> Recipients<'a> {
     pub(crate) fn named(
-        opener: &Opener<'_>,
-        option: &'static str,
-        names: &[String],
+        opener: &'a Opener<'a>,
+        (option, gpg): (&'static str, &[String]),
+        age: &[OsString],
     ) -> Result<Self> {
-        let gpg = opener.gpg().clone();
-        let named = names.iter().map(|name| gpg.recipient(name));
-        let named = named.collect::<keystore_gpg::Result<_>>()?;
-        Ok(Self { gpg, named, option })
+        let named = gpg.iter().map(|name| opener.gpg().recipient(name));
+        Ok(Self {
+            opener,
+            named: named.collect::<keystore_gpg::Result<_>>()?,
+            named_age: opener.age_keys(age)?,
+            option,
+        })
+    }
+
+    fn names_nobody(&self) -> bool {
+        self.named.is_empty() && self.named_age.is_empty()
     }
 
     /// With --force, a slip in a name would otherwise cost the slot that was meant.
@@ -83,18 +94,18 @@ impl Recipients {
                 session.title()
             );
         }
-        Ok(())
+        slots_of(&self.named_age, slots).map(drop)
     }
 
-    /// Gives each reader of `slots` a slot, the old one where it can. `replaced` is left out.
+    /// Gives each reader of `staying` a slot: the old one where it can, or one that `slots` lack.
     pub(super) fn renew(
         &self,
         session: &Session,
         slots: &[SlotInfo],
-        replaced: Option<u8>,
+        staying: &[&SlotInfo],
     ) -> Renewal {
-        let staying = slots.iter().filter(|slot| Some(slot.number()) != replaced);
         let mut candidates: Vec<_> = staying
+            .iter()
             .flat_map(|slot| self.candidates(session, slot))
             .collect();
         // Whoever has got a slot by then needs no second one for those that they share.
@@ -103,7 +114,10 @@ impl Recipients {
         let mut renewal = Renewal::default();
         for candidate in candidates {
             let serves = |kept: &Kept| {
-                let reads_along = |id| candidate.is_additional && kept.key.shares_with(id);
+                let RecipientKey::Gpg(key) = &kept.key else {
+                    return false;
+                };
+                let reads_along = |id| candidate.is_additional && key.shares_with(id);
                 kept.id == candidate.id || candidate.id.is_some_and(reads_along)
             };
             let is_spare =
@@ -114,7 +128,7 @@ impl Recipients {
             }
             let number = candidate.number;
             let is_undecided =
-                self.named.is_empty() && candidate.key.is_ok() && !candidate.is_vouched_for();
+                self.names_nobody() && candidate.key.is_ok() && !candidate.is_vouched_for();
             match self.keep(candidate, &renewal.kept, slots) {
                 Ok(kept) => renewal.kept.push(kept),
                 Err(reason) => renewal.lost.push(Lost {
@@ -129,11 +143,22 @@ impl Recipients {
     }
 
     fn candidates(&self, session: &Session, slot: &SlotInfo) -> Vec<Candidate> {
-        let Some(record) = slot.gpg_record() else {
+        if let Some(record) = slot.age_record() {
+            return vec![Candidate {
+                number: slot.number(),
+                id: None,
+                is_additional: false,
+                is_shared: false,
+                is_chosen: self.named_age.iter().any(|key| key.owns(slot)),
+                is_authenticated: slot.is_authenticated(),
+                key: self.opener.age_key_of(record).map(RecipientKey::Age),
+            }];
+        }
+        let (Some(record), gpg) = (slot.gpg_record(), self.opener.gpg()) else {
             return Vec::new();
         };
         let own = (session.gpg_key()).filter(|_| session.keys().slot() == slot.number());
-        let readers = self.gpg.readers_of(record);
+        let readers = gpg.readers_of(record);
         let mut readers: Vec<_> =
             (readers.iter().map(|it| (it.id(), it.is_additional()))).collect();
         if readers.is_empty() {
@@ -161,9 +186,11 @@ impl Recipients {
                 is_authenticated: slot.is_authenticated(),
                 key: match (named, id) {
                     (Some(key), _) => Ok(key),
-                    (None, Some(id)) => self.gpg.recipient_with(id),
+                    (None, Some(id)) => gpg.recipient_with(id),
                     (None, None) => Err(Error::HiddenRecipient),
-                },
+                }
+                .map(RecipientKey::Gpg)
+                .map_err(Into::into),
             }
         };
         readers.into_iter().map(candidate).collect()
@@ -178,11 +205,13 @@ impl Recipients {
         let needs_confirming = !candidate.is_vouched_for();
         let key = candidate.key.map_err(|error| error.to_string())?;
         // Whoever names some recipients has said which are to stay.
-        if needs_confirming && !(self.named.is_empty() && question::has_person()) {
+        if needs_confirming && !(self.names_nobody() && question::has_person()) {
+            let (option, name) = match &key {
+                RecipientKey::Gpg(key) => (self.option, key.name()),
+                RecipientKey::Age(key) => ("--age", shell_words::quote(key.recipient.key()).into()),
+            };
             return Err(format!(
-                "its recipient {key} is not authenticated; if that key belongs there, add {} {}",
-                self.option,
-                key.name()
+                "its recipient {key} is not authenticated; if that key belongs there, add {option} {name}"
             ));
         }
         let free =

@@ -1,7 +1,7 @@
 //! Gathering, before any lock is taken, all that it takes to give a wallet new keys.
 
 use anyhow::{Result, bail, ensure};
-use keystore_core::{Kdf, NewSlot, Rekey, SlotInfo, WalletKey, WalletKeys};
+use keystore_core::{Kdf, Rekey, SlotInfo, WalletKey, WalletKeys};
 use keystore_password::Password;
 
 use super::{OuterKeyArg, Recipients, Renewal, require_unchanged};
@@ -14,7 +14,7 @@ pub(crate) struct Planner<'a> {
     opener: &'a Opener<'a>,
     /// Each with whether it has opened a slot.
     other_passwords: Vec<(Password, bool)>,
-    recipients: Recipients,
+    recipients: Recipients<'a>,
     /// For every password slot, in place of its own cost.
     kdf: Option<Kdf>,
     force: bool,
@@ -35,7 +35,7 @@ impl<'a> Planner<'a> {
     pub(crate) fn new(
         opener: &'a Opener<'a>,
         other_passwords: Vec<Password>,
-        recipients: Recipients,
+        recipients: Recipients<'a>,
         kdf: Option<Kdf>,
         force: bool,
     ) -> Self {
@@ -66,7 +66,7 @@ impl<'a> Planner<'a> {
         if !self.force && !self.omissions.is_empty() {
             bail!(
                 "nothing was changed, because not everything can be carried over:\n  {}\n\
-                 Supply what is missing (--gpg, --other-password, --child-password), or accept this with --force",
+                 Supply what is missing (--gpg, --age, --other-password, --child-password), or accept this with --force",
                 self.omissions.join("\n  ")
             );
         }
@@ -80,7 +80,9 @@ impl<'a> Planner<'a> {
             (wallet.slots(), child_names(&wallet))
         };
         let passwords = self.carry_passwords(&session, &found)?;
-        let recipients = self.recipients.renew(&session, &found, None);
+        let recipients = self
+            .recipients
+            .renew(&session, &found, &Vec::from_iter(&found));
         for lost in &recipients.lost {
             let part = if recipients.fills(lost.number) {
                 "a reader of "
@@ -91,7 +93,7 @@ impl<'a> Planner<'a> {
             // A script that has --force for another reason must not lock a member out.
             ensure!(
                 !(self.force && lost.is_undecided),
-                "nothing was changed, because of {what}: {}; --force drops it only if --gpg names those who stay",
+                "nothing was changed, because of {what}: {}; --force drops it only if --gpg or --age names those who stay",
                 lost.reason
             );
             self.omit(&what, &lost.reason);
@@ -148,7 +150,10 @@ impl<'a> Planner<'a> {
             }
         }
         let mut kept = Vec::new();
-        for slot in slots.iter().filter(|slot| slot.gpg_record().is_none()) {
+        for slot in slots
+            .iter()
+            .filter(|it| it.gpg_record().is_none() && it.age_record().is_none())
+        {
             let what = format!("slot {} of {}", slot.number(), session.title());
             if !is_password_slot(slot) {
                 self.omit(&what, &format!("it is {}", self.opener.slot_row(slot)));
@@ -196,7 +201,7 @@ impl<'a> Planner<'a> {
 
 impl Plan {
     /// The outer keys to have afterwards. `None` leaves it to the core, which draws new ones for a
-    /// wallet of GPG slots alone.
+    /// wallet of recipients alone.
     pub(crate) fn outer_key(
         &self,
         opener: &Opener<'_>,
@@ -236,7 +241,7 @@ impl Plan {
             rekey = rekey.slot(*number, protection.slot());
         }
         for kept in &self.recipients.kept {
-            rekey = rekey.slot(kept.number, NewSlot::recipient(&kept.key));
+            rekey = rekey.slot(kept.number, kept.key.slot());
         }
         for (name, child) in &self.children {
             rekey = rekey.child(name, child.session.keys().clone(), child.instructions());

@@ -34,6 +34,10 @@ pub(crate) struct WalletArgs {
     #[arg(long, value_name = "PROGRAM", require_equals = true, help_heading = HEADING)]
     pub(super) pinentry: Option<Option<PathBuf>>,
 
+    /// Unlock with this age identity, SSH key or plugin identity
+    #[arg(long, value_name = "FILE", help_heading = HEADING)]
+    pub identity: Option<PathBuf>,
+
     /// The key file that the wallet needs besides a password
     #[arg(long, value_name = "FILE", help_heading = HEADING)]
     pub(super) wallet_key_file: Option<PathBuf>,
@@ -114,6 +118,7 @@ impl WalletArgs {
                 .wallet_key_file
                 .iter()
                 .chain(self.password.file())
+                .chain(&self.identity)
                 .any(is_target),
             "'{}' is what unlocks the wallet; choose another file",
             escape_path(target)

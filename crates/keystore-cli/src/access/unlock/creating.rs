@@ -10,7 +10,7 @@ use zeroize::Zeroizing;
 
 use super::opener::{INVALID_PASSWORD, suggest_options};
 use super::session::Place;
-use super::{KdfArgs, Opener, Session, read_or_generate_wallet_key, waiting};
+use super::{KdfArgs, Opener, RecipientKey, Session, read_or_generate_wallet_key, waiting};
 use crate::terminal::escape::escape_path;
 
 /// The number of data files when `-d` is given without `--split`.
@@ -30,7 +30,7 @@ pub(crate) struct CreateArgs {
 /// What a new slot is opened with.
 pub(crate) enum Protection {
     Password(Zeroizing<Vec<u8>>, Kdf),
-    Recipient(PublicKey),
+    Recipient(RecipientKey),
 }
 
 #[derive(Clone, Copy, Default)]
@@ -48,7 +48,7 @@ impl Protection {
     pub(crate) fn slot(&self) -> NewSlot<'_> {
         match self {
             Self::Password(password, kdf) => NewSlot::password(password, *kdf),
-            Self::Recipient(key) => NewSlot::recipient(key),
+            Self::Recipient(key) => key.slot(),
         }
     }
 
@@ -138,7 +138,7 @@ impl Opener<'_> {
         model: &Session,
         path: &Path,
         password: Option<&Source>,
-        recipient: Option<PublicKey>,
+        recipient: Option<RecipientKey>,
     ) -> Result<Session> {
         let what = format!("'{}'", escape_path(path));
         let protection = match (password, recipient) {
@@ -178,10 +178,16 @@ impl Opener<'_> {
             .slots()?
             .into_iter()
             .find(|slot| slot.number() == model.keys.slot());
+        // The check that gave the keys covers the name.
+        if let Some(record) = slot.as_ref().and_then(SlotInfo::age_record) {
+            return Ok(Protection::Recipient(RecipientKey::Age(
+                self.age_key_of(record)?,
+            )));
+        }
         if let Some(slot) = slot.as_ref().filter(|slot| slot.kind() == SlotKind::Gpg) {
             let advice = "name a GPG key for it with --gpg, or give it a password with --new-password or another --new-... option";
             return match self.key_that_opened(model, slot) {
-                Ok(key) => Ok(Protection::Recipient(key)),
+                Ok(key) => Ok(Protection::Recipient(RecipientKey::Gpg(key))),
                 Err(error) => bail!("{error}; {advice}"),
             };
         }

@@ -3,6 +3,7 @@
 //! A command flattens [`WalletArgs`] and calls [`Session::open`], or goes through an [`Opener`]
 //! for anything less usual. The session then lends the wallet out under its file lock.
 
+mod age;
 mod agent_cache;
 mod args;
 mod child_wallets;
@@ -17,12 +18,14 @@ mod key_files;
 mod notices;
 mod opened;
 mod opener;
+mod recipient;
 mod replicas;
 mod session;
 mod slot_row;
 mod sources;
 mod waiting;
 
+pub(crate) use age::AgeKey;
 pub(crate) use args::WalletArgs;
 pub(crate) use child_wallets::child_names;
 pub(crate) use creating::{CreateArgs, Layout, Protection};
@@ -34,6 +37,7 @@ pub(crate) use key_files::{
 };
 pub(crate) use opened::Opened;
 pub(crate) use opener::Opener;
+pub(crate) use recipient::RecipientKey;
 pub(crate) use replicas::Effort;
 pub(crate) use session::Session;
 pub(crate) use slot_row::{SlotRow, is_password_slot};

@@ -32,6 +32,13 @@ pub(super) fn mention(wallet: &Wallet, title: &str, writes: bool) {
             "warning: in {title}, {fault}{more}; the next change or 'akt verify --repair' mends it"
         ));
     }
+    let lapsed = wallet.slots().iter().filter(|it| it.is_lapsed()).count();
+    if lapsed > 0 {
+        say_once(format!(
+            "warning: akt 0.1 has rekeyed {title} without {lapsed} of its recipients, who are locked out \
+             until 'akt password-add' adds them again; 'akt info' lists them as lapsed"
+        ));
+    }
     let blocks = condition.unaccounted_blocks();
     if condition.hides_entries() {
         say_once(format!(

@@ -6,13 +6,14 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context as _, Result, bail};
 use keystore_core::{Error, OpenOptions, SlotInfo, WalletKey};
 use keystore_gpg::Gpg;
+use keystore_password::age::{Age, Identity};
 use keystore_password::{Password, Prompt, Source, StandardInput};
 use zeroize::Zeroizing;
 
 use super::agent_cache::Cache;
 use super::key_files::{named_key_path, read_wallet_key};
 use super::session::Place;
-use super::{Opened, Session, SlotRow, WalletArgs, gpg, is_password_slot, waiting};
+use super::{Opened, Session, SlotRow, WalletArgs, age, gpg, is_password_slot, waiting};
 use crate::access::keyring;
 use crate::config::context::Context;
 use crate::terminal::report;
@@ -28,6 +29,8 @@ pub(crate) struct Opener<'a> {
     pub(super) child_passwords: OnceCell<Vec<Password>>,
     pub(super) visits_children: bool,
     pub(super) known: RefCell<Vec<Password>>,
+    pub(super) age: Age,
+    pub(super) identity: OnceCell<Identity>,
     tolerant: bool,
     gpg: Gpg,
 }
@@ -46,6 +49,8 @@ impl<'a> Opener<'a> {
             child_passwords: OnceCell::new(),
             visits_children: false,
             known: RefCell::default(),
+            age: age::configured(config, args),
+            identity: OnceCell::new(),
             tolerant: false,
             gpg: args
                 .password_variables()
@@ -76,7 +81,7 @@ impl<'a> Opener<'a> {
         self
     }
 
-    /// Insists on a password or a GPG key for the wallet, whatever the agent holds.
+    /// Insists on a password or a recipient's key for the wallet, whatever the agent holds.
     pub(crate) fn needing_credential(mut self) -> Self {
         self.cache.need_credential();
         self
@@ -92,15 +97,14 @@ impl<'a> Opener<'a> {
     /// Like [`open`](Self::open), but `None` where the wallet's password would be asked for.
     pub(crate) fn open_if_offered(&self, path: &Path) -> Result<Option<Session>> {
         let args = self.args;
-        if args.offers_password() || args.pinentry.is_some() || !args.children.is_empty() {
+        let is_told = args.offers_password() || args.identity.is_some();
+        if is_told || args.pinentry.is_some() || !args.children.is_empty() {
             return self.open(path).map(Some);
         }
         let place = self.find(path)?;
         Ok(self.cache.recall(&place).or_else(|| {
-            let attempt = self.unlock_with_gpg(&place)?;
-            attempt
-                .inspect_err(|error| log::info!("the wallet stays locked: {error}"))
-                .ok()
+            let stays = |error: &anyhow::Error| log::info!("the wallet stays locked: {error}");
+            (self.as_recipient(&place)).find_map(|attempt| attempt.inspect_err(stays).ok())
         }))
     }
 
@@ -205,7 +209,10 @@ impl<'a> Opener<'a> {
 
     pub(super) fn unlock(&self, place: &Place) -> Result<Session> {
         let offered = self.args.offers_password();
-        if !offered && let Some(session) = self.cache.recall(place) {
+        if !offered
+            && self.args.identity.is_none()
+            && let Some(session) = self.cache.recall(place)
+        {
             return Ok(session);
         }
         let session = if offered {
@@ -245,15 +252,34 @@ impl<'a> Opener<'a> {
     }
 
     pub(super) fn unlock_unaided(&self, place: &Place) -> Result<Session> {
-        match self.unlock_with_gpg(place) {
-            Some(Ok(session)) => return Ok(session),
-            Some(Err(error)) if self.require_password_slot(place).is_ok() => {
+        let info = place.locked.info();
+        if info.misses_recipients() {
+            report::note(format_args!(
+                "the recipients of {} past slot 7 are locked out, as after a change by akt 0.1; \
+                 whoever can still open it lets them in again with 'akt verify --repair'",
+                place.title()
+            ));
+        } else if self.args.identity.is_some() && info.age_records().is_empty() {
+            report::note(format_args!(
+                "{} has no age recipient; if it had some until akt 0.1 changed it, \
+                 whoever can still open it brings them back with 'akt verify --repair'",
+                place.title()
+            ));
+        }
+        let mut failure = None;
+        for attempt in self.as_recipient(place) {
+            match attempt {
+                Ok(session) => return Ok(session),
+                Err(error) => failure.replace(error).into_iter().for_each(report::note),
+            }
+        }
+        let is_final = self.args.identity.is_some() && !info.age_records().is_empty();
+        match failure {
+            Some(error) if !is_final && self.require_password_slot(place).is_ok() => {
                 report::note(format_args!("{error}; a password also opens this wallet"));
             }
-            Some(Err(error)) if error.to_string().starts_with(INVALID_PASSWORD) => {
-                return Err(error.into());
-            }
-            Some(Err(error)) => return Err(error).context(INVALID_PASSWORD),
+            Some(error) if error.to_string().starts_with(INVALID_PASSWORD) => return Err(error),
+            Some(error) => return Err(error).context(INVALID_PASSWORD),
             None => self.require_password_slot(place)?,
         }
         if !self.args.offers_password()
@@ -264,13 +290,23 @@ impl<'a> Opener<'a> {
         self.ask(place)
     }
 
+    /// Tries age and then gpg, as far as it is followed. An identity from the option stands alone.
+    pub(super) fn as_recipient(&self, place: &Place) -> impl Iterator<Item = Result<Session>> {
+        let with_age = self.unlock_with_age(place);
+        let is_alone = with_age.is_some() && self.args.identity.is_some();
+        let with_gpg = std::iter::once_with(|| self.unlock_with_gpg(place));
+        with_age
+            .into_iter()
+            .chain(with_gpg.take(usize::from(!is_alone)).flatten())
+    }
+
     /// `None` if the wallet has no GPG record.
-    pub(super) fn unlock_with_gpg(&self, place: &Place) -> Option<keystore_gpg::Result<Session>> {
+    fn unlock_with_gpg(&self, place: &Place) -> Option<Result<Session>> {
         if place.locked.info().gpg_records().is_empty() {
             return None;
         }
         let unlocked = self.gpg.unlock_and_identify(&place.locked);
-        Some(unlocked.map(|(keys, gpg_key)| Session {
+        Some(unlocked.map_err(Into::into).map(|(keys, gpg_key)| Session {
             gpg_key,
             ..place.with_keys(keys, None)
         }))
@@ -279,8 +315,13 @@ impl<'a> Opener<'a> {
     /// Nobody should type a password that cannot work.
     fn require_password_slot(&self, place: &Place) -> Result<()> {
         let has_records = !place.locked.info().gpg_records().is_empty();
+        let has_age = !place.locked.is_child() && !place.locked.info().age_records().is_empty();
         let advice = match place.locked.slots() {
             Ok(slots) if slots.iter().any(is_password_slot) => return Ok(()),
+            Ok(_) if has_age => "it has no password; give --identity FILE, and no password option",
+            Err(Error::WalletKeyNeeded) if has_age => {
+                "it opens with --identity FILE and no password option, or needs --wallet-key-file"
+            }
             Ok(_) if has_records => "it opens only through gpg; give no password option",
             Ok(_) => "it has no password slot left",
             Err(Error::WalletKeyNeeded) if has_records => {

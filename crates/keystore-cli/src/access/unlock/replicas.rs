@@ -121,7 +121,7 @@ impl Opener<'_> {
         if self.may_ask() || question::has_person() {
             return self.unlock_unaided(&place).map(Some);
         }
-        Ok(self.unlock_with_gpg(&place).and_then(Result::ok))
+        Ok(self.as_recipient(&place).find_map(Result::ok))
     }
 
     /// A child in a replica. `known` are the keys of the children that were unlocked so far.

@@ -17,7 +17,7 @@ use crate::terminal::escape::{escape, escape_path};
 pub(crate) struct Session {
     pub(super) place: Place,
     pub(super) keys: WalletKeys,
-    /// The spelling that opened the slot. There is none after gpg or the agent.
+    /// The spelling that opened the slot. There is none after gpg, age or the agent.
     pub(super) password: Option<Zeroizing<Vec<u8>>>,
     /// The subkey that gpg says it decrypted the slot's record with.
     pub(super) gpg_key: Option<KeyId>,

@@ -16,6 +16,8 @@ pub(crate) fn is_password_slot(slot: &SlotInfo) -> bool {
 #[derive(serde::Serialize)]
 pub(crate) struct SlotRow {
     pub number: u8,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    lapsed: bool,
     #[serde(flatten)]
     detail: Detail,
 }
@@ -38,6 +40,10 @@ enum Detail {
         user_id: Option<String>,
         #[serde(serialize_with = "serialize_readers")]
         readers: Vec<Reader>,
+        authenticated: bool,
+    },
+    Age {
+        recipient: String,
         authenticated: bool,
     },
     Unknown,
@@ -86,10 +92,16 @@ impl SlotRow {
                     authenticated: slot.is_authenticated(),
                 }
             }
-            _ => Detail::Unknown,
+            _ => slot
+                .age_record()
+                .map_or(Detail::Unknown, |record| Detail::Age {
+                    recipient: record.recipient().to_owned(),
+                    authenticated: slot.is_authenticated(),
+                }),
         };
         Self {
             number: slot.number(),
+            lapsed: slot.is_lapsed(),
             detail,
         }
     }
@@ -97,6 +109,9 @@ impl SlotRow {
 
 impl fmt::Display for SlotRow {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if self.lapsed {
+            f.write_str("lapsed: ")?;
+        }
         match &self.detail {
             Detail::Pbkdf2 {
                 key_rounds,
@@ -125,6 +140,7 @@ impl fmt::Display for SlotRow {
                 let mut others = readers.iter().skip(1);
                 others.try_for_each(|reader| write!(f, ", also read by {reader}"))
             }
+            Detail::Age { recipient, .. } => write!(f, "age recipient {recipient}"),
             Detail::Unknown => f.write_str("of a type that this version does not know"),
         }
     }

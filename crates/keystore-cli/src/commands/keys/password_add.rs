@@ -2,8 +2,7 @@
 
 use std::ffi::OsString;
 
-use anyhow::{Result, ensure};
-use keystore_core::{Error, limits};
+use anyhow::Result;
 
 use crate::access::slots::NewSlotArgs;
 use crate::access::unlock::{Opener, WalletArgs};
@@ -13,11 +12,13 @@ const EXAMPLES: &str = "\
 Examples:
   akt password-add secrets.akt
   akt password-add secrets.akt --new-passkey backup
-  akt password-add team.akt --gpg ops@example.org";
+  akt password-add team.akt --gpg ops@example.org
+  akt password-add team.akt --age ~/.ssh/id_ed25519.pub --age recipients.txt";
 
-/// Add a password or a GPG recipient
+/// Add a password, or GPG or age recipients
 ///
-/// A wallet has seven slots, and any one of them opens it, so it is as weak as its weakest password.
+/// A wallet takes up to seven passwords and 248 more recipients. Any one of them opens it, so it is
+/// as weak as its weakest password. --gpg and --age may be repeated.
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES, override_usage = "akt password-add [OPTIONS] WALLET")]
 pub(crate) struct Args {
@@ -38,6 +39,5 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
     let new = args.new.plan(context, &opener)?;
     let session = opener.open(path)?;
     let slots = session.slots()?;
-    ensure!(slots.len() < limits::SLOTS, Error::NoFreeSlot);
     new.apply(&opener, &session, &slots, None).map(drop)
 }

@@ -46,11 +46,11 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
     let replaced = slots::find(&slots, args.slot.unwrap_or(in_use))?;
     ensure!(
         args.slot.is_some() || is_password_slot(replaced) || !new.is_password(),
-        "the wallet was opened with a GPG key, so no password is in use; give the old password, \
+        "the wallet was opened with a GPG key or an age identity, so no password is in use; give the old password, \
          or name a slot with --slot, or use 'akt password-add'"
     );
     let protection = new.apply(&opener, &session, &slots, Some(replaced))?;
-    if let Protection::Password(password, _) = protection
+    if let Some(Protection::Password(password, _)) = protection
         && args.wallet.uses_keyring()
         && replaced.number() == in_use
         && !session.is_child()

@@ -48,6 +48,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
         return Err(misuse("give the wallet and the name of its copy"));
     };
     check_outside_its_mount(path, copy.as_ref())?;
+    args.wallet.refuse_as_target(copy.as_ref())?;
     let opener = Opener::new(context, &args.wallet)?.visiting_children();
     let session = opener.open(path)?;
     let backup = Backup::new(copy).replace(args.force);

@@ -3,7 +3,7 @@
 use std::ffi::OsString;
 use std::path::Path;
 
-use anyhow::{Context as _, Result, ensure};
+use anyhow::{Result, ensure};
 use keystore_core::Kdf;
 use keystore_core::limits::MAX_DATA_FILES;
 
@@ -16,11 +16,12 @@ const EXAMPLES: &str = "\
 Examples:
   akt create secrets.akt
   akt create secrets.akt --kdf argon2id --wallet-key-file /media/stick/secrets.key
-  akt create team.akt --gpg ops@example.org backup@example.org";
+  akt create team.akt --gpg ops@example.org backup@example.org
+  akt create team.akt --age recipients.txt";
 
 /// Make an empty wallet
 ///
-/// It opens with a password, or with the GPG keys of the recipients, or with either if both are
+/// It opens with a password, or with the GPG or age keys of the recipients, or with either if both are
 /// given. A missing --wallet-key-file is generated.
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
@@ -52,6 +53,10 @@ pub(super) struct Design {
     /// Encrypt the wallet to the GPG keys that the operands name
     #[arg(short, long)]
     pub gpg: bool,
+
+    /// Encrypt it to an age or SSH public key, a plugin's recipient, or a file of them; repeatable
+    #[arg(long, value_name = "RECIPIENT")]
+    pub age: Vec<OsString>,
 
     #[command(flatten)]
     locate: LocateArg,
@@ -97,18 +102,9 @@ impl Design {
         names: &[OsString],
         kdf: Kdf,
     ) -> Result<Vec<Protection>> {
-        let mut recipients = Vec::new();
-        for name in names {
-            let name = name
-                .to_str()
-                .context("a GPG recipient must be UTF-8 text")?;
-            let key = self.locate.recipient(opener.gpg(), name)?;
-            if !recipients.contains(&key) {
-                recipients.push(key);
-            }
-        }
+        let recipients = self.locate.recipients(opener, names, &self.age)?;
         let mut slots: Vec<_> = recipients.into_iter().map(Protection::Recipient).collect();
-        if !self.gpg || wallet.offers_password() {
+        if slots.is_empty() || wallet.offers_password() {
             slots.push(Protection::password(
                 opener.first_password(path)?.expose(),
                 kdf,

@@ -21,7 +21,7 @@ Examples:
 
 /// Describe a wallet or one of its data files
 ///
-/// This never asks for a password. When an option gives one, or when akt-agent or gpg can unlock
+/// This never asks for a password. When an option gives one, or when akt-agent, age or gpg can unlock
 /// the wallet, the key slots and the number of entries are shown too.
 #[derive(clap::Args)]
 #[command(override_usage = "akt info [OPTIONS] WALLET", after_help = EXAMPLES)]
@@ -47,6 +47,7 @@ struct Description {
     storage_id: u32,
     data_files: u32,
     gpg_key_ids: Vec<String>,
+    age_recipients: Vec<String>,
     #[serde(flatten)]
     unlocked: Option<Unlocked>,
 }
@@ -73,6 +74,11 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
         storage_id: file.storage_id(),
         data_files: file.data_files(),
         gpg_key_ids: key_ids.map(|id| id.to_string()).collect(),
+        age_recipients: file
+            .age_records()
+            .iter()
+            .map(|it| it.recipient().into())
+            .collect(),
         unlocked: None,
     };
     if !file.is_data_file() {
@@ -117,6 +123,9 @@ impl Description {
             text += &row("GPG keys", self.gpg_key_ids.join(" "));
         }
         let Some(unlocked) = &self.unlocked else {
+            for recipient in &self.age_recipients {
+                text += &row("Age recipient", escape(recipient));
+            }
             return text;
         };
         let numbers: Vec<_> = unlocked

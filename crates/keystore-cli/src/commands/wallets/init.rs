@@ -23,12 +23,13 @@ const EXAMPLES: &str = "\
 Examples:
   akt init
   akt init ~/Sync/secrets.akt
-  akt init --gpg me@example.org";
+  akt init --gpg me@example.org
+  akt init --age ~/.ssh/id_ed25519.pub --identity ~/.ssh/id_ed25519";
 
 /// Make or adopt the default wallet
 ///
 /// Commands then need no WALLET, akt-agent keeps it unlocked between them, and its history lets you
-/// undo them. A new wallet uses Argon2id.
+/// undo them. A new wallet uses Argon2id. A file given with --identity becomes the setting.
 ///
 /// Without WALLET, it is the present default, or ~/.local/share/akt/wallet.akt.
 #[derive(clap::Args)]
@@ -54,13 +55,14 @@ pub(crate) fn run(mut context: Context, global: &GlobalArgs, args: Args) -> Resu
         "a child wallet cannot be the default"
     );
     let (file, shown) = (config::file(global.config.as_deref())?, escape_path(&path));
-    let setting = path.as_os_str().as_bytes();
-    let is_writable = str::from_utf8(setting)
-        .is_ok_and(|text| text == text.trim() && !text.contains(['\r', '\n']));
-    ensure!(
-        is_writable,
-        "the configuration cannot hold the path '{shown}'; choose a plainer one"
-    );
+    let setting = as_setting(&path)?;
+    let identity = args
+        .wallet
+        .identity
+        .as_ref()
+        .filter(|it| it.is_file() && !it.starts_with("/dev"));
+    let identity = identity.map(std::path::absolute).transpose()?;
+    let identity = identity.as_deref().map(as_setting).transpose()?;
 
     context.config.assume("use-agent", "yes")?;
     let opener = Opener::new(&context, &args.wallet)?;
@@ -71,6 +73,9 @@ pub(crate) fn run(mut context: Context, global: &GlobalArgs, args: Args) -> Resu
     let history = start_history(&session)?;
     editing::set(&file, "wallet", setting)?;
     editing::set(&file, "use-agent", b"yes")?;
+    if let Some(identity) = identity {
+        editing::set(&file, "identity", identity)?;
+    }
 
     report::note(format_args!(
         "{verb} '{shown}', which is now the default wallet"
@@ -84,6 +89,16 @@ pub(crate) fn run(mut context: Context, global: &GlobalArgs, args: Args) -> Resu
         report::warning("AKT_WALLET is set, and overrides the default");
     }
     Ok(())
+}
+
+fn as_setting(path: &Path) -> Result<&[u8]> {
+    let is_plain = |text: &str| text == text.trim() && !text.contains(['\r', '\n']);
+    ensure!(
+        path.to_str().is_some_and(is_plain),
+        "the configuration cannot hold the path '{}'; choose a plainer one",
+        escape_path(path)
+    );
+    Ok(path.as_os_str().as_bytes())
 }
 
 fn split<'a>(context: &Context, args: &'a Args) -> Result<(PathBuf, &'a [OsString])> {
@@ -101,8 +116,8 @@ fn split<'a>(context: &Context, args: &'a Args) -> Result<(PathBuf, &'a [OsStrin
 
 fn adopt(opener: &Opener<'_>, args: &Args, path: &Path) -> Result<Session> {
     ensure!(
-        !args.design.gpg && args.design.split.is_none(),
-        "'{}' exists already, and --gpg and --split are for a new wallet; leave them out",
+        !args.design.gpg && args.design.age.is_empty() && args.design.split.is_none(),
+        "'{}' exists already, and --gpg, --age and --split are for a new wallet; leave them out",
         escape_path(path)
     );
     let session = opener.open(path)?;

@@ -22,7 +22,7 @@ Examples:
 /// Encrypt everything again under new keys
 ///
 /// Do this for a wallet that the Ada tool made, and after removing someone's slot. The change is
-/// atomic. Passwords and GPG recipients stay, so it asks for the passwords of the other slots and
+/// atomic. Passwords and recipients stay, so it asks for the passwords of the other slots and
 /// of the children. A GPG recipient whose record is not authenticated, as in a wallet from the Ada
 /// tool, must be confirmed on a terminal or named with --gpg.
 #[derive(clap::Args)]
@@ -40,6 +40,10 @@ pub(crate) struct Args {
     #[arg(short, long, visible_alias = "keep-gpg", value_name = "RECIPIENT")]
     #[arg(allow_hyphen_values = true)]
     gpg: Vec<String>,
+
+    /// Keep this age recipient, or those in this file, even if its slot has lapsed; repeatable
+    #[arg(long, value_name = "RECIPIENT")]
+    age: Vec<OsString>,
 
     #[command(flatten)]
     other_passwords: OtherPasswordArgs,
@@ -66,7 +70,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
     let planner = Planner::new(
         &opener,
         args.other_passwords.read()?,
-        Recipients::named(&opener, "--gpg", &args.gpg)?,
+        Recipients::named(&opener, ("--gpg", &args.gpg), &args.age)?,
         args.kdf.chosen()?,
         args.force,
     );

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use anyhow::{Context as _, Result, anyhow, ensure};
 
-use crate::access::unlock::{NewPasswordArgs, Opener, WalletArgs};
+use crate::access::unlock::{NewPasswordArgs, Opener, RecipientKey, WalletArgs};
 use crate::config::context::Context;
 use crate::repair::rescue::Rescue;
 use crate::system::mount_table::check_outside_its_mount;
@@ -21,8 +21,8 @@ Examples:
 
 /// Copy what is intact from a damaged wallet into a new one
 ///
-/// WALLET is only read. NEW must not exist; it opens with the password or GPG key that opened
-/// WALLET, or with the one from --gpg or a --new-... option. The password of each child wallet is
+/// WALLET is only read. NEW must not exist; it opens with the password or key that opened
+/// WALLET, or with the one from --gpg, --age or a --new-... option. The password of each child wallet is
 /// asked for, unless a --child-... option gives it. Whatever could not be copied is listed, and the
 /// exit status is then 1.
 #[derive(clap::Args)]
@@ -39,6 +39,10 @@ pub(crate) struct Args {
     /// Encrypt the new wallet to this recipient's GPG key
     #[arg(short, long, value_name = "RECIPIENT", allow_hyphen_values = true)]
     gpg: Option<String>,
+
+    /// Encrypt the new wallet to this age recipient
+    #[arg(long, value_name = "RECIPIENT", conflicts_with = "gpg")]
+    age: Option<OsString>,
 
     #[command(flatten)]
     new_password: NewPasswordArgs,
@@ -59,8 +63,18 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
     check_outside_its_mount(path, new)?;
     let opener = Opener::new(context, &args.wallet)?.tolerant();
     let name = args.gpg.as_deref();
-    let new_password = (args.new_password).source(&context.config, name.map(|_| "--gpg"))?;
-    let recipient = name.map(|name| opener.gpg().recipient(name)).transpose()?;
+    let rival = (name.map(|_| "--gpg")).or(args.age.as_ref().map(|_| "--age"));
+    let new_password = (args.new_password).source(&context.config, rival)?;
+    let recipient = match (name, &opener.age_keys(args.age.as_slice())?[..]) {
+        (Some(name), _) => Some(RecipientKey::Gpg(opener.gpg().recipient(name)?)),
+        (None, [key]) => Some(RecipientKey::Age(key.clone())),
+        (None, []) => None,
+        _ => {
+            return Err(misuse(
+                "the new wallet has one slot; 'akt password-add' adds the others",
+            ));
+        }
+    };
     let damaged = opener.open(path)?;
     let fresh = opener
         .create_like(&damaged, new, new_password.as_ref(), recipient)
