@@ -2,17 +2,24 @@
 
 use super::Level;
 use crate::error::{Error, Result};
+use crate::format::data::Check;
 use crate::format::roster::{BACKUP, MAX_SIZE, Roster};
 use crate::metadata::Kind;
 use crate::slots::WalletKeys;
 
 impl Level {
     /// Empty if there is none, or if it is damaged.
-    fn read_backup(&self) -> Result<Vec<u8>> {
+    fn read_backup(&self, check: Check) -> Result<Vec<u8>> {
         let values = &self.values;
         let read = values.require_value(BACKUP).and_then(|handle| {
-            let mut bytes = vec![0; values.directory[handle].size().min(MAX_SIZE as u64) as usize];
-            values.read_at(handle, 0, &mut bytes).map(|_| bytes)
+            let mut bytes = Vec::new();
+            let keep = |piece: &[u8]| {
+                bytes.extend_from_slice(piece);
+                Ok(())
+            };
+            values
+                .read(handle, 0..MAX_SIZE as u64, check, keep)
+                .map(|()| bytes)
         });
         match read {
             // That may pass, and the next change must not give the recipients up for it.
@@ -32,7 +39,7 @@ impl Level {
             .then_some("a copy of its list of recipients is damaged");
         let is_vouched = is_read && self.anchor.vouches_for_roster();
         if !is_vouched || self.findings.other_writer {
-            let backup = match self.read_backup() {
+            let backup = match self.read_backup(Check::Fragment) {
                 Err(_) if tolerant => Vec::new(),
                 backup => backup?,
             };
@@ -74,7 +81,9 @@ impl Level {
         match present {
             Some(handle) if !is_value(handle) => return Ok(false),
             Some(handle) if content.is_empty() => self.values.remove(handle, &mut self.space)?,
-            _ if content.is_empty() || self.read_backup().is_ok_and(|it| it == content) => {
+            _ if content.is_empty()
+                || self.read_backup(Check::Block).is_ok_and(|it| it == content) =>
+            {
                 return Ok(false);
             }
             _ => {

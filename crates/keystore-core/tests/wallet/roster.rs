@@ -172,16 +172,17 @@ fn no_single_block_locks_a_member_out() {
             file[at] = damage;
             fs::write(&path, file.concat()).unwrap();
             let wallet = open_as(&path, "f").unwrap_or_else(|error| panic!("{at}: {error}"));
+            let condition = wallet.condition();
             assert!(
-                !is_roster(block) || wallet.condition().faults().len() == 1,
-                "{at}"
+                !is_roster(block) || condition.faults().len() == 1,
+                "{at}: {condition:?}"
             );
             let (locked, keys) = (wallet.locked(), wallet.keys().clone());
             drop(wallet);
             locked.repair(&keys, Repair::new().force(true)).unwrap();
             let wallet = open_as(&path, "a").unwrap();
             assert!(wallet.condition().faults().is_empty(), "{at}");
-            assert!(wallet.verify().unwrap().damaged().is_empty(), "{at}");
+            assert_eq!(wallet.verify().unwrap().damaged(), [], "{at}");
             let copies = blocks(&path).iter().filter(|it| is_roster(it)).count();
             assert!(!is_roster(block) || copies == 4, "{at}");
         }

@@ -78,6 +78,33 @@ fn members_mix_with_passwords_and_outlast_rekey_and_salvage() {
 }
 
 #[test]
+fn sync_merges_members_across_other_outer_keys_and_a_rekey() {
+    let Some(sandbox) = sandbox() else { return };
+    let [a, b, leaves, joins] = ["a", "b", "leaves", "joins"].map(|it| generate(&sandbox, it));
+    create(
+        &sandbox,
+        WALLET,
+        &["--age", &a, "--age", &b, "--age", &leaves],
+    )
+    .ok();
+    let here = |command, arguments: &[&str]| with(&sandbox, "a", command, arguments).ok();
+    let there = |arguments: &[&str]| sandbox.akt(arguments).args(["--identity", "b"]).ok();
+    here("sync", &["remote"]);
+    there(&["clone", "remote", "b.akt"]);
+    here("password-add", &["-c", "1", "--new-password", "pw"]);
+    there(&["password-add", "b.akt", "--age", &joins]);
+    there(&["password-remove", "b.akt", "--age", &leaves]);
+    here("sync", &[]);
+    there(&["sync", "b.akt"]);
+    here("sync", &[]);
+    here("rekey", &["--other-password", "pw"]);
+    here("sync", &[]);
+    there(&["sync", "b.akt"]);
+    open(&sandbox, "b.akt", &["--identity", "joins"]).ok();
+    open(&sandbox, "b.akt", &["--identity", "leaves"]).fails("fits none");
+}
+
+#[test]
 fn the_fixtures_open_and_their_members_are_let_in_again() {
     let Some(sandbox) = sandbox() else { return };
     let fixtures = workspace().join("crates/keystore-core/tests/fixtures/roster/.");

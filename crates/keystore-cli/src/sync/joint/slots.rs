@@ -2,7 +2,7 @@
 //! removed, and any other that the source has is added.
 
 use anyhow::{Context as _, Result, ensure};
-use keystore_core::{Error, NewSlot, Rekey, SlotChanges, SlotInfo};
+use keystore_core::{Error, NewSlot, Rekey, SlotChanges, SlotInfo, limits};
 use keystore_password::Password;
 
 use super::{Means, ids, share_wallet_key};
@@ -87,8 +87,12 @@ impl SlotPlan {
         }
         let is_same_key = Key::of(target.keys()).id == Key::of(source.keys()).id;
         let is_public = target.read()?.wallet_key().is_default();
+        // The slots past the seventh do not depend on the wallet key.
+        let is_portable =
+            |it: &mut SlotInfo| is_same_key && usize::from(it.number()) > limits::SLOTS;
+        plan.adopted = Vec::from_iter(added.extract_if(.., is_portable).map(|it| it.id()));
         if is_same_key && share_wallet_key(target, source)? {
-            plan.adopted = ids(&added);
+            plan.adopted.extend(ids(&added));
         } else if target.is_child() || is_public || own.iter().any(is_password_slot) {
             plan.remade = plan.open_each(means, source, &added)?;
         } else {
