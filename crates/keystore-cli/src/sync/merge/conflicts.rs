@@ -24,7 +24,6 @@ pub(super) fn family_of(name: &[u8]) -> &[u8] {
 }
 
 /// The names, in order, of the second values that still lie beside a first. It reads no value.
-#[allow(dead_code, reason = "sync is to use it")]
 pub(crate) fn unsettled(wallet: &Wallet) -> Vec<Vec<u8>> {
     let has_rival = |stem: &[u8]| stem.len() >= UNCUT || wallet.contains(stem);
     let names = wallet.entries().map(|entry| entry.name());

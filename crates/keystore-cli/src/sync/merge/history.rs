@@ -30,6 +30,7 @@ pub(super) struct HistoryPlan {
 }
 
 impl HistoryPlan {
+    #[cfg(test)]
     pub fn is_empty(&self) -> bool {
         self.limits.is_none() && self.forgotten.is_empty() && self.carried.is_empty()
     }

@@ -29,7 +29,6 @@ pub(crate) struct Child {
 pub(crate) enum Choice {
     /// It stays as we have it, since the other copy has not changed it. If only that copy has it,
     /// and not every base, it is reported all the same.
-    #[allow(dead_code, reason = "sync is to use it")]
     Leave,
     Enter(Box<Sessions>),
     /// It is reported as not merged.
@@ -116,21 +115,10 @@ pub(crate) struct ChildOutcome {
     pub plan: Result<Plan>,
 }
 
-#[allow(dead_code, reason = "sync is to use it")]
 impl Outcome {
     pub(crate) fn plans(&self) -> impl Iterator<Item = &Plan> {
         let children = self.children.iter().filter_map(|it| it.plan.as_ref().ok());
         [&self.root].into_iter().chain(children)
-    }
-
-    /// Whether our copy now has all that the other had, so that it can stand for both.
-    pub(crate) fn is_complete(&self) -> bool {
-        let mut steps = self.plans().flat_map(|plan| plan.steps.values());
-        self.children.iter().all(|it| it.plan.is_ok()) && !steps.any(Step::is_unmerged)
-    }
-
-    pub(crate) fn changed_something(&self) -> bool {
-        self.plans().any(Plan::changes_something)
     }
 }
 

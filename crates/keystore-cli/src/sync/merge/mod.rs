@@ -14,11 +14,9 @@ mod version;
 
 use keystore_core::{Kind, Wallet};
 
-#[allow(unused_imports, reason = "sync is to use it")]
 pub(crate) use conflicts::unsettled;
 pub(crate) use files::Files;
-#[allow(unused_imports, reason = "sync is to use it")]
-pub(crate) use job::{Child, Choice, Guide, Job, Outcome, Sessions};
+pub(crate) use job::{Child, Choice, Guide, Job, Sessions};
 pub(crate) use plan::{Plan, Step};
 pub(crate) use summary::Summary;
 

@@ -7,7 +7,7 @@ use anyhow::Result;
 use keystore_core::{Error, Metadata, Transaction, Wallet};
 
 use super::history::HistoryPlan;
-use super::version::is_small;
+use super::version::SMALL;
 
 /// What a merge does to one name, or has to say about it.
 #[derive(Debug, PartialEq)]
@@ -36,14 +36,6 @@ impl Step {
             _ => None,
         }
     }
-
-    /// Whether the other copy has something here that the result lacks.
-    pub(crate) fn is_unmerged(&self) -> bool {
-        matches!(
-            self,
-            Self::LockedChild | Self::MissingChild | Self::SkipDamaged
-        )
-    }
 }
 
 #[derive(Default)]
@@ -57,7 +49,8 @@ pub(crate) struct Plan {
 }
 
 impl Plan {
-    pub(crate) fn changes_something(&self) -> bool {
+    #[cfg(test)]
+    pub(super) fn changes_something(&self) -> bool {
         let writes = |step: &Step| *step == Step::Delete || step.target(b"").is_some();
         self.steps.values().any(writes) || !self.history.is_empty()
     }
@@ -89,13 +82,17 @@ impl Plan {
         theirs: &Wallet,
         mut put: impl FnMut(&[u8], Metadata, &mut (dyn Read + Send)) -> Result<u64, Error>,
     ) -> Result<()> {
-        let (steps, mut damaged) = (self.steps.iter(), Vec::new());
-        let taken = steps.filter_map(|(name, step)| Some((name, step.target(name)?)));
-        let names = taken.clone().map(|(name, _)| name);
-        let mut small = theirs.get_many(names.filter(|name| is_small(theirs, name)));
-        for (name, target) in taken {
-            let metadata = theirs.entry(name)?.metadata();
-            let stored = match is_small(theirs, name).then(|| small.next()).flatten() {
+        let (mut taken, mut damaged) = (Vec::new(), Vec::new());
+        for (name, step) in &self.steps {
+            if let Some(target) = step.target(name) {
+                let entry = theirs.entry(name)?;
+                taken.push((name, target, entry.metadata(), entry.size() <= SMALL));
+            }
+        }
+        let names = taken.iter().filter(|(.., is_small)| *is_small);
+        let mut small = theirs.get_many(names.map(|(name, ..)| name));
+        for &(name, target, metadata, is_small) in &taken {
+            let stored = match is_small.then(|| small.next()).flatten() {
                 Some(value) => value.and_then(|it| put(target, metadata, &mut &it[..])),
                 None => (theirs.reader(name)).and_then(|mut it| put(target, metadata, &mut it)),
             };

@@ -2,7 +2,8 @@
 
 use anyhow::{Result, anyhow};
 
-use super::{Outcome, Plan, Step};
+use super::job::Outcome;
+use super::{Plan, Step};
 use crate::terminal::escape::escape;
 use crate::terminal::{output, report};
 
@@ -74,8 +75,11 @@ impl Summary {
     }
 
     pub(crate) fn print(&self, dry_run: bool) -> Result<()> {
-        for (action, name) in &self.changes {
-            output::print_line(format!("{action} {name}"))?;
+        for changes in self.changes.chunks(1024) {
+            let lines = changes
+                .iter()
+                .flat_map(|(action, name)| [action, " ", name, "\n"]);
+            output::print(lines.collect::<String>())?;
         }
         let count = |wanted| {
             self.changes

@@ -19,7 +19,7 @@ pub(super) struct Version {
     digest: [u8; 32],
 }
 
-pub(super) fn is_small(wallet: &Wallet, name: &[u8]) -> bool {
+fn is_small(wallet: &Wallet, name: &[u8]) -> bool {
     (wallet.entry(name)).is_ok_and(|it| it.size() <= SMALL && it.kind() != Kind::Wallet)
 }
 
