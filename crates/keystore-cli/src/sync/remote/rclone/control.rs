@@ -43,7 +43,7 @@ const PASSING: &[&str] = &[
     "timeout",
     "unreachable",
 ];
-/// Besides ours, the first three undo variables under which a write would do nothing and succeed.
+/// The first three undo variables under which a write would do nothing and succeed.
 const OPTIONS: &[&str] = &[
     "--dry-run=false",
     "--ignore-existing=false",
@@ -155,6 +155,8 @@ impl Control {
         let seconds = self.patience.as_secs();
         command.args(&self.program).args(OPTIONS);
         command.args(["timeout", "contimeout"].map(|name| format!("--{name}={seconds}s")));
+        // We rename for ourselves. As an option, this would stop an rclone that predates it.
+        command.env("RCLONE_INPLACE", "true");
         // These could open a port, which would then ask for no password.
         for (name, _) in std::env::vars_os() {
             let text = name.to_string_lossy();

@@ -135,7 +135,7 @@ impl Store for Rclone {
         // rclone replaces a file by removing it first, so a sound one must be left alone.
         let size = bytes.len();
         if self.size(name)? == Some(size as u64)
-            && self.download(name, size)?.is_some_and(|old| old == bytes)
+            && (size == 0 || self.download(name, size)?.is_some_and(|old| old == bytes))
         {
             return Ok(());
         }
@@ -143,7 +143,8 @@ impl Store for Rclone {
         local.write_all(bytes)?;
         let (source, store) = (split(local.path())?, self.target.0.as_str());
         let run = |operation, request| self.control.call::<Value>(operation, &request, size);
-        if !self.can_rename()? {
+        // An empty object is whole at once.
+        if size == 0 || !self.can_rename()? {
             return run("copyfile", transfer(source, (store, name), true)).map(drop);
         }
         let folder = name.rsplit_once('/').map_or("", |(folder, _)| folder);
