@@ -4,6 +4,7 @@ mod background;
 mod credentials;
 mod distrust;
 mod everyday;
+mod servers;
 mod upkeep;
 
 use std::fs;
