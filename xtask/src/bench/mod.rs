@@ -7,16 +7,17 @@ mod logins;
 mod mount;
 mod race;
 mod secrets;
+mod sync;
 mod tiers;
 mod ui;
 
 use anyhow::Result;
 use clap::ValueEnum;
 
-/// Time akt beside age, tar, pass, OpenSSL, KeePassXC and gocryptfs, and print a Markdown table
+/// Time akt beside age, tar, pass, OpenSSL, KeePassXC, gocryptfs and restic, and print a Markdown table
 ///
 /// The Ada tool joins when AKT_REFERENCE names its binary, and akt 0.1 when AKT_RELEASE does.
-/// All groups together need 5 GiB in /dev/shm and 11 GiB on the disk that holds target/.
+/// All groups together need 5 GiB in /dev/shm and 21 GiB on the disk that holds target/.
 #[derive(clap::Args)]
 pub struct Args {
     /// The groups to run [default: all]
@@ -27,6 +28,9 @@ pub struct Args {
     /// The tiers of kernels to run beside the processor's own [default: all that it has]
     #[arg(long, value_delimiter = ',')]
     tiers: Vec<String>,
+    /// The size of the wallet that is synced; sync-memory takes ten times that
+    #[arg(long, value_name = "MIB", default_value_t = 1024)]
+    sync_size: u64,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -41,6 +45,8 @@ enum Group {
     Memory,
     Mount,
     Ui,
+    Sync,
+    SyncMemory,
 }
 
 pub fn run(args: Args) -> Result<()> {
@@ -63,5 +69,7 @@ pub fn run(args: Args) -> Result<()> {
         Group::Memory => files::memory(&lab),
         Group::Mount => mount::mount(&lab),
         Group::Ui => ui::keystrokes(&lab),
+        Group::Sync => sync::sync(&lab, args.sync_size),
+        Group::SyncMemory => sync::memory(&lab, args.sync_size),
     })
 }

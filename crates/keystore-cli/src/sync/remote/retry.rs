@@ -33,7 +33,7 @@ impl Retrying {
 
     fn persist<T>(&self, verb: &str, name: &str, attempt: impl Fn() -> Result<T>) -> Result<T> {
         let label = &self.label;
-        log::debug!("{verb} {name} at '{label}'");
+        log::debug!("request: {verb} {name} at '{label}'");
         let mut result = attempt();
         let deadline = Instant::now() + self.patience;
         for doublings in 0..ATTEMPTS - 1 {
