@@ -7,9 +7,6 @@ use zeroize::Zeroizing;
 use super::Mac;
 use super::kernels::Schedule;
 
-/// A descriptor or a wrapped key is no longer.
-const SHORT: usize = 64;
-
 /// What encrypts and signs one type of block.
 pub(crate) struct BlockKeys {
     pub cipher: Cipher,
@@ -18,16 +15,29 @@ pub(crate) struct BlockKeys {
 
 /// A key schedule and a base IV. Lengths are multiples of 16.
 pub(crate) struct Cipher {
-    aes: Aes256,
-    for_short: Option<Schedule>,
+    engine: Engine,
     iv: Zeroizing<[u8; 16]>,
+}
+
+enum Engine {
+    Kernel(Box<Schedule>),
+    RustCrypto(Box<Aes256>),
 }
 
 impl Cipher {
     pub fn new(key: &[u8; 32], iv: &[u8; 16]) -> Self {
+        match Schedule::new(key) {
+            Some(schedule) => Self {
+                engine: Engine::Kernel(Box::new(schedule)),
+                iv: Zeroizing::new(*iv),
+            },
+            None => Self::without_kernel(key, iv),
+        }
+    }
+
+    pub(super) fn without_kernel(key: &[u8; 32], iv: &[u8; 16]) -> Self {
         Self {
-            aes: Aes256::new(key.into()),
-            for_short: Schedule::new(key),
+            engine: Engine::RustCrypto(Box::new(Aes256::new(key.into()))),
             iv: Zeroizing::new(*iv),
         }
     }
@@ -38,19 +48,19 @@ impl Cipher {
     }
 
     pub fn encrypt(&self, block: u32, bytes: &mut [u8]) {
-        if let Some(kernel) = self.for_short.as_ref().filter(|_| bytes.len() <= SHORT) {
-            return kernel.encrypt(&self.iv(block).0, bytes);
+        match &self.engine {
+            Engine::Kernel(kernel) => kernel.encrypt(&self.iv(block).0, bytes),
+            Engine::RustCrypto(aes) => cbc::Encryptor::inner_iv_init(&**aes, &self.iv(block))
+                .encrypt_blocks(Array::slice_as_chunks_mut(bytes).0),
         }
-        cbc::Encryptor::inner_iv_init(&self.aes, &self.iv(block))
-            .encrypt_blocks(Array::slice_as_chunks_mut(bytes).0);
     }
 
     pub fn decrypt(&self, block: u32, bytes: &mut [u8]) {
-        if let Some(kernel) = self.for_short.as_ref().filter(|_| bytes.len() <= SHORT) {
-            return kernel.decrypt(&self.iv(block).0, bytes);
+        match &self.engine {
+            Engine::Kernel(kernel) => kernel.decrypt(&self.iv(block).0, bytes),
+            Engine::RustCrypto(aes) => cbc::Decryptor::inner_iv_init(&**aes, &self.iv(block))
+                .decrypt_blocks(Array::slice_as_chunks_mut(bytes).0),
         }
-        cbc::Decryptor::inner_iv_init(&self.aes, &self.iv(block))
-            .decrypt_blocks(Array::slice_as_chunks_mut(bytes).0);
     }
 
     /// Encrypts secrets of the given sizes that lie side by side, each as a chain of its own.
@@ -68,30 +78,5 @@ fn each(secrets: &mut [u8], sizes: &[usize], mut visit: impl FnMut(&mut [u8])) {
     for size in sizes {
         visit(&mut secrets[at..at + size]);
         at += size;
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::crypto::Random;
-
-    /// Only the `aes` crate handles long messages, and CBC gives a prefix the same encryption.
-    #[test]
-    fn short_messages_equal_the_start_of_long_ones() {
-        let mut random = Random::new().unwrap();
-        for length in (0..=SHORT).step_by(16).cycle().take(500) {
-            let (cipher, block) = (
-                Cipher::new(&random.bytes(), &random.bytes()),
-                random.within(0..=u32::MAX),
-            );
-            let plain = random.bytes::<{ SHORT + 16 }>();
-            let (mut long, mut short) = (plain, plain[..length].to_vec());
-            cipher.encrypt(block, &mut long);
-            cipher.encrypt(block, &mut short);
-            assert_eq!(short, long[..length]);
-            cipher.decrypt(block, &mut short);
-            assert_eq!(short, plain[..length]);
-        }
     }
 }

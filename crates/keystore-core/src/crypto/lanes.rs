@@ -49,7 +49,7 @@ pub(super) fn pbkdf2(password: &[u8], salt: &[u8], rounds: u32, output: &mut Tag
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::crypto::{Random, tiers};
+    use crate::crypto::{Cipher, Random, tiers};
 
     #[test]
     fn every_tier_equals_the_reference() {
@@ -126,12 +126,20 @@ mod tests {
             encrypt(keys.iter().zip(encrypted.iter_mut().map(Vec::as_mut_slice)));
             for ((key, plain), encrypted) in keys.iter().zip(&plain).zip(&encrypted) {
                 let (mut expected, mut decrypted) = (plain.clone(), vec![0; plain.len()]);
-                key.cipher().encrypt(0, &mut expected);
+                let reference = Cipher::without_kernel(&key.key, &key.iv);
+                reference.encrypt(0, &mut expected);
                 decrypt(key, encrypted, &mut decrypted);
                 assert!(
                     *encrypted == expected && decrypted == *plain,
                     "{blocks} blocks"
                 );
+                // One message alone, with its IV bound to a block.
+                let (number, mut alone) = (random.within(0..=u32::MAX), plain.clone());
+                reference.encrypt(number, &mut decrypted);
+                key.cipher().encrypt(number, &mut alone);
+                assert!(alone == decrypted, "{blocks} blocks");
+                key.cipher().decrypt(number, &mut alone);
+                assert!(alone == *plain, "{blocks} blocks");
             }
         }
     }

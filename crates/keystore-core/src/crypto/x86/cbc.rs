@@ -125,6 +125,22 @@ macro_rules! kernels {
             wipe(&mut keys, _mm_setzero_si128());
         }
 
+        /// Decrypts whole groups in place, under inverted keys. Returns the rest, and its IV.
+        #[target_feature(enable = $features)]
+        pub fn decrypt_groups<'a>(
+            keys: &RoundKeys,
+            mut before: [u8; 16],
+            blocks: &'a mut [[u8; 16]],
+        ) -> ([u8; 16], &'a mut [[u8; 16]]) {
+            let (groups, rest) = blocks.as_chunks_mut();
+            for group in groups {
+                let encrypted = *group;
+                decrypt_group(keys, &before, &encrypted, group);
+                before = encrypted[STREAMS - 1];
+            }
+            (before, rest)
+        }
+
         #[inline]
         #[target_feature(enable = $features)]
         fn decrypt_group(

@@ -5,8 +5,8 @@
 mod cbc;
 mod hmac;
 mod rounds;
+mod schedule;
 mod sha256;
-mod short;
 
 use std::arch::is_x86_feature_detected as has;
 use std::arch::x86_64::{__m128i, __m256i, __m512i};
@@ -17,7 +17,7 @@ use zeroize::Zeroizing;
 use self::cbc::{narrow, wide};
 pub(super) use self::hmac::{KeyedStates, keyed_states};
 use self::rounds::{eight, one, sixteen};
-pub(super) use self::short::Schedule;
+pub(super) use self::schedule::Schedule;
 use super::tiers::Extension;
 use super::{CipherKey, Mac, Tag};
 
@@ -144,8 +144,18 @@ impl Schedule {
     }
 
     pub fn decrypt(&self, iv: &[u8; 16], bytes: &mut [u8]) {
+        let blocks = bytes.as_chunks_mut().0;
+        let (iv, rest) = match blocks.len() {
+            ..narrow::STREAMS => (*iv, blocks),
+            // SAFETY: the processor has the features that the function enables.
+            _ if uses(Extension::Vaes) => unsafe {
+                wide::decrypt_groups(&self.inverse, *iv, blocks)
+            },
+            // SAFETY: `new` found the features that the function enables.
+            _ => unsafe { narrow::decrypt_groups(&self.inverse, *iv, blocks) },
+        };
         // SAFETY: `new` found the features that the function enables.
-        unsafe { self.chain_back(iv, bytes) }
+        unsafe { self.chain_back(&iv, rest) }
     }
 }
 

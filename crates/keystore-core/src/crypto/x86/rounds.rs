@@ -10,19 +10,17 @@ use super::{load, reinterpret};
 macro_rules! compress {
     ($hash:ident, $w:ident) => {{
         let mut v = [$hash[0], $hash[1], $hash[2], $hash[3], $hash[4], $hash[5], $hash[6], $hash[7]];
-        for (pass, constants) in ROUND_CONSTANTS.as_chunks::<16>().0.iter().enumerate() {
-            unroll!(round in [0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15] {
-                let [a, b, c, d, e, f, g, h] = v;
-                let input = add(add(h, $w[round]), splat(constants[round]));
-                let t1 = add(add(input, choose(e, f, g)), xor3(rotate!(e, 6), rotate!(e, 11), rotate!(e, 25)));
-                let t2 = add(xor3(rotate!(a, 2), rotate!(a, 13), rotate!(a, 22)), majority(a, b, c));
-                v = [add(t1, t2), a, b, c, add(d, t1), e, f, g];
-                if pass < 3 {
-                    let (x, y) = ($w[(round + 1) % 16], $w[(round + 14) % 16]);
-                    let older = add($w[round], xor3(rotate!(x, 7), rotate!(x, 18), shift!(x, 3)));
-                    let newer = xor3(rotate!(y, 17), rotate!(y, 19), shift!(y, 10));
-                    $w[round] = add(add(older, $w[(round + 9) % 16]), newer);
-                }
+        let (first, later) = ROUND_CONSTANTS.split_at(16);
+        unroll!(at in [0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15] {
+            v = round(v, add($w[at], splat(first[at])));
+        });
+        for constants in later.as_chunks::<16>().0 {
+            unroll!(at in [0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15] {
+                let (x, y) = ($w[(at + 1) % 16], $w[(at + 14) % 16]);
+                let older = add($w[at], xor3(rotate!(x, 7), rotate!(x, 18), shift!(x, 3)));
+                let newer = xor3(rotate!(y, 17), rotate!(y, 19), shift!(y, 10));
+                $w[at] = add(add(older, $w[(at + 9) % 16]), newer);
+                v = round(v, add($w[at], splat(constants[at])));
             });
         }
         unroll!(word in [0 1 2 3 4 5 6 7] {
@@ -41,6 +39,15 @@ macro_rules! operations {
                 $body
             }
         )*
+
+        #[inline]
+        #[target_feature(enable = $features)]
+        fn round([a, b, c, d, e, f, g, h]: [$word; 8], input: $word) -> [$word; 8] {
+            let t1 = add(add(h, input), choose(e, f, g));
+            let t1 = add(t1, xor3(rotate!(e, 6), rotate!(e, 11), rotate!(e, 25)));
+            let t2 = add(xor3(rotate!(a, 2), rotate!(a, 13), rotate!(a, 22)), majority(a, b, c));
+            [add(t1, t2), a, b, c, add(d, t1), e, f, g]
+        }
 
         #[inline]
         #[target_feature(enable = $features)]
@@ -92,25 +99,8 @@ pub(super) mod one {
         let (mut tag, mut sum) = (first, first);
         for _ in 0..count {
             for start in keyed {
-                let [a, b, c, d, e, f, g, h] = tag;
-                let words = [
-                    a,
-                    b,
-                    c,
-                    d,
-                    e,
-                    f,
-                    g,
-                    h,
-                    1 << 31,
-                    0,
-                    0,
-                    0,
-                    0,
-                    0,
-                    0,
-                    8 * (64 + 32),
-                ];
+                // A tag is followed by the end mark, and by its length in bits with the key block.
+                let words = reinterpret([tag, [1 << 31, 0, 0, 0, 0, 0, 0, 8 * (64 + 32)]]);
                 tag = compress_words(*start, words);
             }
             sum = array::from_fn(|word| sum[word] ^ tag[word]);

@@ -1,5 +1,5 @@
-//! AES-256-CBC over a few blocks under a key that is used often: descriptors and wrapped keys.
-//! On processors with VAES, the `aes` crate takes longer to set up such a call than to run it.
+//! AES-256-CBC of one message, under a key that is used often: descriptors, wrapped keys and pages.
+//! On processors with VAES, the `aes` crate takes longer to set up a short call than to run it.
 
 use std::arch::x86_64::*;
 
@@ -9,7 +9,7 @@ use super::{load, store};
 /// It exists only where the processor has AES-NI.
 pub(in crate::crypto) struct Schedule {
     forward: RoundKeys,
-    inverse: RoundKeys,
+    pub(super) inverse: RoundKeys,
 }
 
 impl Schedule {
@@ -39,9 +39,9 @@ impl Schedule {
     }
 
     #[target_feature(enable = "aes")]
-    pub(super) fn chain_back(&self, iv: &[u8; 16], bytes: &mut [u8]) {
+    pub(super) fn chain_back(&self, iv: &[u8; 16], blocks: &mut [[u8; 16]]) {
         let mut chain = load(iv);
-        for block in bytes.as_chunks_mut().0 {
+        for block in blocks {
             let encrypted = load(block);
             let mut state = _mm_xor_si128(encrypted, self.inverse[14]);
             for key in self.inverse[1..14].iter().rev() {
