@@ -25,6 +25,17 @@ pub(crate) fn run<J: Default + Send>(
     work: impl Fn(&mut J) -> Result<()> + Sync,
     consume: impl FnMut(&mut J) -> Result<()> + Send,
 ) -> Result<()> {
+    run_reusing(&mut Vec::new(), threads, produce, work, consume)
+}
+
+/// The same, for a caller that runs often: it starts with these jobs, and leaves its own there.
+pub(crate) fn run_reusing<J: Default + Send>(
+    jobs: &mut Vec<J>,
+    threads: usize,
+    produce: impl FnMut(&mut J) -> Result<bool> + Send,
+    work: impl Fn(&mut J) -> Result<()> + Sync,
+    consume: impl FnMut(&mut J) -> Result<()> + Send,
+) -> Result<()> {
     let pipeline = Pipeline {
         source: Mutex::new(Source {
             produce,
@@ -34,8 +45,8 @@ pub(crate) fn run<J: Default + Send>(
         work,
         consume: Mutex::new(consume),
         state: Mutex::new(State {
-            idle: Vec::new(),
-            unmade: 2 * threads.max(1) + SPARE_JOBS,
+            unmade: (2 * threads.max(1) + SPARE_JOBS).saturating_sub(jobs.len()),
+            idle: std::mem::take(jobs),
             finished: BTreeMap::new(),
             consumed: 0,
             stopped: false,
@@ -52,6 +63,7 @@ pub(crate) fn run<J: Default + Send>(
         pipeline.serve();
     });
     let mut state = lock(&pipeline.state);
+    *jobs = std::mem::take(&mut state.idle);
     let first = state.error.take();
     // An earlier job may only have met the poison that a later job's failure left.
     let later = std::mem::take(&mut state.finished).into_values();
@@ -96,7 +108,7 @@ where
         let _guard = StopOnPanic(&self.state, &self.changed);
         while let Some(mut job) = self.idle_job() {
             let Some((turn, produced)) = self.fill(&mut job) else {
-                return;
+                return lock(&self.state).idle.push(job);
             };
             let result = produced.and_then(|()| (self.work)(&mut job));
             self.finish(turn, job, result);

@@ -22,6 +22,8 @@ pub(super) struct Queue {
     used: usize,
     /// The latest arrival for each block that is still wanted.
     by_block: HashMap<BlockId, usize>,
+    /// Kept from one flush of a full queue to the next, since fresh memory costs page faults.
+    batches: Vec<Batch>,
     /// Where the start of a new value is read, before it is known to be small.
     pub scratch: Buffer,
 }
@@ -63,6 +65,7 @@ impl Queue {
 
     /// Writes all. After a failure everything is still queued.
     pub fn flush(&mut self, context: &Context) -> Result<()> {
+        let mut batches = std::mem::take(&mut self.batches);
         let Self {
             arrivals,
             plain,
@@ -90,12 +93,16 @@ impl Queue {
             Ok(!batch.fragments.is_empty())
         };
         let threads = context.threads.min(by_block.len() / (2 * BATCH));
-        pipeline::run(
+        pipeline::run_reusing(
+            &mut batches,
             threads,
             produce,
             |batch| batch.seal(context),
             |batch| batch.write(context),
         )?;
+        if self.is_full() {
+            self.batches = batches;
+        }
         self.arrivals.clear();
         self.by_block.clear();
         self.used = 0;
