@@ -99,25 +99,31 @@ fn add_accounts(outgoing: &mut Vec<Outgoing>, accounts: &[(Account, (u64, u64))]
         Counter::Period(_) => 0,
     };
     // For each series of codes, the account that is furthest on, and whether a login has it.
-    let mut series = HashMap::new();
-    for (account, _) in accounts {
-        let (furthest, _) = series.entry(account.series()).or_insert((account, false));
-        *furthest = std::cmp::max_by_key(account, *furthest, |account| next(account));
-    }
+    let (mut series, mut places) = (Vec::new(), HashMap::with_capacity(accounts.len()));
+    let mut place_of = |account| {
+        let place = *places.entry(Account::series(account)).or_insert_with(|| {
+            series.push((account, false));
+            series.len() - 1
+        });
+        series[place].0 = std::cmp::max_by_key(account, series[place].0, |it| next(it));
+        place
+    };
+    let own_places: Vec<usize> = accounts.iter().map(|(it, _)| place_of(it)).collect();
     for entry in outgoing.iter_mut() {
         if let Content::Login { totp, .. } = &mut entry.content
             && !totp.is_empty()
-            && let Ok([own]) = otp::accounts_in_field(totp, &entry.name, "").as_deref()
-            && let Some((furthest, is_in_login)) = series.get_mut(&own.series())
+            && let Ok([own]) = otp::accounts_in_field(totp, "", "").as_deref()
+            && let Some(&place) = places.get(&own.series())
         {
+            let (furthest, is_in_login) = &mut series[place];
             *is_in_login = true;
             if next(furthest) > next(own) {
                 *totp = secret(furthest.uri());
             }
         }
     }
-    for (account, times) in accounts {
-        if !series[&account.series()].1 {
+    for ((account, times), place) in accounts.iter().zip(own_places) {
+        if !series[place].1 {
             let [issuer, user] = account.names();
             let mut login = Login::default();
             login.push("username", user);

@@ -308,7 +308,10 @@ impl Wallet {
             let node = &self.directory()[*handle];
             node.kind != Kind::Wallet && node.fault.is_none()
         });
-        values
+        let mut values: Vec<_> = values.collect();
+        // Neighbours share a page.
+        values.sort_unstable();
+        (values.into_iter())
             .map(|handle| self.level.values.count_unsealed(handle))
             .sum()
     }

@@ -12,7 +12,8 @@ use crate::format::data::Check;
 use crate::limits::FRAGMENT;
 
 /// The most that [`Wallet::get_many`] reads ahead: this many names, or about this many bytes.
-const AHEAD: (usize, u64) = (8192, 4 << 20);
+/// Names in order are scattered over the pages, so each group reads nearly all of those again.
+const AHEAD: (usize, u64) = (1 << 17, 16 << 20);
 
 /// Enough for several threads to share, for streams that only the calling thread may touch.
 pub(super) const STRETCH: usize = 1024 * FRAGMENT;
