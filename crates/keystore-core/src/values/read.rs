@@ -42,7 +42,7 @@ impl Values {
             sink(wanted)
         };
         let batches = end.saturating_sub(range.start) / BATCH_BYTES as u64;
-        let threads = (batches / 2).min(self.context().threads as u64) as usize;
+        let threads = (batches / 3).min(self.context().threads as u64) as usize;
         pipeline::run(threads, produce, |batch| self.fill(batch, check), consume).map_err(|error| {
             match error {
                 Error::Corrupted { cause, kind } => Error::damaged(kind, &node.name, cause),

@@ -4,17 +4,17 @@ use std::collections::VecDeque;
 use std::ops::Range;
 use std::sync::mpsc::Receiver;
 
-use keystore_core::limits::FRAGMENT;
-
+use super::MAX_REQUEST;
 use super::buffer::Buffer;
 use super::shared::SharedWallet;
 use super::workers::Workers;
 
-/// Whole fragments, and few enough that the wallet starts no threads of its own for them.
-const CHUNK: u64 = 192 * FRAGMENT as u64;
+/// Most requests then lie within one chunk, and are answered from it without a copy. The wallet
+/// starts no threads of its own for so little.
+const CHUNK: u64 = MAX_REQUEST as u64;
 
 /// Chunks that one file may have ahead of its reader.
-const WINDOW: u64 = 6;
+const WINDOW: u64 = 4;
 
 /// Files that are followed at once.
 const STREAMS: usize = 4;
