@@ -1,10 +1,8 @@
 //! The agent as a process: starting, stopping, and its socket.
 
 use std::fs;
-use std::io::Read;
-use std::os::unix::fs::{MetadataExt, chown, symlink};
-use std::os::unix::net::{UnixListener, UnixStream};
-use std::os::unix::process::CommandExt;
+use std::os::unix::fs::symlink;
+use std::os::unix::net::UnixListener;
 use std::process::Child;
 
 use rustix::process::{Signal, geteuid};
@@ -13,6 +11,7 @@ use super::protocol::Connection;
 use super::{Agent, LOCKED, unaided};
 use crate::support::{Outcome, PASSWORD, Sandbox, agent_program, send_signal, wait_until};
 
+#[cfg(target_os = "linux")]
 const NOBODY: u32 = 65534;
 
 fn in_foreground(agent: &Agent<'_>) -> Child {
@@ -149,6 +148,10 @@ fn without_a_runtime_directory_the_temporary_one_serves() {
 #[test]
 #[cfg(target_os = "linux")]
 fn the_agent_is_closed_to_debuggers_swap_and_other_users() {
+    use std::io::Read;
+    use std::os::unix::fs::{MetadataExt, chown};
+    use std::os::unix::{net::UnixStream, process::CommandExt};
+
     let sandbox = Sandbox::new();
     let (program, is_root) = (sandbox.root().join("akt-agent"), geteuid().is_root());
     sandbox

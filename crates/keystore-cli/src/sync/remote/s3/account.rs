@@ -47,7 +47,10 @@ impl Account {
         };
         let region = setting(&["AWS_REGION", "AWS_DEFAULT_REGION"], "region")?;
         let region = region.map_or("us-east-1".into(), |region| region.to_string());
-        ensure!(is_region(&region), "AWS_REGION does not name a region");
+        ensure!(
+            is_region(&region),
+            "AWS_REGION, or the profile's region, does not name a region"
+        );
         let endpoint = match setting(&["AWS_ENDPOINT_URL_S3", "AWS_ENDPOINT_URL"], "endpoint_url")?
         {
             Some(url) => {
@@ -240,7 +243,7 @@ mod tests {
         write(
             ".aws/credentials",
             "\u{feff}[default]\r\naws_access_key_id=first\r\naws_secret_access_key=a\r\n\
-             aws_session_token=t\r\n[ nas ] # mine\n; old\nAWS_ACCESS_KEY_ID = second\n\
+             aws_session_token=t\r\n[ nas ] # mine\n; old\nAWS_ACCESS_KEY_ID = \"second\"\n\
              aws_secret_access_key = b=/+\n",
         );
         write(

@@ -89,6 +89,8 @@ pub(super) fn section(text: &str, headings: &[&str]) -> Result<Option<Settings>>
                 Some((name, depth)) if indentation > *depth => key = format!("{name:.64}.{key}"),
                 _ => outer = value.is_empty().then(|| (key.clone(), indentation)),
             }
+            let unquoted = |quote| value.strip_prefix(quote)?.strip_suffix(quote);
+            let value = unquoted('"').or(unquoted('\'')).unwrap_or(value);
             let settings = settings.get_or_insert_default();
             settings.insert(key, Zeroizing::new(value.to_owned()));
         }
