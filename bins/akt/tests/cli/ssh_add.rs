@@ -72,7 +72,10 @@ fn keys_reach_the_agent_for_their_time_and_no_file() {
     let limited = "ulimit -f 0; exec akt ssh-add w.akt -p correct-horse work pasted";
     assert_eq!(connected(sandbox.sh(limited)).ok(), "");
     add(&["locked"]).fails("cannot add 'locked'");
+    // As on a desktop that has no ssh-askpass.
     add(&["locked"])
+        .env("DISPLAY", "unused")
+        .env("SSH_ASKPASS", "false")
         .on_terminal()
         .answer_hidden("passphrase", "phrase")
         .ok();

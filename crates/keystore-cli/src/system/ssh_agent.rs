@@ -1,5 +1,6 @@
 //! Hands a private key to ssh-agent, through a pipe to `ssh-add`.
 
+use std::fs::File;
 use std::io::{ErrorKind, Write};
 use std::process::Stdio;
 
@@ -13,6 +14,8 @@ pub(crate) const MAX_KEY: u64 = 64 * 1024;
 
 /// The exit status of `ssh-add` when it finds no agent.
 const NO_AGENT: i32 = 2;
+
+const ASKPASS_RULE: &str = "SSH_ASKPASS_REQUIRE";
 
 pub(crate) struct PrivateKey(Zeroizing<Vec<u8>>);
 
@@ -40,6 +43,10 @@ impl PrivateKey {
         let mut command = launcher.command("ssh-add");
         command.arg("-q");
         command.args(seconds.iter().flat_map(|it| ["-t".into(), it.to_string()]));
+        // Its input is no terminal, so on a desktop it would ask only through ssh-askpass.
+        if std::env::var_os(ASKPASS_RULE).is_none() && File::open("/dev/tty").is_ok() {
+            command.env(ASKPASS_RULE, "never");
+        }
         // With `-` it closes its input, and then leaves the echo on while it asks for a passphrase.
         let mut child = match command.arg("/dev/stdin").stdin(Stdio::piped()).spawn() {
             Err(error) if error.kind() == ErrorKind::NotFound => {
