@@ -100,8 +100,10 @@ pub enum Error {
     #[error("nothing could unlock the wallet without its last key slot")]
     LastSlot,
 
-    /// A GPG record does not fit.
-    #[error("the wallet's header has no room for this GPG recipient")]
+    /// A GPG record does not fit, or the link to the slots past the seventh.
+    #[error(
+        "the wallet's header has no room for this recipient; removing a GPG slot up to 7 makes some"
+    )]
     HeaderFull,
 
     /// A slot of another copy would not work in this one.

@@ -129,6 +129,11 @@ impl Anchor {
             .is_some_and(|(it, state)| it.is_named_by(state))
     }
 
+    /// Whether an older tool has filled the place of the header's link to the roster.
+    pub fn crowds_out_roster(&self) -> bool {
+        !self.roster.content.members.is_empty() && self.header().is_some_and(|it| !it.fits(true))
+    }
+
     pub fn roster_blocks(&self) -> impl Iterator<Item = BlockId> {
         self.roster.blocks.iter().copied().map(BlockId::in_wallet)
     }

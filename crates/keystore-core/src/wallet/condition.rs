@@ -29,6 +29,7 @@ pub struct Condition {
     faults: Vec<String>,
     unaccounted_blocks: u64,
     hides_entries: bool,
+    crowds_out_recipients: bool,
 }
 
 impl Condition {
@@ -59,6 +60,12 @@ impl Condition {
     pub fn hides_entries(&self) -> bool {
         self.hides_entries
     }
+
+    /// Whether an older tool has left the header too full to name the recipients past the seventh
+    /// slot. From the next change on they are locked out, until a GPG slot of the seven is removed.
+    pub fn crowds_out_recipients(&self) -> bool {
+        self.crowds_out_recipients
+    }
 }
 
 impl Wallet {
@@ -84,6 +91,7 @@ impl Wallet {
                 .as_ref()
                 .map_or(0, |it| it.blocks.len() as u64),
             hides_entries: level.kept() == Kept::Pages,
+            crowds_out_recipients: level.anchor.crowds_out_roster(),
         }
     }
 }

@@ -134,6 +134,8 @@ fn the_fixtures_open_and_their_members_are_let_in_again() {
         .akt(&["verify", "lapsed.akt", "--repair"])
         .args(password)
         .ok();
+    let verified = sandbox.akt(&["verify", "lapsed.akt"]).args(password);
+    assert!(verified.outcome().stderr.contains("are locked out"));
     get("lapsed.akt", &member).fails("no longer opens");
     let refusal = rekey().arg("--force").fails("is not authenticated");
     assert!(refusal.stderr.contains("without 1 of its recipients"));

@@ -208,7 +208,15 @@ fn a_recipient_that_the_header_has_no_room_for_goes_past_slot_seven() {
     };
     // The list of data files takes most of the header.
     keyring.create_for(&[OPS, "--split", "80"]).ok();
-    keyring.akt(&["password-add", WALLET, "--gpg", AUDIT]).ok();
+    let added = keyring
+        .akt(&["password-add", WALLET, "--gpg", AUDIT])
+        .outcome();
+    let created = keyring
+        .akt(&["create", "both.akt", "--split", "80", "--gpg", OPS, AUDIT])
+        .outcome();
+    for outcome in [added, created] {
+        assert!(outcome.status.success() && outcome.stderr.contains("cannot use GPG slot 8"));
+    }
     keyring.delete("--delete-secret-keys", OPS);
     assert!(keyring.akt(&["info", WALLET]).ok().contains(" 1 8\n"));
 }

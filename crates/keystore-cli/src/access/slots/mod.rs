@@ -19,7 +19,7 @@ pub(crate) use rekey::Planner;
 
 use crate::access::unlock::{
     KdfArgs, LocateArg, NewPasswordArgs, Opener, Protection, RecipientKey, Session,
-    is_password_slot,
+    is_password_slot, mention_late_gpg_slots,
 };
 use crate::config::context::Context;
 use crate::terminal::report;
@@ -248,6 +248,7 @@ pub(crate) fn change(
     let mut wallet = session.write()?;
     require_unchanged(&wallet, slots)?;
     wallet.change_slots(changes)?;
+    mention_late_gpg_slots(&wallet.slots(), slots);
     let changed = wallet.locked();
     opener.finish_key_change(session, wallet);
     warn_if_password_lives_on(session, &changed);

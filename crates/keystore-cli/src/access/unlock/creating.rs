@@ -258,6 +258,7 @@ fn create(
     } else {
         options.create(path, new())?
     };
+    super::mention_late_gpg_slots(&wallet.slots(), &[]);
     let place = Place {
         path: path.to_owned(),
         children: Vec::new(),

@@ -35,6 +35,7 @@ pub(crate) use kdf::KdfArgs;
 pub(crate) use key_files::{
     generate_named_key, read_or_generate_wallet_key, read_wallet_key, remove_named_key,
 };
+pub(crate) use notices::mention_late_gpg_slots;
 pub(crate) use opened::Opened;
 pub(crate) use opener::Opener;
 pub(crate) use recipient::RecipientKey;

@@ -6,7 +6,7 @@ use std::os::unix::fs::DirBuilderExt;
 use std::sync::{Mutex, PoisonError};
 
 use anyhow::Result;
-use keystore_core::Wallet;
+use keystore_core::{SlotInfo, Wallet, limits};
 
 use crate::config;
 use crate::terminal::report;
@@ -32,13 +32,6 @@ pub(super) fn mention(wallet: &Wallet, title: &str, writes: bool) {
             "warning: in {title}, {fault}{more}; the next change or 'akt verify --repair' mends it"
         ));
     }
-    let lapsed = wallet.slots().iter().filter(|it| it.is_lapsed()).count();
-    if lapsed > 0 {
-        say_once(format!(
-            "warning: akt 0.1 has rekeyed {title} without {lapsed} of its recipients, who are locked out \
-             until 'akt password-add' adds them again; 'akt info' lists them as lapsed"
-        ));
-    }
     let blocks = condition.unaccounted_blocks();
     if condition.hides_entries() {
         say_once(format!(
@@ -51,6 +44,41 @@ pub(super) fn mention(wallet: &Wallet, title: &str, writes: bool) {
     {
         say_once(format!(
             "{title} has {blocks} data blocks that nothing refers to; they are kept until 'akt compact'"
+        ));
+    }
+}
+
+/// No change mends these, and `verify` does not count them as damage.
+pub(super) fn mention_lockouts(wallet: &Wallet, title: &str) {
+    let lapsed = wallet.slots().iter().filter(|it| it.is_lapsed()).count();
+    if lapsed > 0 {
+        say_once(format!(
+            "warning: akt 0.1 has rekeyed {title} without {lapsed} of its recipients, who are locked out \
+             until 'akt password-add' adds them again; 'akt info' lists them as lapsed"
+        ));
+    }
+    if wallet.condition().crowds_out_recipients() {
+        say_once(format!(
+            "warning: the header of {title} is too full to name its recipients past slot 7, so any change \
+             locks them out; remove a GPG slot up to 7 with 'akt password-remove', then add it again"
+        ));
+    }
+}
+
+/// Whoever adds a GPG recipient may expect the older tools to find it.
+pub(crate) fn mention_late_gpg_slots(slots: &[SlotInfo], before: &[SlotInfo]) {
+    let is_late = |slot: &&SlotInfo| {
+        usize::from(slot.number()) > limits::SLOTS && slot.gpg_record().is_some()
+    };
+    let late = slots
+        .iter()
+        .filter(is_late)
+        .filter(|it| !before.contains(it));
+    let numbers: Vec<_> = late.map(|it| it.number().to_string()).collect();
+    if !numbers.is_empty() {
+        report::note(format_args!(
+            "there was no room up to slot 7, so the Ada tool and akt 0.1 cannot use GPG slot {}",
+            numbers.join(", ")
         ));
     }
 }

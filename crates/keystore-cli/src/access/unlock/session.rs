@@ -81,6 +81,7 @@ impl Session {
         if self.place.mentions_condition {
             notices::mention(wallet, &self.title(), writes);
         }
+        notices::mention_lockouts(wallet, &self.title());
     }
 
     /// Returns the names of the values that it restored. `accept` overrules the setting `strict`.
