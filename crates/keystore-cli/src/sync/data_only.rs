@@ -7,7 +7,7 @@ use super::format::{Marker, SnapshotId};
 use super::halt::Halt;
 use super::link::Link;
 use super::protocol::{Choices, Outcome};
-use super::transfer::{Avoided, Draft, Folder, Key, Local, Snapshot, Survey, Upload};
+use super::transfer::{Avoided, Draft, Key, Local, Snapshot, Survey, Upload};
 use crate::access::unlock::{Effort, Session};
 
 const ATTEMPTS: usize = 8;
@@ -32,11 +32,11 @@ pub(crate) fn send(
 
 /// All the heads, and those that can be read.
 fn heads(link: &Link<'_>, choices: &Choices) -> Result<(Vec<SnapshotId>, Vec<Snapshot>)> {
-    let (listed, mut read) = (link.archive.ids(Folder::Heads)?, Vec::new());
+    let (listed, mut read) = (link.archive.heads()?, Vec::new());
     let last = link.contact.last.as_ref().map(|it| it.id);
     for &id in &listed {
         let open = || {
-            let sealed = link.require(id)?;
+            let sealed = link.sealed(id)?;
             ensure!(sealed.front.is_data_only(), Halt::NotDataOnly);
             link.keys.open(&sealed, Effort::None)
         };
@@ -69,6 +69,10 @@ fn attempt(
         "--data-only is for a split wallet, and {} has no data files",
         session.title()
     );
+    ensure!(
+        link.contact.last.is_some() || wallet.unsealed_blocks()? == 0,
+        Halt::WeakKeys
+    );
     let (key, survey) = (Key::of(wallet.keys()), Survey::of(&wallet.blocks()?)?);
     drop(wallet);
     let (mut parents, mut read) = heads(link, choices)?;
@@ -87,10 +91,10 @@ fn attempt(
         .flat_map(|it| &it.body.proofs)
         .chain([&key.sealing.proof()])
     {
-        keys.note(*proof, []);
+        keys.note_key(*proof);
     }
     let draft = Draft {
-        id: SnapshotId::after(&parents)?,
+        id: SnapshotId::after(&parents, key.id)?,
         wallet: link.wallet,
         key: &key,
         parents: (&parents, &read),

@@ -25,6 +25,7 @@ impl Link<'_> {
         choices: &Choices,
         outcome: &mut Outcome,
     ) -> Result<()> {
+        self.expects_damage = choices.resend;
         let avoided = match choices.resend {
             true => Avoided::All,
             false => Avoided::None,
@@ -54,7 +55,7 @@ impl Link<'_> {
         outcome: &mut Outcome,
     ) -> Result<Pruned> {
         let mut inventory = Inventory::take(self, session, keep)?;
-        let sparse = inventory.take_sparse();
+        let sparse = std::mem::take(&mut inventory.sparse);
         if !sparse.is_empty() {
             self.sync_avoiding(
                 session,

@@ -18,8 +18,8 @@ pub(crate) enum Halt {
     Headless(SnapshotId),
 
     #[error(
-        "'{0}' on the remote is damaged or forged; a machine that has the latest snapshot mends \
-         that with 'akt sync --resend'"
+        "'{0}' on the remote is damaged or forged; use 'akt sync --resend', first on a machine \
+         that has the latest snapshot"
     )]
     Damaged(String),
 
@@ -83,6 +83,30 @@ pub(crate) enum Halt {
 
     #[error("the wallet is damaged, so it is not synced; 'akt verify' says what to do")]
     Unsound,
+
+    #[error(
+        "the remote's heads {} and {} have keys of which neither follows from the other; sync a \
+         machine that has the wallet first, or choose one with --snapshot",
+        .0.short(),
+        .1.short()
+    )]
+    Rivals(SnapshotId, SnapshotId),
+
+    #[error("nothing is pruned until the remote's heads are merged")]
+    Forked,
+
+    #[error(
+        "this copy was never synced, and has other keys than the remote's snapshot {}; to keep the \
+         remote's, clone it and bring this copy in with 'akt merge'; to keep these, use a new remote",
+        .0.short()
+    )]
+    Unrelated(SnapshotId),
+
+    #[error(
+        "the Ada tool wrote this wallet, so its keys may be guessable without a password; run \
+         'akt rekey' before it leaves the machine"
+    )]
+    WeakKeys,
 
     #[error("nothing is pruned while a sync is under way, or for a day after one was cut off")]
     Busy,

@@ -12,7 +12,8 @@ use super::format::{KeyId, SnapshotId};
 use super::halt::Halt;
 use super::memory::Memory;
 use super::transfer::{Folder, Key, Sealed, Snapshot};
-use crate::access::unlock::{Effort, Opener, Session, is_password_slot};
+use crate::access::slots::Recipients;
+use crate::access::unlock::{Effort, Opener, Protection, Session, is_password_slot};
 use crate::terminal::escape::escape;
 use crate::terminal::question;
 
@@ -82,13 +83,17 @@ impl<'a> Keychain<'a> {
         Ok([&self.passwords.borrow()[..], for_children].concat())
     }
 
+    pub(super) fn has(&self, id: KeyId) -> bool {
+        self.find(id).is_some()
+    }
+
     fn find(&self, id: KeyId) -> Option<Key> {
         self.known.borrow().iter().find(|key| key.id == id).cloned()
     }
 
     /// Authenticates a snapshot. `None` if its key is not to be had with this effort.
     pub(super) fn open(&self, sealed: &Sealed, effort: Effort) -> Result<Option<Snapshot>> {
-        let key = match self.find(sealed.front.key) {
+        let key = match self.find(sealed.id.key) {
             Some(key) => key,
             None if sealed.front.is_data_only() || effort == Effort::None => return Ok(None),
             None => match self.unlock_front(sealed, effort)? {
@@ -101,14 +106,9 @@ impl<'a> Keychain<'a> {
 
     /// Shows that a credential opens the snapshot, whatever keys are known.
     pub(super) fn unlock_front(&self, sealed: &Sealed, effort: Effort) -> Result<Option<Key>> {
-        let front = &sealed.front;
-        let damaged = || Halt::Damaged(Folder::Snapshots.path(sealed.id));
-        let replica = Replica::empty(&self.path, None, [(0, front.blocks)])?;
-        for (number, block) in &front.unlocking {
-            replica.put(0, *number, &[*block]).map_err(|_| damaged())?;
-        }
-        let locked = replica.open(&self.opener.replica_options()?);
-        let locked = locked.map_err(|_| damaged())?;
+        let options = self.opener.replica_options()?;
+        let locked = options.open_excerpt(sealed.front.unlocking.iter().copied());
+        let locked = locked.map_err(|_| Halt::Damaged(Folder::Snapshots.path(sealed.id)))?;
         let Some(session) = self.unlock(&locked, sealed.id, effort)? else {
             return Ok(None);
         };
@@ -193,10 +193,14 @@ impl<'a> Keychain<'a> {
         Ok(session)
     }
 
-    /// `None` if it is no password slot, or nobody tells its password.
-    pub(super) fn password_of(&self, owner: &Session, slot: &SlotInfo) -> Result<Option<Password>> {
+    /// What a slot is made of, to make it again. `None` if that is not to be had.
+    pub(super) fn protection_of(
+        &self,
+        owner: &Session,
+        slot: &SlotInfo,
+    ) -> Result<Option<Protection>> {
         if !is_password_slot(slot) {
-            return Ok(None);
+            return Ok(Recipients::key_of(self.opener, owner, slot).map(Protection::Recipient));
         }
         let opens = |password: &Password| -> Result<Option<Session>> {
             Ok(owner
@@ -211,7 +215,8 @@ impl<'a> Keychain<'a> {
                 opens,
             )?,
         };
-        Ok(session.and_then(|it| Password::new(it.password()?).ok()))
+        let password = session.as_ref().and_then(Session::password);
+        Ok(password.map(|it| Protection::password(it, slot.kdf().unwrap_or_default())))
     }
 
     /// The same wallet through a password, since cached keys cannot make a slot.

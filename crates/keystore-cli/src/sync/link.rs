@@ -14,7 +14,7 @@ use super::halt::Halt;
 use super::keychain::Keychain;
 use super::memory::{Contact, Last, Memory};
 use super::remote::Store;
-use super::transfer::{self, Archive, Folder, Lease, Local, Sealed, Snapshot};
+use super::transfer::{self, Archive, Lease, Local, Sealed, Snapshot};
 use crate::access::unlock::Effort;
 
 const KNOWN_ANCESTORS: usize = 256;
@@ -37,10 +37,12 @@ pub(crate) struct Link<'a> {
     pub(super) memory: Memory,
     pub(super) contact: Contact,
     pub(super) wallet: Digest,
+    /// Whether an old snapshot that is damaged counts as pruned.
+    pub(super) expects_damage: bool,
     leasing: Leasing,
     has_leftovers: bool,
     /// Snapshots never change, so each is fetched once.
-    fetched: RefCell<HashMap<SnapshotId, Sealed>>,
+    opened: RefCell<HashMap<SnapshotId, Snapshot>>,
 }
 
 impl<'a> Link<'a> {
@@ -58,38 +60,41 @@ impl<'a> Link<'a> {
             wallet,
             leasing: Leasing::NotYet,
             has_leftovers: false,
-            fetched: RefCell::default(),
+            expects_damage: false,
+            opened: RefCell::default(),
         }
     }
 
-    pub(super) fn sealed(&self, id: SnapshotId) -> Result<Option<Sealed>> {
-        if let Some(sealed) = self.fetched.borrow().get(&id) {
-            return Ok(Some(sealed.clone()));
-        }
-        let Some(sealed) = self.archive.sealed(id)? else {
-            return Ok(None);
-        };
+    pub(super) fn sealed(&self, id: SnapshotId) -> Result<Sealed> {
+        let sealed = self.archive.require(id)?;
         ensure!(sealed.front.wallet == self.wallet, Halt::Foreign(id));
-        self.fetched.borrow_mut().insert(id, sealed.clone());
-        Ok(Some(sealed))
+        Ok(sealed)
     }
 
-    pub(super) fn require(&self, id: SnapshotId) -> Result<Sealed> {
-        let missing = || Halt::NotArrived(Folder::Snapshots.path(id)).into();
-        self.sealed(id)?.ok_or_else(missing)
+    /// Authenticates a snapshot. `None` if its keys are not to be had with this effort.
+    pub(super) fn open(&self, id: SnapshotId, effort: Effort) -> Result<Option<Snapshot>> {
+        if let Some(snapshot) = self.opened.borrow().get(&id) {
+            return Ok(Some(snapshot.clone()));
+        }
+        let snapshot = self.keys.open(&self.sealed(id)?, effort)?;
+        self.opened
+            .borrow_mut()
+            .extend(snapshot.clone().map(|it| (id, it)));
+        Ok(snapshot)
+    }
+
+    /// The same without asking, for one that may have been pruned.
+    pub(super) fn snapshot(&self, id: SnapshotId) -> Result<Option<Snapshot>> {
+        match self.open(id, Effort::Silent) {
+            Err(error) if Halt::is_late(&error) => Ok(None),
+            Err(error) if self.expects_damage && Halt::is_of_object(&error) => Ok(None),
+            opened => opened,
+        }
     }
 
     /// For going through all snapshots in little memory.
     pub(super) fn forget(&self, id: SnapshotId) {
-        self.fetched.borrow_mut().remove(&id);
-    }
-
-    /// `None` if it is gone, or if its keys are not to be had without asking.
-    pub(super) fn snapshot(&self, id: SnapshotId) -> Result<Option<Snapshot>> {
-        match self.sealed(id)? {
-            Some(sealed) => self.keys.open(&sealed, Effort::Silent),
-            None => Ok(None),
-        }
+        self.opened.borrow_mut().remove(&id);
     }
 
     /// The snapshot's files, with only those blocks fetched that `local` lacks.
@@ -109,15 +114,16 @@ impl<'a> Link<'a> {
                 ancestors.extend(last.ancestors.iter().chain([&last.id]));
             }
         }
+        ancestors.retain(|id| snapshot.knows(id.key));
         ancestors.sort_by(|a, b| b.cmp(a));
         ancestors.dedup();
         ancestors.truncate(KNOWN_ANCESTORS);
         self.contact.is_data_only = snapshot.front.is_data_only();
         self.contact.last = Some(Last {
             id: snapshot.id,
-            key: snapshot.key.id,
             digest: snapshot.body.digest,
             ancestors,
+            children: snapshot.body.children.clone(),
         });
         self.memory.remember(&self.contact)
     }
@@ -128,7 +134,7 @@ impl<'a> Link<'a> {
         self.archive.publish(snapshot)?;
         self.remember(snapshot)?;
         for &id in heads {
-            if self.archive.includes(snapshot, id)? {
+            if snapshot.body.parents.contains(&id) || self.archive.includes(snapshot, id)? {
                 self.archive.behead(id)?;
             }
         }

@@ -13,7 +13,9 @@ use keystore_core::WalletKeys;
 use keystore_core::replica::SyncKey;
 use zeroize::Zeroizing;
 
-use super::format::{Digest, KeyId, SnapshotId, decode, digest_of, encode, random, record};
+use super::format::{
+    ChildDigest, Digest, KeyId, SnapshotId, decode, digest_of, encode, random, record,
+};
 use super::transfer::Key;
 use crate::terminal::escape::escape_path;
 use crate::terminal::report;
@@ -24,28 +26,36 @@ const FORMER_KEYS: &[u8] = b"former keys";
 #[derive(Clone, PartialEq)]
 pub(super) struct Last {
     pub id: SnapshotId,
-    pub key: KeyId,
     pub digest: Digest,
     /// The latest ones, for when the remote has lost the snapshot.
     pub ancestors: Vec<SnapshotId>,
+    pub children: Vec<ChildDigest>,
 }
 record!(Last {
     id,
-    key,
     digest,
-    ancestors
+    ancestors,
+    children
 });
+
+/// The digest of an object's path, and when a pruning first found that nothing leads to it.
+pub(super) type Sighting = (Digest, u64);
 
 #[derive(Clone, Default, PartialEq)]
 pub(super) struct Contact {
     pub address: Vec<u8>,
+    /// The server that the environment led to, for a kind of address that does not name one.
+    pub server: Vec<u8>,
     pub is_data_only: bool,
     pub last: Option<Last>,
+    pub strays: Vec<Sighting>,
 }
 record!(Contact {
     address,
+    server,
     is_data_only,
-    last
+    last,
+    strays
 });
 
 #[derive(Clone, Default, PartialEq)]
@@ -201,6 +211,22 @@ impl Memory {
             notes.remotes.retain(|it| it.address != contact.address);
             notes.remotes.insert(0, contact.clone());
         })
+    }
+
+    /// Whether some remote is known to have a snapshot under this key.
+    pub(super) fn has_sent(&self, key: KeyId) -> bool {
+        let mut lasts = self
+            .notes
+            .remotes
+            .iter()
+            .filter(|it| !it.is_data_only)
+            .flat_map(|it| &it.last);
+        lasts.any(|last| last.id.key == key)
+    }
+
+    pub(super) fn digest_of(&self, id: SnapshotId) -> Option<Digest> {
+        let mut lasts = self.notes.remotes.iter().flat_map(|it| &it.last);
+        lasts.find(|last| last.id == id).map(|last| last.digest)
     }
 
     pub(super) fn owner(&self) -> u64 {

@@ -27,7 +27,7 @@ fn candidates(archive: &Archive, name: Option<&str>) -> Result<Vec<SnapshotId>> 
             );
             ids
         }
-        None => archive.ids(Folder::Heads)?,
+        None => archive.heads()?,
     };
     if ids.is_empty() {
         match archive.ids(Folder::Snapshots)?.first() {
@@ -42,29 +42,37 @@ fn candidates(archive: &Archive, name: Option<&str>) -> Result<Vec<SnapshotId>> 
 
 /// What the remote knows its wallet by.
 pub(crate) fn identity_on(archive: &Archive, name: Option<&str>) -> Result<Digest> {
-    let id = candidates(archive, name)?[0];
-    let sealed = archive.sealed(id)?;
-    Ok(sealed
-        .with_context(|| Halt::NotArrived(Folder::Snapshots.path(id)))?
-        .front
-        .wallet)
+    let front = archive.require(candidates(archive, name)?[0])?.front;
+    ensure!(!front.is_data_only(), Halt::DataOnly);
+    Ok(front.wallet)
 }
 
 impl Link<'_> {
     /// The named snapshot, or else the head with the latest keys. It tells whether there are others.
     fn chosen(&self, name: Option<&str>) -> Result<(Snapshot, bool)> {
         let ids = candidates(&self.archive, name)?;
-        let mut heads = ids
-            .iter()
-            .map(|id| self.require(*id))
-            .collect::<Result<Vec<_>>>()?;
-        heads.sort_by_key(|it| (it.front.keys_so_far, it.id));
-        let best = heads.pop().context("the remote holds no wallet")?;
-        match self.keys.open(&best, Effort::Asking)? {
-            Some(snapshot) => Ok((snapshot, !heads.is_empty())),
-            None if best.front.is_data_only() => bail!(Halt::DataOnly),
-            None => bail!(Halt::NeedsCredential(best.id)),
+        let mut rivals = Vec::<(u32, SnapshotId)>::new();
+        for &id in &ids {
+            if rivals.iter().all(|(_, known)| known.key != id.key) {
+                rivals.push((self.sealed(id)?.front.keys_so_far, id));
+            }
         }
+        rivals.sort_by(|a, b| b.cmp(a));
+        // Anyone can claim the most keys. Only a proof shows which came later.
+        let mut best = None::<Snapshot>;
+        for (_, id) in rivals {
+            if best.as_ref().is_some_and(|it| it.knows(id.key)) {
+                continue;
+            }
+            let head = self
+                .open(id, Effort::Asking)?
+                .context(Halt::NeedsCredential(id))?;
+            if let Some(other) = &best {
+                ensure!(head.knows(other.id.key), Halt::Rivals(other.id, id));
+            }
+            best = Some(head);
+        }
+        Ok((best.context("the remote holds no wallet")?, ids.len() > 1))
     }
 
     fn whole(&self, snapshot: &Snapshot) -> Result<Replica> {
@@ -137,7 +145,7 @@ impl Link<'_> {
                 !snapshot.body.files.is_empty(),
                 "the wallet has no data files"
             );
-            let layout = [vec![(0, snapshot.front.blocks)], snapshot.layout()].concat();
+            let layout = [vec![(0, 1)], snapshot.layout()].concat();
             let replica = Replica::empty(&link.keys.path, link.keys.opener.data_dir(), layout)?;
             transfer::fetch(&link.archive, &snapshot, None, &replica)?;
             replica.publish_data_files(replace)?;

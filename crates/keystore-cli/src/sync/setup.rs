@@ -4,7 +4,7 @@ use std::ffi::OsStr;
 use std::path::Path;
 use std::sync::Arc;
 
-use anyhow::{Context as _, Result};
+use anyhow::{Context as _, Result, ensure};
 use keystore_core::{FileInfo, WalletKeys};
 
 use super::keychain::Keychain;
@@ -15,6 +15,7 @@ use super::restore::identity_on;
 use super::transfer::Archive;
 use crate::access::unlock::Session;
 use crate::config;
+use crate::terminal::escape::escape;
 
 pub(super) fn home_of(path: &Path, info: &FileInfo) -> Result<Home> {
     Home::of(&config::state_directory()?, path, identity(info))
@@ -56,12 +57,21 @@ impl<'a> Link<'a> {
         })?;
         let remote = Remote::parse(address)?.launched_by(keys.opener.launcher());
         let address = remote.address();
+        let (known, server) = (memory.contact(address.as_encoded_bytes()), remote.server()?);
+        ensure!(
+            named.is_some() || known.server == server.as_bytes(),
+            "'{remote}' was on {}, but the environment now leads to {}; set AWS_ENDPOINT_URL or \
+             AWS_PROFILE as before, or name the remote again",
+            escape(&known.server),
+            escape(&server)
+        );
         // A disk that is not plugged in must not become an empty remote.
-        let is_new = memory.contact(address.as_encoded_bytes()).last.is_none();
-        let store = remote.open(keys.opener.context(), may_make && is_new)?;
+        let store = remote.open(keys.opener.context(), may_make && known.last.is_none())?;
         let wallet = identity(session.locked().info());
         keys.know(session, &memory);
-        Ok(Self::new(keys, (store.into(), &address), memory, wallet))
+        let mut link = Self::new(keys, (store.into(), &address), memory, wallet);
+        link.contact.server = server.into();
+        Ok(link)
     }
 
     /// For a wallet that does not exist yet.
@@ -74,6 +84,8 @@ impl<'a> Link<'a> {
         let store = Arc::from(remote.open(keys.opener.context(), false)?);
         let wallet = identity_on(&Archive::new(Arc::clone(&store)), snapshot)?;
         let memory = Home::of(&config::state_directory()?, &keys.path, wallet)?.enter()?;
-        Ok(Self::new(keys, (store, &remote.address()), memory, wallet))
+        let mut link = Self::new(keys, (store, &remote.address()), memory, wallet);
+        link.contact.server = remote.server()?.into();
+        Ok(link)
     }
 }

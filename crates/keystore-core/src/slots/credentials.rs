@@ -6,6 +6,7 @@ use std::sync::Arc;
 use zeroize::Zeroizing;
 
 use super::Kdf;
+use super::SlotInfo;
 use crate::crypto::{CipherKey, InnerSets, KeySet, Mac, Random, Tag, equal};
 use crate::error::{Error, Result};
 use crate::format::header::Header;
@@ -314,7 +315,7 @@ pub trait Recipient {
 
 /// The credential of a slot that is to be made.
 #[derive(Clone, Copy)]
-pub struct NewSlot<'a>(pub(super) Credential<'a>);
+pub struct NewSlot<'a>(pub(super) Credential<'a>, pub(super) Option<&'a SlotInfo>);
 
 #[derive(Clone, Copy)]
 pub(super) enum Credential<'a> {
@@ -326,18 +327,25 @@ pub(super) enum Credential<'a> {
 impl<'a> NewSlot<'a> {
     /// A slot that these exact bytes open.
     pub fn password(password: &'a [u8], kdf: Kdf) -> Self {
-        Self(Credential::Password(password, kdf))
+        Self(Credential::Password(password, kdf), None)
     }
 
     /// A slot that a GPG key opens. Child wallets cannot have one.
     pub fn recipient(recipient: &'a dyn Recipient) -> Self {
-        Self(Credential::Recipient(recipient, None))
+        Self(Credential::Recipient(recipient, None), None)
     }
 
     /// A slot that an age identity opens. Its message does not tell whom it is for, so `name` is
     /// stored with it, in the clear. Child wallets cannot have one.
     pub fn age(recipient: &'a dyn Recipient, name: &'a str) -> Self {
-        Self(Credential::Recipient(recipient, Some(name)))
+        Self(Credential::Recipient(recipient, Some(name)), None)
+    }
+
+    /// Stands in for a slot of another copy that cannot be [adopted](crate::SlotChanges::adopt), and
+    /// takes its [id](SlotInfo::id). The credential should be the one that it has.
+    #[must_use]
+    pub fn succeeding(self, slot: &'a SlotInfo) -> Self {
+        Self(self.0, Some(slot))
     }
 
     pub(crate) fn is_password(&self) -> bool {
@@ -348,7 +356,10 @@ impl<'a> NewSlot<'a> {
     pub(super) fn suits(&self, index: usize) -> bool {
         match self.0 {
             Credential::Password(..) => index < SLOTS,
-            Credential::Recipient(_, name) => name.is_none() || index >= SLOTS,
+            Credential::Recipient(_, name) => {
+                // In the master block an id comes from a check key, which the roster does not keep.
+                index >= SLOTS || (name.is_none() && self.1.is_none_or(|it| it.check_key.is_some()))
+            }
         }
     }
 }

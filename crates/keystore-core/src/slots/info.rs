@@ -12,6 +12,8 @@ use crate::limits::SLOTS;
 pub struct SlotInfo {
     number: u8,
     id: SlotId,
+    /// What the id comes from. It opens nothing.
+    pub(super) check_key: Option<[u8; 32]>,
     kind: SlotKind,
     record: Option<GpgRecord>,
     age_record: Option<AgeRecord>,
@@ -149,6 +151,7 @@ pub(crate) fn describe(
         SlotInfo {
             number,
             id: slot.id().unwrap_or_default(),
+            check_key: slot.locked().map(|sets| sets.check_key),
             kind,
             record,
             age_record: None,
@@ -167,6 +170,7 @@ pub(crate) fn describe_roster(roster: &Roster, keys: Option<&Keys>) -> Vec<SlotI
         SlotInfo {
             number: *index as u8 + 1,
             id: member.id,
+            check_key: None,
             kind: match member.name {
                 Some(_) => SlotKind::Age,
                 None => SlotKind::Gpg,

@@ -2,7 +2,7 @@
 
 use super::credentials::{Credential, fingerprint};
 use super::roster::root_keys;
-use super::{GpgSecret, NewSlot, WalletKey, WalletKeys, check_password};
+use super::{GpgSecret, NewSlot, SlotInfo, WalletKey, WalletKeys, check_password};
 use crate::crypto::{CipherKey, InnerSets, Mac, Random, equal};
 use crate::error::{Error, Result};
 use crate::format::header::{GPG_RECORD, Header, MAX_RECORD_SIZE, Record};
@@ -27,6 +27,8 @@ pub(crate) struct SlotTable {
 /// The inner sets under a credential, before they have a place.
 struct Made {
     key: Key,
+    /// For the roster, in place of the one that the check key gives.
+    id: Option<SlotId>,
     check_key: [u8; 32],
     wrapped: [u8; InnerSets::SIZE],
 }
@@ -116,7 +118,11 @@ impl SlotTable {
         let free = self.master.slots.iter().filter(|it| **it == Slot::Free);
         let indices = match &made.key {
             Key::Password(_) => 0..SLOTS,
-            Key::Gpg(message) if free.count() > passwords && self.has_room_for(message) => 0..SLOTS,
+            Key::Gpg(message)
+                if new.suits(0) && free.count() > passwords && self.has_room_for(message) =>
+            {
+                0..SLOTS
+            }
             Key::Gpg(_) | Key::Age(..) => SLOTS..MAX_SLOTS,
         };
         self.put(self.free_among(indices)?, made)
@@ -142,6 +148,7 @@ impl SlotTable {
         if let Some(slot) = old.master.slots.get(index)
             && let Some(sets) = slot.locked()
             && slot.gpg_tag().is_none() == new.is_password()
+            && new.1.is_none()
         {
             made.check_key = sets.check_key;
         }
@@ -192,6 +199,7 @@ impl SlotTable {
             if index.is_err() && other.vouched[theirs] {
                 let made = Made {
                     key: Key::Gpg(message.to_vec()),
+                    id: None,
                     check_key: sets.check_key,
                     wrapped: sets.wrapped,
                 };
@@ -265,7 +273,8 @@ impl SlotTable {
         };
         let mut made = Made {
             key,
-            check_key: random.bytes(),
+            id: new.1.map(SlotInfo::id),
+            check_key: (new.1.and_then(|it| it.check_key)).unwrap_or_else(|| random.bytes()),
             wrapped: *self.inner.expose(),
         };
         (lock.cipher()).wrap(
@@ -279,7 +288,7 @@ impl SlotTable {
     /// The index is free, and suits the slot.
     fn put(&mut self, index: usize, made: Made) -> Result<()> {
         let member = |name, message| Member {
-            id: slot_id(&made.check_key),
+            id: made.id.unwrap_or_else(|| slot_id(&made.check_key)),
             name,
             message,
             wrapped: made.wrapped,

@@ -5,6 +5,7 @@ mod bytes;
 mod commit;
 mod disk;
 pub mod durable;
+mod excerpt;
 mod file;
 mod gate;
 mod headers;
@@ -30,6 +31,7 @@ use std::time::Duration;
 pub(crate) use bytes::Bytes;
 pub(crate) use commit::{Image, commit, cut_free_tails, tidy};
 pub(crate) use disk::Disk;
+pub(crate) use excerpt::Excerpt;
 pub(crate) use file::Files;
 pub(crate) use headers::{Headers, read_header};
 pub(crate) use holders::Holder;
@@ -49,6 +51,11 @@ pub(crate) trait Storage: Send + Sync {
     fn length(&self) -> io::Result<u64>;
     fn set_length(&self, length: u64) -> io::Result<()>;
     fn sync(&self) -> io::Result<()>;
+
+    /// The next block that may hold anything but zeros.
+    fn block_after(&self, number: u32) -> Option<u32> {
+        number.checked_add(1)
+    }
 
     /// Whether the path that the file was opened by still names it.
     fn is_in_place(&self) -> bool {

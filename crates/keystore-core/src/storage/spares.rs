@@ -23,7 +23,12 @@ impl Disk {
     /// The heads of all blocks of the wallet file that can be read.
     pub fn heads(&self) -> Result<impl Iterator<Item = (u32, [u8; HEAD])>> {
         let head = |number| Some((number, self.read_head(BlockId::in_wallet(number))?));
-        Ok((1..self.whole_blocks(WALLET_FILE)?).filter_map(head))
+        let (file, end) = (self.file(WALLET_FILE)?, self.whole_blocks(WALLET_FILE)?);
+        let numbers = std::iter::successors(Some(0), |number| file.storage.block_after(*number));
+        Ok(numbers
+            .skip(1)
+            .take_while(move |it| *it < end)
+            .filter_map(head))
     }
 
     /// The block that the spare at this place holds, if it is a spare of `home`.

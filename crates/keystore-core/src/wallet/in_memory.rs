@@ -6,7 +6,7 @@ use super::{LockedWallet, NewWallet, OpenOptions, Wallet, create};
 use crate::error::{Error, Result};
 use crate::format::{BLOCK, BlockId, WALLET_FILE};
 use crate::slots::{Kdf, NewSlot};
-use crate::storage::Bytes;
+use crate::storage::{Bytes, Excerpt};
 
 impl OpenOptions {
     /// Makes a wallet that lives in memory until its last handle is dropped. It cannot be split.
@@ -30,6 +30,16 @@ impl OpenOptions {
     /// [`open`](Self::open) for the contents of a wallet file. Changes stay in memory.
     pub fn open_bytes(&self, bytes: impl Into<Vec<u8>>) -> Result<LockedWallet> {
         LockedWallet::read(Arc::new(Bytes::new(bytes.into())), self.clone())
+    }
+
+    /// Reads a wallet's [unlocking blocks](Wallet::unlocking_blocks), each with its number. The result
+    /// derives keys, and cannot be opened.
+    pub fn open_excerpt(
+        &self,
+        blocks: impl IntoIterator<Item = (u32, [u8; 4096])>,
+    ) -> Result<LockedWallet> {
+        let excerpt = Excerpt(Arc::new(blocks.into_iter().collect()));
+        LockedWallet::read(Arc::new(excerpt), self.clone().read_only(true))
     }
 }
 

@@ -4,7 +4,7 @@ use std::fs;
 
 use super::{A, B, REMOTE, two_machines};
 use crate::merge::{change, contents};
-use crate::support::{PASSWORD, Sandbox};
+use crate::support::{PASSWORD, Sandbox, have};
 
 fn new_slot(sandbox: &Sandbox, command: &str, wallet: &str, password: &str) {
     sandbox
@@ -20,8 +20,14 @@ fn opens(sandbox: &Sandbox, wallet: &str, password: &str) -> bool {
         .success()
 }
 
-fn key_of(snapshot: &std::path::Path) -> Vec<u8> {
-    fs::read(snapshot).unwrap()[32..48].to_vec()
+fn key_of(snapshot: &std::path::Path) -> String {
+    snapshot
+        .to_str()
+        .unwrap()
+        .rsplit('-')
+        .next()
+        .unwrap()
+        .into()
 }
 
 #[test]
@@ -92,7 +98,8 @@ fn after_a_rekey_nothing_is_stored_under_the_old_keys() {
         sandbox.on(A, "rekey", &[]).ok();
         change(&sandbox, A, "a=1");
         change(&sandbox, B, "b");
-        assert_eq!(sandbox.sync(&[first, second, first]), "");
+        let said = sandbox.sync(&[first, second, first]);
+        assert_eq!(said.contains("from before the rekey"), first == B, "{said}");
         change(&sandbox, B, "c=2");
         sandbox.sync(&[B, A]);
         assert_eq!(contents(&sandbox, A), "a=1 c=2");
@@ -139,8 +146,13 @@ fn who_was_shut_out_by_a_rekey_cannot_write_to_the_wallet() {
     smuggle();
     let said = sandbox.sync(&[A]);
     assert!(said.contains("under keys from before a rekey"), "{said}");
+    sandbox.clone_to("c.akt").ok();
+    assert_eq!(contents(&sandbox, "c.akt"), "a=0 b=0");
     sandbox.on(B, "rekey", &[]).ok();
     smuggle();
+    sandbox
+        .clone_to("d.akt")
+        .fails("neither follows from the other");
     let said = sandbox.on(A, "sync", &[]).fails("nothing proves").stderr;
     assert_eq!(contents(&sandbox, A), "a=0 b=0");
 
@@ -222,4 +234,135 @@ fn a_new_wallet_key_arrives() {
             .ok(),
         "1\n"
     );
+}
+
+#[test]
+fn the_old_keys_cannot_stand_in_for_a_snapshot_of_the_new_ones() {
+    let sandbox = two_machines();
+    let old = sandbox.objects("snapshots").remove(0);
+    sandbox.on(A, "rekey", &[]).ok();
+    sandbox.sync(&[A]);
+    fs::copy(old, &sandbox.objects("snapshots")[1]).unwrap();
+    sandbox.on(A, "sync", &[]).fails("damaged or forged");
+}
+
+#[test]
+fn a_rekey_counts_on_every_remote() {
+    let sandbox = two_machines();
+    sandbox.on(A, "rekey", &[]).ok();
+    sandbox.on(A, "sync", &["other"]).ok();
+    change(&sandbox, B, "a=forged");
+    sandbox.sync(&[B]);
+    let said = sandbox.on(A, "sync", &[REMOTE]).outcome().stderr;
+    assert!(said.contains("under keys from before a rekey"), "{said}");
+    assert_eq!(contents(&sandbox, A), "a=0 b=0");
+}
+
+#[test]
+fn a_slot_that_no_sync_saw_does_not_come_back_from_a_backup() {
+    let sandbox = two_machines();
+    new_slot(&sandbox, "password-add", A, "brief");
+    let backup = sandbox.read(A);
+    sandbox
+        .on(A, "password-remove", &["--slot", "2", "--force"])
+        .ok();
+    sandbox.sync(&[A]);
+    sandbox.write(A, backup);
+    sandbox.sync(&[A, B]);
+    assert!(!opens(&sandbox, A, "brief") && !opens(&sandbox, B, "brief"));
+}
+
+#[test]
+fn a_childs_new_password_needs_no_base() {
+    let sandbox = two_machines();
+    sandbox
+        .on(
+            A,
+            "wallet-add",
+            &["kid", "--new-password", "old", "-c", "1:1"],
+        )
+        .ok();
+    sandbox.sync(&[A, B]);
+    let in_child = |password| ["--child", "kid", "--child-password", password];
+    let change_it = sandbox.on(A, "password-set", &["--new-password", "new", "-c", "1:1"]);
+    change_it.args(in_child("old")).ok();
+    sandbox.on(A, "sync", &["--prune", "--keep", "1"]).ok();
+    change(&sandbox, B, "b=1");
+    let said = sandbox
+        .on(B, "sync", &["--child-password", "new"])
+        .outcome();
+    assert!(
+        said.status.success() && said.stderr.contains("nothing was deleted"),
+        "{said}"
+    );
+    sandbox.sync(&[A]);
+    sandbox.on(A, "list", &in_child("new")).ok();
+    sandbox
+        .on(A, "list", &in_child("old"))
+        .fails("invalid password");
+}
+
+#[test]
+fn a_copy_with_other_keys_or_weak_ones_is_refused() {
+    let sandbox = Sandbox::with_wallet();
+    fs::copy(sandbox.path(A), sandbox.path(B)).unwrap();
+    sandbox.on(B, "sync", &[REMOTE]).ok();
+    sandbox.on(A, "rekey", &[]).ok();
+    let id = sandbox.snapshots(B).remove(0);
+    sandbox
+        .on(A, "sync", &[REMOTE, "--accept", &id])
+        .fails("was never synced");
+
+    sandbox.copy_fixtures();
+    let ada = |command| sandbox.akt(&[command, "basic.akt", "-p", "correct horse"]);
+    ada("sync").arg("weak").fails("akt rekey");
+    ada("rekey").ok();
+    ada("sync").arg("weak").ok();
+}
+
+#[test]
+fn a_recipient_that_is_added_during_a_rekey_gets_the_new_keys() {
+    if !have(&["age", "age-keygen"]) {
+        return;
+    }
+    for [first, second] in [[A, B], [B, A]] {
+        let sandbox = two_machines();
+        let recipient = sandbox
+            .sh("age-keygen -o id 2>/dev/null && age-keygen -y id")
+            .ok();
+        sandbox.on(A, "rekey", &[]).ok();
+        sandbox
+            .on(B, "password-add", &["--age", recipient.trim()])
+            .ok();
+        sandbox.sync(&[first, second, first]);
+        sandbox
+            .akt(&["clone", REMOTE, "c.akt", "--identity", "id"])
+            .ok();
+        sandbox.on(B, "rekey", &[]).ok();
+        change(&sandbox, B, "b=1");
+        sandbox.sync(&[B]);
+        sandbox.akt(&["sync", "c.akt", "--identity", "id"]).ok();
+        assert_eq!(
+            sandbox.akt(&["get", "c.akt", "b", "--identity", "id"]).ok(),
+            "1\n"
+        );
+    }
+}
+
+#[test]
+fn after_a_rekey_and_a_pruning_a_child_that_was_not_changed_needs_no_password() {
+    let sandbox = two_machines();
+    sandbox
+        .on(
+            A,
+            "wallet-add",
+            &["kid", "--new-password", "pw", "-c", "1:1"],
+        )
+        .ok();
+    sandbox.sync(&[A, B]);
+    sandbox.on(A, "rekey", &["--child-password", "pw"]).ok();
+    sandbox.on(A, "sync", &["--prune", "--keep", "1"]).ok();
+    change(&sandbox, B, "c=1");
+    sandbox.sync(&[B, A]);
+    assert_eq!(sandbox.on(A, "get", &["c"]).ok(), "1\n");
 }

@@ -135,3 +135,32 @@ fn a_damaged_value_is_not_sent_and_the_remote_mends_it() {
         "0\n0\n"
     );
 }
+
+#[test]
+fn a_forged_front_with_a_block_far_away_is_refused() {
+    let sandbox = two_machines();
+    let sound = fs::read(&sandbox.objects("snapshots")[0]).unwrap();
+    let (start, header) = (&sound[..36], &sound[40..40 + 4100]);
+    let far = [&0xfff0_0000_u32.to_be_bytes()[..], &[1; 4096]].concat();
+    let name = format!("00000009-{}-{}", "0".repeat(16), "0".repeat(32));
+    let forged = [start, &2_u32.to_be_bytes(), header, &far, &[0; 64]].concat();
+    sandbox.write(format!("remote/snapshots/{name}"), forged);
+    sandbox.write(format!("remote/heads/{name}"), "");
+    sandbox.on(A, "sync", &[]).fails("snapshot");
+    assert_eq!(contents(&sandbox, A), "a=0 b=0");
+}
+
+#[test]
+fn a_damaged_base_can_be_done_without() {
+    let sandbox = two_machines();
+    change(&sandbox, A, "a=1");
+    change(&sandbox, B, "c=1");
+    sandbox.sync(&[A]);
+    fs::write(&sandbox.objects("snapshots")[0], "junk").unwrap();
+    sandbox.on(B, "sync", &[]).fails("--resend");
+    sandbox
+        .on(B, "sync", &["--resend", "--prune", "--keep", "1"])
+        .ok();
+    assert_eq!(contents(&sandbox, B), "a=1 a.conflict=0 b=0 c=1");
+    assert_eq!(sandbox.objects("snapshots").len(), 1);
+}

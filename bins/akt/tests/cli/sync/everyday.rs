@@ -87,6 +87,9 @@ fn a_machine_that_cannot_unlock_a_child_keeps_both_its_versions() {
     sandbox.on(B, "set", &["y", "2"]).args(in_child).ok();
     sandbox.sync(&[A]);
     sandbox.on(B, "sync", &[]).fails("both changes are kept");
+    sandbox
+        .on(B, "sync", &["--prune", "--keep", "1"])
+        .fails("until the remote's heads are merged");
     assert_eq!(sandbox.objects("heads").len(), 2);
     sandbox.on(A, "sync", &in_child[2..]).ok();
     sandbox.sync(&[B]);
@@ -190,4 +193,21 @@ fn the_first_format_of_a_remote_is_still_read() {
     );
     change(&sandbox, A, "c=3");
     sandbox.sync(&[A]);
+}
+
+#[test]
+fn a_value_that_was_put_back_through_another_remote_stays() {
+    let sandbox = two_machines();
+    change(&sandbox, A, "a");
+    for wallet in [A, B] {
+        sandbox.on(wallet, "sync", &["usb"]).ok();
+    }
+    assert_eq!(contents(&sandbox, B), "b=0");
+    // An entry's time is in seconds.
+    std::thread::sleep(Duration::from_secs(1));
+    change(&sandbox, B, "a=0");
+    for wallet in [B, A] {
+        sandbox.on(wallet, "sync", &[REMOTE]).ok();
+    }
+    assert_eq!(contents(&sandbox, A), "a=0 b=0");
 }

@@ -113,7 +113,8 @@ fn over_s3() {
     let silent = TcpListener::bind("127.0.0.1:0").unwrap();
     sandbox.akt(&["config", "remote-timeout", "1"]).ok();
     let variables = server::variables_for(silent.local_addr().unwrap().port());
-    is_refused(&sandbox, &variables, "no answer in time");
+    is_refused(&sandbox, &variables, "name the remote again");
+    with(&variables, sandbox.on(A, "sync", &["s3://bucket/wallet"])).fails("no answer in time");
 }
 
 fn through_rclone(protocol: &'static str) {
@@ -154,6 +155,7 @@ fn rclone_gets_no_password_and_goes_when_akt_is_killed() {
         .env("RCLONE_CONFIG_TEST_TYPE", "webdav")
         .env("RCLONE_CONFIG_TEST_URL", url)
         .env("RCLONE_RC_ADDR", "127.0.0.1:0")
+        .env("RCLONE_MAX_AGE", "1h")
         .spawn();
     server.set_nonblocking(true).unwrap();
     let mut unanswered = None;
@@ -163,6 +165,7 @@ fn rclone_gets_no_password_and_goes_when_akt_is_killed() {
     });
     let text = |name| String::from_utf8(sandbox.read(name)).unwrap();
     assert!(!text("seen").contains(PASSWORD) && !text("seen").contains("RCLONE_RC_ADDR"));
+    assert!(!text("seen").contains("RCLONE_MAX_AGE"));
     let temporary = || fs::read_dir(sandbox.root().join("tmp")).unwrap().next();
     assert_eq!(sandbox.mode(temporary().unwrap().unwrap().path()), 0o700);
 

@@ -4,6 +4,7 @@ mod outer_key;
 mod owners;
 mod recipients;
 mod rekey;
+pub(crate) mod seen;
 
 use std::ffi::OsString;
 
@@ -247,6 +248,7 @@ pub(crate) fn change(
 ) -> Result<()> {
     let mut wallet = session.write()?;
     require_unchanged(&wallet, slots)?;
+    seen::note_before_change(&mut wallet)?;
     wallet.change_slots(changes)?;
     mention_late_gpg_slots(&wallet.slots(), slots);
     let changed = wallet.locked();

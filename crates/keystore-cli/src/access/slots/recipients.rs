@@ -78,6 +78,20 @@ impl<'a> Recipients<'a> {
         })
     }
 
+    /// The one key that an authenticated slot is for, if it is at hand.
+    pub(crate) fn key_of(
+        opener: &'a Opener<'a>,
+        session: &Session,
+        slot: &SlotInfo,
+    ) -> Option<RecipientKey> {
+        let nobody = Self::named(opener, ("--gpg", &[]), &[]).ok()?;
+        let mut renewal = slot
+            .is_authenticated()
+            .then(|| nobody.renew(session, &[], &[slot]))?;
+        let kept = renewal.kept.pop()?;
+        (renewal.kept.is_empty() && renewal.lost.is_empty()).then_some(kept.key)
+    }
+
     fn names_nobody(&self) -> bool {
         self.named.is_empty() && self.named_age.is_empty()
     }

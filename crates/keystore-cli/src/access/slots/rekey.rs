@@ -4,7 +4,7 @@ use anyhow::{Result, bail, ensure};
 use keystore_core::{Kdf, Rekey, SlotInfo, WalletKey, WalletKeys};
 use keystore_password::Password;
 
-use super::{OuterKeyArg, Recipients, Renewal, require_unchanged};
+use super::{OuterKeyArg, Recipients, Renewal, require_unchanged, seen};
 use crate::access::unlock::{Opener, Protection, Session, child_names, is_password_slot};
 use crate::terminal::escape::escape;
 use crate::terminal::progress::Progress;
@@ -222,6 +222,7 @@ impl Plan {
         self.recipients.confirm(report::note)?;
         let mut wallet = self.session.write()?;
         require_unchanged(&wallet, &self.found)?;
+        seen::note_before_change(&mut wallet)?;
         let total = wallet.list().iter().map(|entry| entry.size()).sum();
         let progress = Progress::new("Encrypting", self.children.is_empty().then_some(total));
         wallet.on_progress(move |bytes| progress.advance(bytes));

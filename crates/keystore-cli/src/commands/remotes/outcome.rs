@@ -49,10 +49,13 @@ pub(super) fn report(outcome: Outcome, is_complete: bool) {
     for id in outcome.retired.iter().map(|id| id.short()) {
         report::warning(format_args!(
             "snapshot {id} is under keys from before a rekey, and is left for the machine that \
-             sent it to merge; if that machine is lost and you trust it, use 'akt sync --accept {id}'"
+             sent it to merge; if that one cannot, and you trust the snapshot, use 'akt sync --accept {id}'"
         ));
     }
     for (id, error) in outcome.left {
         report::failure(error.context(format!("snapshot {} is not merged yet", id.short())));
+        report::note(format_args!(
+            "if that can never be, removing 'heads/{id}' from the remote gives up its changes"
+        ));
     }
 }

@@ -18,7 +18,7 @@ fn from_hex<const N: usize>(text: &str) -> Option<[u8; N]> {
 }
 
 /// The public name of the keys that a wallet has from one rekey to the next.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct KeyId([u8; 16]);
 record!(KeyId { 0 });
 
@@ -38,28 +38,37 @@ impl fmt::Display for KeyId {
     }
 }
 
-/// A snapshot sorts after all its ancestors.
+/// A snapshot sorts after all its ancestors. Its name has its key, so that whoever has only an
+/// earlier key cannot put another in its place.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct SnapshotId {
     pub generation: u32,
-    random: [u8; 12],
+    random: [u8; 8],
+    pub key: KeyId,
 }
-record!(SnapshotId { generation, random });
+record!(SnapshotId {
+    generation,
+    random,
+    key
+});
 
 impl SnapshotId {
-    pub(crate) fn after(parents: &[Self]) -> Result<Self> {
+    pub(crate) fn after(parents: &[Self], key: KeyId) -> Result<Self> {
         let highest = parents.iter().map(|it| it.generation).max().unwrap_or(0);
         Ok(Self {
             generation: (highest.checked_add(1)).context("the remote has too many snapshots")?,
             random: random()?,
+            key,
         })
     }
 
     pub(crate) fn parse(name: &str) -> Option<Self> {
-        let (generation, random) = name.split_once('-')?;
+        let (generation, rest) = name.split_once('-')?;
+        let (random, key) = rest.split_once('-')?;
         Some(Self {
             generation: u32::from_be_bytes(from_hex(generation)?),
             random: from_hex(random)?,
+            key: KeyId(from_hex(key)?),
         })
     }
 
@@ -76,40 +85,32 @@ impl SnapshotId {
 impl fmt::Display for SnapshotId {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         let random = HEXLOWER.encode(&self.random);
-        write!(out, "{:08x}-{random}", self.generation)
+        write!(out, "{:08x}-{random}-{}", self.generation, self.key)
     }
 }
 
-/// Pruning goes by the key and the time where it cannot read who needs a pack.
+/// Pruning goes by the key where it cannot read who needs a pack.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct PackId {
     key: [u8; 4],
-    /// Hours since 1970.
-    hour: u32,
     random: [u8; 12],
 }
-record!(PackId { key, hour, random });
+record!(PackId { key, random });
 
 impl PackId {
-    pub(crate) fn new(key: KeyId, now: u64) -> Result<Self> {
+    pub(crate) fn new(key: KeyId) -> Result<Self> {
         Ok(Self {
             key: key.start(),
-            hour: u32::try_from(now / 3600).unwrap_or(u32::MAX),
             random: random()?,
         })
     }
 
     pub(crate) fn parse(name: &str) -> Option<Self> {
-        super::decode(&from_hex::<20>(name)?)
+        super::decode(&from_hex::<16>(name)?)
     }
 
     pub(crate) fn is_under(self, key: KeyId) -> bool {
         self.key == key.start()
-    }
-
-    /// In Unix seconds, rounded up.
-    pub(crate) fn made(self) -> u64 {
-        (u64::from(self.hour) + 1) * 3600
     }
 }
 

@@ -7,7 +7,6 @@ use super::{KeyId, SnapshotId, record};
 
 /// See `SyncKey::proof`.
 pub(crate) type Proof = [u8; 32];
-pub(crate) type SlotId = [u8; 16];
 
 /// A remote needs one or two. The others are of further remotes, and of sends that failed.
 const REMEMBERED: usize = 32;
@@ -20,14 +19,14 @@ pub(crate) struct Marker {
     pub merged: Vec<SnapshotId>,
     /// Of each key that the wallet has had, oldest first.
     pub proofs: Vec<Proof>,
-    /// Every slot that it has had. One that it no longer has was removed.
-    pub slots: Vec<SlotId>,
+    /// Each copy draws one at its first sync. Copies that share none know nothing of each other.
+    pub origins: Vec<[u8; 8]>,
 }
 record!(Marker {
     made,
     merged,
     proofs,
-    slots
+    origins
 });
 
 fn without_repeats<T: PartialEq>(items: impl IntoIterator<Item = T>) -> Vec<T> {
@@ -58,18 +57,20 @@ impl Marker {
         self.proofs.iter().any(|it| KeyId::of(it) == key)
     }
 
-    /// Takes in the present key and slots.
-    pub(crate) fn note(&mut self, proof: Proof, slots: impl IntoIterator<Item = SlotId>) {
-        self.proofs.retain(|it| *it != proof);
-        self.proofs.push(proof);
-        self.slots = without_repeats(self.slots.iter().copied().chain(slots));
+    pub(crate) fn is_kin_of(&self, other: &Self) -> bool {
+        self.origins.iter().any(|it| other.origins.contains(it))
     }
 
-    /// The keys and the slots that either wallet has had.
+    pub(crate) fn note_key(&mut self, proof: Proof) {
+        self.proofs.retain(|it| *it != proof);
+        self.proofs.push(proof);
+    }
+
+    /// The keys and the origins that either wallet has had.
     pub(crate) fn joined(&self, other: &Self) -> Self {
         Self {
             proofs: without_repeats(other.proofs.iter().chain(&self.proofs).copied()),
-            slots: without_repeats(self.slots.iter().chain(&other.slots).copied()),
+            origins: without_repeats(self.origins.iter().chain(&other.origins).copied()),
             ..Self::default()
         }
     }

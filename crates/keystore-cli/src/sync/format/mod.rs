@@ -8,7 +8,7 @@ mod tree;
 
 pub(super) use codec::{Decode, Encode, decode, encode, record};
 pub(super) use ids::{KeyId, PackId, SnapshotId, random};
-pub(super) use marker::{Marker, Proof, SlotId};
+pub(super) use marker::{Marker, Proof};
 pub(super) use snapshot::{Body, ChildDigest, Front, Lineage, Page};
 pub(super) use tree::{
     BLOCK, BRANCH_LEAVES, Block, Digest, FileTree, HOLE, LEAF_BLOCKS, Leaf, Node, Spot, digest_of,

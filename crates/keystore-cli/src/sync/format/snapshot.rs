@@ -1,8 +1,6 @@
 //! A snapshot: a front in the clear, which is enough to unlock the wallet, and a sealed body.
 
-use super::{
-    Block, Decode, Digest, FileTree, KeyId, PackId, Proof, SlotId, SnapshotId, encode, record,
-};
+use super::{Block, Decode, Digest, FileTree, PackId, Proof, SnapshotId, encode, record};
 
 const MAGIC: [u8; 16] = *b"akt snapshot v1\n";
 
@@ -11,19 +9,14 @@ const MAGIC: [u8; 16] = *b"akt snapshot v1\n";
 pub(crate) struct Front {
     /// The digest of the wallet's UUID.
     pub wallet: Digest,
-    pub key: KeyId,
-    /// How many keys the wallet has had on this remote.
+    /// How many keys the wallet has had: a hint at which head a clone should try first.
     pub keys_so_far: u32,
-    /// Of the wallet file.
-    pub blocks: u32,
     /// The blocks that unlocking reads. There are none in a snapshot of the data alone.
     pub unlocking: Vec<(u32, Block)>,
 }
 record!(Front {
     wallet,
-    key,
     keys_so_far,
-    blocks,
     unlocking
 });
 
@@ -60,7 +53,7 @@ pub(crate) struct Body {
     /// Of each key that the wallet has had, oldest first.
     pub proofs: Vec<Proof>,
     /// The root's, to tell whether it opens with a credential that a later one refuses.
-    pub slots: Vec<SlotId>,
+    pub slots: Vec<[u8; 16]>,
     /// Of all files, and of the wallet file alone.
     pub digest: Digest,
     pub wallet_file: Digest,

@@ -4,7 +4,7 @@
 use anyhow::{Result, anyhow, ensure};
 
 use super::slots::{Seen, SlotPlan};
-use super::{Joint, Means, State, ids, is_obstacle};
+use super::{Common, Joint, Means, State, ids, is_obstacle};
 use crate::access::unlock::{Effort, Session};
 use crate::sync::format::ChildDigest;
 use crate::sync::halt::Halt;
@@ -32,17 +32,16 @@ fn take(ids: &mut Vec<u32>, id: u32) -> bool {
     place.map(|place| ids.swap_remove(place)).is_some()
 }
 
-/// The ids of the children of `state` that none of `others` has in the same form.
-fn changed(state: State<'_>, others: &[State<'_>]) -> Vec<u32> {
-    let is_known = |it: &&ChildDigest| others.iter().any(|other| other.children.contains(it));
-    let changed = state.children.iter().filter(|it| !is_known(it));
+/// The ids of the children of `state` that are not among the `known`.
+fn changed(state: State<'_>, known: &[ChildDigest]) -> Vec<u32> {
+    let changed = state.children.iter().filter(|it| !known.contains(it));
     changed.map(|(id, _)| *id).collect()
 }
 
 /// Ids tell what changed at any depth, and names only show inside a wallet that is unlocked.
 pub(super) struct Planner<'a> {
     means: Means<'a>,
-    roots: ([State<'a>; 2], &'a [State<'a>]),
+    roots: ([State<'a>; 2], &'a Common),
     /// What the source changed, and has not been found yet.
     wanted: Vec<u32>,
     /// The same for the target.
@@ -53,21 +52,21 @@ pub(super) struct Planner<'a> {
 }
 
 impl<'a> Planner<'a> {
-    pub(super) fn new(means: Means<'a>, sides: [State<'a>; 2], bases: &'a [State<'a>]) -> Self {
+    pub(super) fn new(means: Means<'a>, sides: [State<'a>; 2], common: &'a Common) -> Self {
         let [target, source] = sides;
         Self {
             means,
-            roots: (sides, bases),
-            wanted: changed(source, &[bases, &[target]].concat()),
-            changed_in_target: changed(target, bases),
-            changed_in_source: changed(source, bases),
+            roots: (sides, common),
+            wanted: changed(source, &[&common.children, target.children].concat()),
+            changed_in_target: changed(target, &common.children),
+            changed_in_source: changed(source, &common.children),
             has_skipped: false,
         }
     }
 
     pub(super) fn plan(mut self, slots: SlotPlan) -> Result<Joint> {
-        let ([target, source], bases) = self.roots;
-        let bases = bases.iter().map(|it| it.session.clone()).collect();
+        let ([target, source], common) = self.roots;
+        let bases = common.bases.clone();
         let (target, source) = (target.session.clone(), source.session.clone());
         let joint = self.level(Some(target), source, bases, slots)?;
         // If every child was looked into, what is left are blocks of a removed one.
@@ -118,8 +117,10 @@ impl<'a> Planner<'a> {
                 .iter()
                 .find(|(_, new)| new == name)
                 .map(|it| &it.0);
-            let is_placed =
-                former.is_some() || in_bases.contains(child) || in_target.contains(child);
+            let is_placed = former.is_some()
+                || in_bases.contains(child)
+                || in_target.contains(child)
+                || (joint.bases.is_empty() && !self.changed_in_source.contains(&child.1));
             let is_needed = is_wanted || !is_placed || joint.target.is_none();
             if !is_needed && self.wanted.is_empty() {
                 continue;
@@ -200,11 +201,7 @@ impl<'a> Planner<'a> {
         for base in &bases {
             seen.extend(ids(&base.slots()?));
         }
-        let seen = match bases.is_empty() {
-            true => Seen::Unknown,
-            false => Seen::By(&seen, &seen),
-        };
-        let mut slots = SlotPlan::new(self.means, target.as_ref(), &source, seen)?;
+        let mut slots = SlotPlan::new(self.means, target.as_ref(), &source, Seen::Also(&seen))?;
         let key = |session: &Session| Key::of(session.keys()).id;
         if let Some(target) = target.as_ref().filter(|it| key(it) != key(&source)) {
             if bases.iter().any(|base| key(base) == key(target)) {

@@ -4,17 +4,8 @@ use anyhow::{Result, anyhow};
 
 use crate::access::unlock::Session;
 use crate::sync::halt::Halt;
-use crate::sync::merge::{Child, Choice, Guide, Job, Sessions, Step};
+use crate::sync::merge::{Sessions, Step, Unchanged};
 use crate::terminal::escape::escape;
-
-/// The children have plans of their own.
-struct Flat;
-
-impl Guide for Flat {
-    fn choose(&mut self, _: &[Vec<u8>], _: &Sessions, _: &Child) -> Result<Choice> {
-        Ok(Choice::Leave)
-    }
-}
 
 pub(super) fn merge(
     (target, source): (&Session, &Session),
@@ -26,7 +17,8 @@ pub(super) fn merge(
         theirs: source.clone(),
         bases: bases.to_vec(),
     };
-    let plan = Job::of(sessions, &mut Flat)?.run(false)?.root;
+    // The two may have a later state in common on another remote.
+    let plan = sessions.merge(false, Unchanged::ByValueAndTime)?;
     let within = match target.is_child() {
         true => format!(" in the {}", target.title()),
         false => String::new(),

@@ -9,9 +9,10 @@ use anyhow::{Context as _, Result};
 use keystore_core::SlotInfo;
 use subtle::ConstantTimeEq;
 
-use super::format::{ChildDigest, SlotId};
+use super::format::ChildDigest;
 use super::halt::Halt;
 use super::keychain::Keychain;
+use crate::access::slots::seen::SlotId;
 use crate::access::unlock::{Effort, Session};
 use crate::files::conflict_name;
 use children::Planner;
@@ -22,8 +23,13 @@ use slots::{Seen, SlotPlan};
 pub(super) struct State<'a> {
     pub session: &'a Session,
     pub children: &'a [ChildDigest],
-    /// The slots that its root has ever had.
-    pub seen_slots: &'a [SlotId],
+}
+
+/// What both states descend from.
+pub(super) struct Common {
+    pub bases: Vec<Session>,
+    /// Those of the bases, and of any common ancestor that can no longer be read.
+    pub children: Vec<ChildDigest>,
 }
 
 /// What a plan may resort to.
@@ -70,19 +76,20 @@ fn ids(slots: &[SlotInfo]) -> Vec<SlotId> {
 }
 
 impl Joint {
-    /// If the source `is_new` to sync, it may have slots that were removed long ago.
+    /// Unless the two `are_kin`, the source may have slots that were removed before any sync.
     pub(super) fn plan(
         means: Means<'_>,
         [target, source]: [State<'_>; 2],
-        bases: &[State<'_>],
-        is_new: bool,
+        common: &Common,
+        are_kin: bool,
     ) -> Result<Self> {
-        let seen = match is_new {
-            true => Seen::Unknown,
-            false => Seen::By(target.seen_slots, source.seen_slots),
+        let seen = if are_kin {
+            Seen::Also(&[])
+        } else {
+            Seen::Unknown
         };
         let slots = SlotPlan::new(means, Some(target.session), source.session, seen)?;
-        Planner::new(means, [target, source], bases).plan(slots)
+        Planner::new(means, [target, source], common).plan(slots)
     }
 
     pub(super) fn apply(self, warnings: &mut Vec<String>) -> Result<()> {

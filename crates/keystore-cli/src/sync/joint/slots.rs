@@ -1,33 +1,35 @@
 //! Merges the slots of one wallet or child. A slot that either side has had and has no more is
 //! removed, and any other that the source has is added.
 
-use anyhow::{Context as _, Result, ensure};
+use anyhow::{Context as _, Result, bail, ensure};
 use keystore_core::{Error, NewSlot, Rekey, SlotChanges, SlotInfo, limits};
 use keystore_password::Password;
 
 use super::{Means, ids, share_wallet_key};
-use crate::access::unlock::{Effort, Session, is_password_slot};
-use crate::sync::format::SlotId;
+use crate::access::slots::seen::{SlotId, note_slots, seen_slots};
+use crate::access::unlock::{Effort, Protection, Session, is_password_slot};
 use crate::sync::halt::Halt;
 use crate::sync::transfer::Key;
 
 #[derive(Clone, Copy)]
 pub(super) enum Seen<'a> {
-    /// The slots that the target and the source have had.
-    By(&'a [SlotId], &'a [SlotId]),
+    /// Both have had these slots, besides those that each has noted.
+    Also(&'a [SlotId]),
     /// An added slot cannot be told from a removed one, so none is added.
     Unknown,
 }
 
-/// A slot with its password.
-type Opened = (SlotInfo, Password);
+/// A slot, and what it takes to make it again.
+type Opened = (SlotInfo, Protection);
 
-fn new_slot((slot, password): &Opened) -> NewSlot<'_> {
-    NewSlot::password(password.expose(), slot.kdf().unwrap_or_default())
+fn new_slot((slot, protection): &Opened) -> NewSlot<'_> {
+    protection.slot().succeeding(slot)
 }
 
 #[derive(Default)]
 pub(super) struct SlotPlan {
+    /// All that the source has had.
+    seen: Vec<SlotId>,
     removed: Vec<SlotId>,
     adopted: Vec<SlotId>,
     /// A slot holds the keys, so under other keys it has to be made again.
@@ -47,6 +49,7 @@ impl SlotPlan {
         seen: Seen<'_>,
     ) -> Result<Self> {
         let (mut plan, theirs) = (Self::default(), source.slots()?);
+        plan.seen = seen_slots(&source.read()?)?;
         let Some(target) = target else {
             plan.remade = plan.open_each(means, source, &theirs)?;
             ensure!(!plan.remade.is_empty(), Halt::LockedChild);
@@ -57,12 +60,16 @@ impl SlotPlan {
         let mut added = Vec::from_iter(theirs.into_iter().filter(|it| !own_ids.contains(&it.id())));
         let lacking = own_ids.iter().copied().filter(|id| !their_ids.contains(id));
         match seen {
-            Seen::By(by_target, by_source) => {
+            Seen::Also(by_both) => {
+                let by_target = [by_both, &seen_slots(&target.read()?)?].concat();
+                plan.seen.extend(by_both);
                 added.retain(|slot| !by_target.contains(&slot.id()));
                 plan.removed
-                    .extend(lacking.filter(|id| by_source.contains(id)));
+                    .extend(lacking.filter(|id| plan.seen.contains(id)));
             }
             Seen::Unknown => {
+                plan.removed
+                    .extend(lacking.filter(|id| plan.seen.contains(id)));
                 for slot in std::mem::take(&mut added) {
                     plan.drop_slot(
                         means,
@@ -71,34 +78,29 @@ impl SlotPlan {
                         "nothing shows that it was not removed",
                     );
                 }
-                // A root takes the remote's slots. In a child, either side may be the older one.
-                if target.is_child() && source.slot_id()?.is_some_and(|it| own_ids.contains(&it)) {
-                    plan.removed.extend(lacking);
-                    for slot in own.iter().filter(|it| !their_ids.contains(&it.id())) {
-                        plan.drop_slot(
-                            means,
-                            target,
-                            slot,
-                            "nothing shows that it was not removed",
-                        );
-                    }
-                }
             }
         }
         let is_same_key = Key::of(target.keys()).id == Key::of(source.keys()).id;
-        let is_public = target.read()?.wallet_key().is_default();
         // The slots past the seventh do not depend on the wallet key.
         let is_portable =
             |it: &mut SlotInfo| is_same_key && usize::from(it.number()) > limits::SLOTS;
         plan.adopted = Vec::from_iter(added.extract_if(.., is_portable).map(|it| it.id()));
         if is_same_key && share_wallet_key(target, source)? {
             plan.adopted.extend(ids(&added));
-        } else if target.is_child() || is_public || own.iter().any(is_password_slot) {
-            plan.remade = plan.open_each(means, source, &added)?;
         } else {
-            for slot in &added {
-                plan.drop_slot(means, source, slot, "it was added under other keys");
+            // A wallet of recipients alone has outer keys that no password comes with.
+            let is_public = target.read()?.wallet_key().is_default();
+            if !(target.is_child() || is_public || own.iter().any(is_password_slot)) {
+                for slot in Vec::from_iter(added.extract_if(.., |it| is_password_slot(it))) {
+                    plan.drop_slot(
+                        means,
+                        source,
+                        &slot,
+                        "it was added under another wallet key",
+                    );
+                }
             }
+            plan.remade = plan.open_each(means, source, &added)?;
         }
         if !is_same_key && !plan.removed.is_empty() {
             plan.warn(format!(
@@ -146,8 +148,8 @@ impl SlotPlan {
         );
         let mut opened = Vec::new();
         for slot in slots {
-            match means.keys.password_of(owner, slot)? {
-                Some(password) => opened.push((slot.clone(), password)),
+            match means.keys.protection_of(owner, slot)? {
+                Some(protection) => opened.push((slot.clone(), protection)),
                 None => self.drop_slot(means, owner, slot, "it cannot be moved to other keys"),
             }
         }
@@ -171,8 +173,11 @@ impl SlotPlan {
         let mut transaction = parent.write()?.into_transaction()?;
         transaction.add_child(name, new_slot(&first))?;
         transaction.commit()?;
+        let Protection::Password(password, _) = &first.1 else {
+            bail!(Halt::LockedChild);
+        };
         parent
-            .child_with(name, &first.1)?
+            .child_with(name, &Password::new(&**password)?)?
             .context(Halt::LockedChild)
     }
 
@@ -183,6 +188,9 @@ impl SlotPlan {
         warnings: &mut Vec<String>,
     ) -> Result<()> {
         warnings.extend(self.warnings);
+        let mut transaction = target.write()?.into_transaction()?;
+        note_slots(&mut transaction, &self.seen)?;
+        transaction.commit()?;
         let write = || self.authorised.as_ref().unwrap_or(target).write();
         let changed = if let Some(renewed) = &self.renewed {
             let taken: Vec<_> = renewed.iter().map(|(slot, _)| slot.number()).collect();

@@ -7,8 +7,12 @@ use keystore_core::{Entry, Kind, Wallet};
 
 use super::decision::{Decision, State, decide};
 use super::version::Version;
-use super::{Copies, Plan, Step, agreed, is_kind};
+use super::{Copies, Plan, Step, Unchanged, agreed, is_kind};
 use crate::secrets::otp;
+
+/// Of each value that both copies seem to share. It shows damage to a password or a key in one of
+/// them, and a value that the Ada tool has written over.
+const COMPARED_BLOCKS: u64 = 4;
 
 fn without(names: Vec<&[u8]>, dropped: Vec<bool>) -> Vec<&[u8]> {
     let kept = names.into_iter().zip(dropped).filter(|(_, it)| !it);
@@ -35,7 +39,12 @@ impl<'a> Copies<'a> {
                 if is_void { State::Absent } else { states[at] }
             };
             let states = self.bases.iter().zip(&bases).map(state_of);
-            let base = agreed(states.clone()).unwrap_or(State::Absent);
+            let mut base = agreed(states.clone()).unwrap_or(State::Absent);
+            let is_put_back = |state, wallet| state == base && self.has_other_time(wallet, name);
+            if ours != theirs && (is_put_back(ours, self.ours) || is_put_back(theirs, self.theirs))
+            {
+                base = State::Unreadable;
+            }
             if ours == State::Unreadable && !is_child(self.ours) {
                 plan.damaged_here.push(name.to_vec());
             }
@@ -73,6 +82,15 @@ impl<'a> Copies<'a> {
         Ok(plan)
     }
 
+    fn has_other_time(&self, wallet: &Wallet, name: &[u8]) -> bool {
+        let time = |wallet: &Wallet| {
+            let entry = wallet.entry(name).ok()?;
+            (entry.kind() != Kind::Directory).then(|| entry.updated())
+        };
+        self.unchanged == Unchanged::ByValueAndTime
+            && self.bases.iter().all(|base| time(base) != time(wallet))
+    }
+
     pub(super) fn is_in_a_base(&self, name: &[u8]) -> bool {
         self.bases.iter().any(|base| base.contains(name))
     }
@@ -81,25 +99,10 @@ impl<'a> Copies<'a> {
     fn names_in_question(&self) -> Vec<&'a [u8]> {
         let values = self.theirs.entries().filter(|it| it.kind() != Kind::Wallet);
         let mut names: Vec<_> = values.map(|it| it.name()).collect();
-        let shared = |names: &[&[u8]], other| {
-            self.theirs
-                .shares_values(other, names, self.compared_blocks)
-        };
-        let with_ours = shared(&names, self.ours);
-        names = without(names, with_ours);
-        // If ours is damaged, theirs is needed however old it is.
-        if self.compared_blocks == 0 {
-            let with_each = self.bases.iter().map(|base| shared(&names, base));
-            let both = |a: Vec<bool>, b| {
-                a.into_iter()
-                    .zip::<Vec<bool>>(b)
-                    .map(|(a, b)| a && b)
-                    .collect()
-            };
-            if let Some(with_all) = with_each.reduce(both) {
-                names = without(names, with_all);
-            }
-        }
+        let shared = self
+            .theirs
+            .shares_values(self.ours, &names, COMPARED_BLOCKS);
+        names = without(names, shared);
         let is_gone =
             |it: &Entry<'_>| !self.theirs.contains(it.name()) && self.is_in_a_base(it.name());
         names.extend(self.ours.entries().filter(is_gone).map(|it| it.name()));

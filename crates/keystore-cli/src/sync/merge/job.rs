@@ -1,107 +1,14 @@
-//! A merge of unlocked copies, and of the children in them. It prints nothing.
+//! A merge of the wallet files that a user or git names, and of the children in them.
 
-use std::collections::BTreeMap;
+use std::path::Path;
 
-use anyhow::Result;
-use keystore_core::Wallet;
+use anyhow::{Context as _, Result};
 
-use super::{Copies, Plan, Step};
-use crate::access::unlock::{Opener, Session};
-
-/// The copies of one wallet, the root or a child.
-#[derive(Clone)]
-pub(crate) struct Sessions {
-    /// The only one that is written.
-    pub ours: Session,
-    pub theirs: Session,
-    /// The latest states that both descend from. An entry has a base only where they all agree.
-    pub bases: Vec<Session>,
-}
-
-/// A name under which some copy has a child wallet, with that wallet's id in each.
-pub(crate) struct Child {
-    pub name: Vec<u8>,
-    pub ours: Option<u32>,
-    pub theirs: Option<u32>,
-    pub bases: Vec<Option<u32>>,
-}
-
-pub(crate) enum Choice {
-    /// It stays as we have it, since the other copy has not changed it. If only that copy has it,
-    /// and not every base, it is reported all the same.
-    Leave,
-    Enter(Box<Sessions>),
-    /// It is reported as not merged.
-    Locked,
-}
-
-/// Leads a merge through the children. No wallet is open during its calls.
-pub(crate) trait Guide {
-    /// How many blocks of each value that both copies seem to share are compared, so that damage to
-    /// one copy shows. With 0, such values are not read at all.
-    const COMPARED_BLOCKS: u64 = 0;
-
-    /// Sees the root, and each child that is entered, before its own children. It may change our
-    /// copy: its slots, or which children it has. `path` leads to it from the root.
-    fn meet(&mut self, _path: &[Vec<u8>], _: &mut Sessions, _: &[Child]) -> Result<()> {
-        Ok(())
-    }
-
-    /// Is asked about each child that the other copy has.
-    fn choose(&mut self, path: &[Vec<u8>], parents: &Sessions, child: &Child) -> Result<Choice>;
-}
-
-impl Sessions {
-    /// Unlocks a child in all copies, as other commands do. If a base lacks it, it has no base.
-    pub(crate) fn enter(
-        &self,
-        opener: &Opener<'_>,
-        child: &Child,
-        may_ask: bool,
-    ) -> Result<Choice> {
-        let ours = child
-            .ours
-            .map(|_| opener.open_child(&self.ours, &child.name, may_ask));
-        let Some(ours) = ours.transpose()?.flatten() else {
-            return Ok(Choice::Locked);
-        };
-        let open_copy = |parent| opener.open_child_copy(&ours, parent, &child.name, may_ask);
-        let Some(theirs) = open_copy(&self.theirs)? else {
-            return Ok(Choice::Locked);
-        };
-        let parents = self.bases.iter().filter(|_| !child.bases.contains(&None));
-        let bases: Option<_> = parents.map(open_copy).collect::<Result<_>>()?;
-        let bases = bases.unwrap_or_default();
-        Ok(Choice::Enter(Box::new(Self {
-            ours,
-            theirs,
-            bases,
-        })))
-    }
-
-    fn children(&self) -> Result<Vec<Child>> {
-        let ids_in = |session: &Session| -> Result<BTreeMap<Vec<u8>, u32>> {
-            let wallet = session.read()?;
-            let ids = wallet
-                .entries()
-                .filter_map(|it| Some((it.child_id()?, it.name())));
-            Ok(ids.map(|(id, name)| (name.to_vec(), id)).collect())
-        };
-        let (ours, theirs) = (ids_in(&self.ours)?, ids_in(&self.theirs)?);
-        if ours.is_empty() && theirs.is_empty() {
-            return Ok(Vec::new());
-        }
-        let bases: Vec<_> = self.bases.iter().map(ids_in).collect::<Result<_>>()?;
-        let only_theirs = theirs.keys().filter(|name| !ours.contains_key(*name));
-        let child = |name: &Vec<u8>| Child {
-            name: name.clone(),
-            ours: ours.get(name).copied(),
-            theirs: theirs.get(name).copied(),
-            bases: bases.iter().map(|ids| ids.get(name).copied()).collect(),
-        };
-        Ok(ours.keys().chain(only_theirs).map(child).collect())
-    }
-}
+use super::{Plan, Sessions, Step, Unchanged};
+use crate::access::unlock::{Opener, Session, child_names};
+use crate::sync::git_driver;
+use crate::terminal::escape::escape_path;
+use crate::terminal::question;
 
 /// What became of each wallet that was entered, parents first.
 pub(crate) struct Outcome {
@@ -125,44 +32,86 @@ impl Outcome {
 pub(crate) struct Job {
     sessions: Sessions,
     path: Vec<Vec<u8>>,
-    compared_blocks: u64,
     entered: Vec<Job>,
-    /// Their children that need no word.
-    settled: Vec<Vec<u8>>,
+    /// The other copy's children that could not be entered.
+    unmerged: Vec<(Vec<u8>, Step)>,
+}
+
+fn children_of(session: &Session) -> Result<Vec<Vec<u8>>> {
+    Ok(child_names(&session.read()?))
+}
+
+/// Unlocks a child that both copies have. If a base lacks it, it has no base.
+fn enter(opener: &Opener<'_>, parents: &Sessions, name: &Vec<u8>) -> Result<Option<Sessions>> {
+    let may_ask = question::has_person();
+    let Some(ours) = opener.open_child(&parents.ours, name, may_ask)? else {
+        return Ok(None);
+    };
+    let open_copy = |parent| opener.open_child_copy(&ours, parent, name, may_ask);
+    let Some(theirs) = open_copy(&parents.theirs)? else {
+        return Ok(None);
+    };
+    let in_base = |base| match children_of(base)?.contains(name) {
+        true => open_copy(base),
+        false => Ok(None),
+    };
+    let bases: Option<_> = parents.bases.iter().map(in_base).collect::<Result<_>>()?;
+    let bases = bases.unwrap_or_default();
+    Ok(Some(Sessions {
+        ours,
+        theirs,
+        bases,
+    }))
 }
 
 impl Job {
     /// Every question is asked here, before the first lock is taken for the merge.
-    pub(crate) fn of(sessions: Sessions, guide: &mut impl Guide) -> Result<Self> {
-        Self::at(Vec::new(), sessions, guide)
+    pub(crate) fn open(
+        opener: &Opener<'_>,
+        path: &Path,
+        other: &Path,
+        base: Option<&Path>,
+    ) -> Result<Self> {
+        let original = opener.may_ask().then(|| git_driver::original_of(path));
+        let ours = match original.flatten() {
+            Some(original) => opener.open_copy(&opener.open(&original)?, path)?,
+            None => opener.open(path)?,
+        };
+        let open_copy = |copy: &Path| {
+            opener
+                .open_copy(&ours, copy)
+                .with_context(|| format!("cannot open '{}'", escape_path(copy)))
+        };
+        let theirs = open_copy(other)?;
+        let bases = base.into_iter().map(open_copy).collect::<Result<_>>()?;
+        Self::at(
+            opener,
+            Vec::new(),
+            Sessions {
+                ours,
+                theirs,
+                bases,
+            },
+        )
     }
 
-    fn at<G: Guide>(path: Vec<Vec<u8>>, mut sessions: Sessions, guide: &mut G) -> Result<Self> {
-        let mut children = sessions.children()?;
-        guide.meet(&path, &mut sessions, &children)?;
-        if !children.is_empty() {
-            children = sessions.children()?;
-        }
-        let (mut entered, mut settled) = (Vec::new(), Vec::new());
-        for child in children.into_iter().filter(|it| it.theirs.is_some()) {
-            let is_new =
-                child.ours.is_none() && (child.bases.is_empty() || child.bases.contains(&None));
-            match guide.choose(&path, &sessions, &child)? {
-                Choice::Enter(inner) => {
-                    let path = [&path[..], std::slice::from_ref(&child.name)].concat();
-                    entered.push(Self::at(path, *inner, guide)?);
-                }
-                Choice::Leave if !is_new => {}
-                Choice::Leave | Choice::Locked => continue,
+    /// Nothing tells which children have changed, so it enters all that it can unlock.
+    fn at(opener: &Opener<'_>, path: Vec<Vec<u8>>, sessions: Sessions) -> Result<Self> {
+        let (mut entered, mut unmerged) = (Vec::new(), Vec::new());
+        for name in children_of(&sessions.theirs)? {
+            if !children_of(&sessions.ours)?.contains(&name) {
+                unmerged.push((name, Step::MissingChild));
+            } else if let Some(inner) = enter(opener, &sessions, &name)? {
+                entered.push(Self::at(opener, [&path[..], &[name]].concat(), inner)?);
+            } else {
+                unmerged.push((name, Step::LockedChild));
             }
-            settled.push(child.name);
         }
         Ok(Self {
             sessions,
             path,
-            compared_blocks: G::COMPARED_BLOCKS,
             entered,
-            settled,
+            unmerged,
         })
     }
 
@@ -186,46 +135,8 @@ impl Job {
     }
 
     fn merge(&self, dry_run: bool) -> Result<Plan> {
-        let Sessions {
-            ours,
-            theirs,
-            bases,
-        } = &self.sessions;
-        let (ours, theirs) = (
-            if dry_run { ours.read() } else { ours.write() }?,
-            theirs.read()?,
-        );
-        let bases: Vec<Wallet> = bases.iter().map(Session::read).collect::<Result<_>>()?;
-        let copies = Copies {
-            ours: &ours,
-            theirs: &theirs,
-            bases: &bases,
-            compared_blocks: self.compared_blocks,
-        };
-        let mut plan = copies.plan()?;
-        let is_child =
-            |wallet: &Wallet, name| wallet.entry(name).is_ok_and(|it| it.child_id().is_some());
-        for name in theirs
-            .entries()
-            .filter(|it| it.child_id().is_some())
-            .map(|it| it.name())
-        {
-            if !self.settled.iter().any(|it| it == name) {
-                let step = if is_child(&ours, name) {
-                    Step::LockedChild
-                } else {
-                    Step::MissingChild
-                };
-                plan.steps.insert(name.to_vec(), step);
-            }
-        }
-        if dry_run {
-            plan.rehearse(&theirs)?;
-        } else {
-            let mut transaction = ours.into_transaction()?;
-            plan.apply(&mut transaction, &theirs)?;
-            transaction.commit()?;
-        }
+        let mut plan = self.sessions.merge(dry_run, Unchanged::ByValue)?;
+        plan.steps.extend(self.unmerged.iter().cloned());
         Ok(plan)
     }
 }

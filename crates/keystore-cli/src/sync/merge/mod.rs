@@ -3,7 +3,6 @@
 mod conflicts;
 mod decision;
 mod entries;
-mod files;
 mod history;
 mod job;
 mod plan;
@@ -12,13 +11,63 @@ mod summary;
 mod tests;
 mod version;
 
+use anyhow::Result;
 use keystore_core::{Kind, Wallet};
 
+use crate::access::unlock::Session;
 pub(crate) use conflicts::unsettled;
-pub(crate) use files::Files;
-pub(crate) use job::{Child, Choice, Guide, Job, Sessions};
+pub(crate) use job::Job;
 pub(crate) use plan::{Plan, Step};
 pub(crate) use summary::Summary;
+
+/// The copies of one wallet, the root or a child.
+pub(crate) struct Sessions {
+    /// The only one that is written.
+    pub ours: Session,
+    pub theirs: Session,
+    /// The latest states that both descend from. An entry has a base only where they all agree.
+    pub bases: Vec<Session>,
+}
+
+/// What shows that an entry is as in the base.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Unchanged {
+    ByValue,
+    /// For a base that may be too early. A value that was changed and put back then counts as changed.
+    ByValueAndTime,
+}
+
+impl Sessions {
+    /// One transaction, which leaves child wallets alone and prints nothing.
+    pub(crate) fn merge(&self, dry_run: bool, unchanged: Unchanged) -> Result<Plan> {
+        let ours = if dry_run {
+            self.ours.read()
+        } else {
+            self.ours.write()
+        }?;
+        let theirs = self.theirs.read()?;
+        let bases: Vec<Wallet> = self
+            .bases
+            .iter()
+            .map(Session::read)
+            .collect::<Result<_>>()?;
+        let copies = Copies {
+            ours: &ours,
+            theirs: &theirs,
+            bases: &bases,
+            unchanged,
+        };
+        let mut plan = copies.plan()?;
+        if dry_run {
+            plan.rehearse(&theirs)?;
+        } else {
+            let mut transaction = ours.into_transaction()?;
+            plan.apply(&mut transaction, &theirs)?;
+            transaction.commit()?;
+        }
+        Ok(plan)
+    }
+}
 
 /// The open copies of one wallet, without its children.
 #[derive(Clone, Copy)]
@@ -27,8 +76,7 @@ struct Copies<'a> {
     theirs: &'a Wallet,
     /// The latest states that both descend from.
     bases: &'a [Wallet],
-    /// See [`Guide::COMPARED_BLOCKS`].
-    compared_blocks: u64,
+    unchanged: Unchanged,
 }
 
 fn is_kind(wallet: &Wallet, name: &[u8], kind: Kind) -> bool {

@@ -10,7 +10,7 @@ use super::history::HistoryPlan;
 use super::version::SMALL;
 
 /// What a merge does to one name, or has to say about it.
-#[derive(Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Step {
     Add,
     Update,

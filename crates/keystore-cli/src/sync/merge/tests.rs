@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use keystore_core::{HistoryLimits, Kdf, NewSlot, NewWallet, OpenOptions, Wallet};
 
-use super::{Copies, Plan, unsettled};
+use super::{Copies, Plan, Unchanged, unsettled};
 
 fn new_wallet(history: Option<HistoryLimits>) -> Wallet {
     let slot = NewSlot::password(b"pw", Kdf::pbkdf2(1, 1).unwrap());
@@ -51,7 +51,7 @@ fn merge(ours: &Wallet, theirs: &Wallet, bases: &[&Wallet]) -> (Wallet, Plan) {
         ours,
         theirs,
         bases: &bases,
-        compared_blocks: 0,
+        unchanged: Unchanged::ByValue,
     };
     let (mut plan, mut transaction) = (copies.plan().unwrap(), result.transaction().unwrap());
     plan.apply(&mut transaction, theirs).unwrap();

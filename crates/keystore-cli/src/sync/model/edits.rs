@@ -6,6 +6,7 @@ use keystore_core::{Kdf, NewSlot, Rekey, SlotChanges, Wallet};
 
 use super::machine::{CHILD_PASSWORD, Machine};
 use super::{Dice, MACHINES, World};
+use crate::access::slots::seen::note_before_change;
 
 const MOST_PASSWORDS: usize = 5;
 
@@ -92,13 +93,19 @@ impl Ledger {
         format!("sets {label}")
     }
 
+    fn open_for_slots(&self, machine: &Machine) -> Wallet {
+        let mut wallet = machine.open(&self.passwords);
+        note_before_change(&mut wallet).unwrap();
+        wallet
+    }
+
     pub fn add_password(&mut self, machine: &Machine, replaced: Option<u8>) {
         let password = format!("password {}", self.passwords.len());
         let changes = match replaced {
             Some(number) => SlotChanges::new().replace(number, slot(&password)),
             None => SlotChanges::new().add(slot(&password)),
         };
-        machine.open(&self.passwords).change_slots(changes).unwrap();
+        self.open_for_slots(machine).change_slots(changes).unwrap();
         self.passwords.push(password);
     }
 
@@ -117,7 +124,7 @@ impl Ledger {
         }
         if slots.len() > 1 && (count >= MOST_PASSWORDS || dice.chance(50)) {
             let removal = SlotChanges::new().remove(number);
-            machine.open(&self.passwords).change_slots(removal).unwrap();
+            self.open_for_slots(machine).change_slots(removal).unwrap();
         } else {
             self.add_password(machine, Some(number));
         }
@@ -130,7 +137,10 @@ impl Ledger {
         let mut rekey = (slots.iter()).fold(Rekey::new(), |it, (number, password)| {
             it.slot(*number, slot(password))
         });
-        for name in children(&wallet).iter().filter(|_| machine.knows_children) {
+        for name in children(&wallet)
+            .iter()
+            .filter(|_| machine.knows_children.get())
+        {
             let keys = wallet
                 .child(name)
                 .unwrap()
@@ -208,7 +218,7 @@ impl World {
                 "compacts".into()
             }
             2..=4 => ledger.edit_slots(dice, machine),
-            5..=11 if machine.knows_children => ledger.edit_child(dice, machine, "inner"),
+            5..=11 if machine.knows_children.get() => ledger.edit_child(dice, machine, "inner"),
             _ => {
                 let wallet = machine.open(&ledger.passwords);
                 ledger.edit_entry(dice, wallet, &own_name)

@@ -1,5 +1,6 @@
 //! One machine: a wallet, a state directory, and its view of the remote.
 
+use std::cell::Cell;
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -34,7 +35,7 @@ struct Unlocking {
 pub struct Machine {
     pub folder: PathBuf,
     pub store: Arc<Seen>,
-    pub knows_children: bool,
+    pub knows_children: Cell<bool>,
 }
 
 pub fn copy_folder(from: &Path, to: &Path) {
@@ -86,7 +87,7 @@ impl Machine {
             "-p",
             passwords.iter().find(opens).unwrap(),
         ];
-        if self.knows_children {
+        if self.knows_children.get() {
             words.extend(["--child-password", CHILD_PASSWORD]);
         }
         let unlocking = Unlocking::parse_from(words);

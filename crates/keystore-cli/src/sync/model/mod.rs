@@ -12,9 +12,9 @@ use std::rc::Rc;
 use std::sync::{Arc, Mutex};
 
 use anyhow::Result;
-use keystore_core::{HistoryLimits, NewWallet, OpenOptions};
+use keystore_core::{Error, HistoryLimits, NewWallet, OpenOptions};
 
-use super::format::{Digest, Front};
+use super::format::Digest;
 use super::halt::Halt;
 use super::link::identity;
 use super::transfer::Key;
@@ -64,6 +64,7 @@ struct World {
     ledger: RefCell<Ledger>,
     /// The machines that are in a sync, the innermost last.
     syncing: RefCell<Vec<usize>>,
+    has_forked: Cell<bool>,
     story: RefCell<Vec<String>>,
     _folder: tempfile::TempDir,
 }
@@ -92,7 +93,7 @@ impl World {
                 views: Arc::clone(&views),
                 by,
             }),
-            knows_children: by < 2,
+            knows_children: Cell::new(by < 2),
         };
         let machines = Vec::from_iter((0..MACHINES).map(machine));
         for machine in &machines {
@@ -115,6 +116,7 @@ impl World {
             machines,
             ledger: ledger.into(),
             syncing: RefCell::default(),
+            has_forked: Cell::new(false),
             story: vec![format!("seed {seed}")].into(),
             _folder: folder,
         }
@@ -145,6 +147,7 @@ impl World {
             self.syncing.borrow_mut().pop();
             result
         });
+        self.has_forked.update(|it| it || !outcome.left.is_empty());
         let Outcome {
             received,
             sent,
@@ -169,21 +172,26 @@ impl World {
     }
 
     /// Does what the error tells a user to do. It fails on one that the troubles do not explain.
-    fn sync_as_told(&self, at: usize, keep: Option<usize>) -> Option<Outcome> {
-        let mut choices = Choices::default();
+    fn sync_as_told(
+        &self,
+        at: usize,
+        mut choices: Choices,
+        keep: Option<usize>,
+    ) -> Option<Outcome> {
         loop {
             let error = match self.sync(at, &choices, keep) {
                 Ok(outcome) => return Some(outcome),
                 Err(error) => error,
             };
+            let is_stale = matches!(error.downcast_ref(), Some(Error::StaleKeys));
             match error.downcast_ref() {
                 Some(Halt::Unproven(id)) => choices.accept.push(id.short()),
                 Some(Halt::NoSlotLeft) => self
                     .ledger
                     .borrow_mut()
                     .add_password(&self.machines[at], None),
-                Some(Halt::Store(_) | Halt::Busy) => return None,
-                Some(Halt::LockedChild) if !self.machines[at].knows_children => return None,
+                Some(Halt::Store(_) | Halt::Busy | Halt::Forked) => return None,
+                Some(Halt::LockedChild) if !self.machines[at].knows_children.get() => return None,
                 Some(Halt::Restless | Halt::NeedsCredential(_))
                     if self.trouble >= Trouble::Races =>
                 {
@@ -194,6 +202,7 @@ impl World {
                 {
                     return None;
                 }
+                None if is_stale && self.trouble >= Trouble::Races => return None,
                 _ => panic!("{error:?}"),
             }
         }
@@ -210,8 +219,8 @@ impl World {
         self.views.lock().unwrap().of[at].requests_left = cut;
         let keep = (is_rough && dice.chance(15)).then(|| 1 + dice.below(3));
         let edits = self.ledger.borrow().edits[at];
-        let is_synced =
-            self.sync_as_told(at, keep).is_some() && self.ledger.borrow().edits[at] == edits;
+        let is_synced = self.sync_as_told(at, Choices::default(), keep).is_some()
+            && self.ledger.borrow().edits[at] == edits;
         self.views.lock().unwrap().of[at].requests_left = None;
 
         let [files, backup] = ["files", "backup"].map(|it| machine.folder.join(it));
@@ -245,10 +254,33 @@ impl World {
         let is_quiet = |it: Outcome| {
             it.received == 0 && it.sent.is_none() && it.left.is_empty() && it.retired.is_empty()
         };
-        for _ in 0..6 {
-            let quiet =
-                (0..MACHINES).filter(|at| self.sync_as_told(*at, None).is_some_and(is_quiet));
-            if quiet.count() == MACHINES {
+        let mut stuck = Vec::new();
+        for round in 0..10 {
+            if round == 5 && self.trouble >= Trouble::Races {
+                // With its base pruned and its memory lost, a machine must look into the children.
+                self.log(0, "tells everyone the children's password");
+                self.machines
+                    .iter()
+                    .for_each(|it| it.knows_children.set(true));
+            }
+            let mut quiet = 0;
+            for at in 0..MACHINES {
+                // The machines that have such a head may be unable to unlock its children.
+                let accept = std::mem::take(&mut stuck);
+                let outcome = self.sync_as_told(
+                    at,
+                    Choices {
+                        accept,
+                        ..Choices::default()
+                    },
+                    None,
+                );
+                if let Some(outcome) = outcome.as_ref().filter(|_| at == 0 && round > 1) {
+                    stuck.extend(outcome.retired.iter().map(|id| id.short()));
+                }
+                quiet += usize::from(outcome.is_some_and(is_quiet));
+            }
+            if quiet == MACHINES {
                 return;
             }
         }
@@ -271,18 +303,20 @@ impl World {
             let should = !ledger.removed_passwords.contains(password);
             assert_eq!(Vec::from_iter(opens), [should; MACHINES], "{password}");
         }
-        if self.trouble == Trouble::Kills {
-            // Nothing but a race or a lost base may bring back a value, or an old key.
+        if self.trouble == Trouble::Kills && !self.has_forked.get() {
+            // Only with several heads or a lost base may a value come back, or an old key be used.
             for (name, label) in all.iter().filter(|(name, _)| name.starts_with("own")) {
                 assert!(ledger.live.contains(label), "{name} has {label} again");
             }
             let views = self.views.lock().unwrap();
-            let last = Front::split(views.snapshots.last().unwrap()).unwrap().0;
+            let mut keys = Vec::from_iter(views.snapshots.iter().map(|it| it.key));
+            keys.dedup();
             assert_eq!(
-                last.key,
-                Key::of(self.machines[0].open(&passwords).keys()).id
+                keys.last(),
+                Some(&Key::of(self.machines[0].open(&passwords).keys()).id)
             );
-            assert_eq!(last.keys_so_far > 1, ledger.is_rekeyed);
+            assert_eq!(keys.len() > 1, ledger.is_rekeyed);
+            assert!((1..keys.len()).all(|at| !keys[..at].contains(&keys[at])));
         }
     }
 
@@ -335,7 +369,6 @@ fn run(seed: u64) {
 }
 
 #[test]
-#[ignore = "a slot that is made anew gets another id"]
 fn machines_converge_and_lose_nothing() {
     let seeds = std::env::var("AKT_MODEL_SEEDS").unwrap_or_else(|_| "0..9".into());
     let (first, end) = seeds.split_once("..").unwrap();

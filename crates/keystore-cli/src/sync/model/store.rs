@@ -8,6 +8,7 @@ use std::sync::{Arc, Mutex, MutexGuard};
 use anyhow::{Result, ensure};
 
 use super::Dice;
+use crate::sync::format::SnapshotId;
 use crate::sync::remote::{Object, Store};
 
 thread_local! {
@@ -39,8 +40,8 @@ impl View {
 pub struct Views {
     pub of: Vec<View>,
     pub delays: bool,
-    /// Every snapshot, in the order in which they were put.
-    pub snapshots: Vec<Arc<Vec<u8>>>,
+    /// Every head, in the order in which they were put.
+    pub snapshots: Vec<SnapshotId>,
 }
 
 impl Views {
@@ -77,9 +78,11 @@ impl Seen {
 
     fn change(&self, change: Change) -> Result<()> {
         let mut views = self.request()?;
-        if change.0.starts_with("snapshots/") {
-            views.snapshots.extend(change.1.clone());
-        }
+        let head = change
+            .0
+            .strip_prefix("heads/")
+            .filter(|_| change.1.is_some());
+        views.snapshots.extend(head.and_then(SnapshotId::parse));
         let delays = views.delays;
         for (machine, view) in views.of.iter_mut().enumerate() {
             if delays && machine != self.by {

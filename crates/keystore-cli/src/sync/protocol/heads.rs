@@ -8,7 +8,7 @@ use crate::access::unlock::Effort;
 use crate::sync::format::SnapshotId;
 use crate::sync::halt::Halt;
 use crate::sync::link::Link;
-use crate::sync::transfer::{Sealed, Snapshot};
+use crate::sync::transfer::Snapshot;
 
 /// In the order in which heads are taken in.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -50,7 +50,8 @@ impl Heads {
                 continue;
             }
             match heads.add(link, own, id, choices) {
-                Ok(sealed) => behind.extend(sealed),
+                Ok(true) => {}
+                Ok(false) => behind.push(id),
                 Err(error) if choices.resend && Halt::is_of_object(&error) => {
                     if !own.marker.has(id) {
                         return Err(error);
@@ -60,10 +61,9 @@ impl Heads {
                 Err(error) => return Err(error),
             }
         }
-        let last = link.contact.last.as_ref();
-        let is_rekey_out = !heads.open.is_empty() || last.is_some_and(|it| it.key == own.key.id);
-        for sealed in behind {
-            let (id, is_ours) = (sealed.id, own.marker.has(sealed.id));
+        let is_rekey_out = !heads.open.is_empty() || link.memory.has_sent(own.key.id);
+        for id in behind {
+            let is_ours = own.marker.has(id);
             if is_rekey_out && !is_ours && !choices.accepts(id) {
                 heads.retired.push(id);
                 continue;
@@ -73,7 +73,7 @@ impl Heads {
             } else {
                 Effort::Asking
             };
-            match link.keys.open(&sealed, effort)? {
+            match link.open(id, effort)? {
                 Some(snapshot) => heads.open.push(Head {
                     snapshot,
                     standing: Standing::Behind,
@@ -85,41 +85,36 @@ impl Heads {
         Ok(heads)
     }
 
-    /// Returns the head instead if it is behind. Those must not hide a head that is not.
+    /// Returns false if the head is behind. Those must not hide a head that is not.
     fn add(
         &mut self,
         link: &Link<'_>,
         own: &Own,
         id: SnapshotId,
         choices: &Choices,
-    ) -> Result<Option<Sealed>> {
-        let sealed = link.require(id)?;
-        ensure!(!sealed.front.is_data_only(), Halt::DataOnly);
-        let was_ours = own.marker.has_had(sealed.front.key);
+    ) -> Result<bool> {
+        let was_ours = own.marker.has_had(id.key);
         let effort = if was_ours {
             Effort::Silent
         } else {
             Effort::Asking
         };
-        let Some(snapshot) = link.keys.open(&sealed, effort)? else {
+        let Some(snapshot) = link.open(id, effort)? else {
             ensure!(was_ours, Halt::NeedsCredential(id));
-            return Ok(Some(sealed));
+            return Ok(false);
         };
-        let standing = if snapshot.key.id == own.key.id {
+        ensure!(!snapshot.front.is_data_only(), Halt::DataOnly);
+        let standing = if id.key == own.key.id {
             Standing::Level
-        } else if snapshot.body.proofs.contains(&own.key.sealing.proof()) {
-            Standing::Ahead
-        } else if was_ours {
-            return Ok(Some(sealed));
-        } else if !choices.accepts(id) {
-            bail!(Halt::Unproven(id));
-        } else if own.is_new() {
+        } else if snapshot.knows(own.key.id) {
             Standing::Ahead
         } else {
-            return Ok(Some(sealed));
+            ensure!(!own.is_new(), Halt::Unrelated(id));
+            ensure!(was_ours || choices.accepts(id), Halt::Unproven(id));
+            return Ok(false);
         };
         self.open.push(Head { snapshot, standing });
-        Ok(None)
+        Ok(true)
     }
 
     pub(super) fn snapshots(&self) -> impl Iterator<Item = &Snapshot> {
@@ -132,8 +127,10 @@ impl Heads {
     }
 
     /// A remote only ever gains, so it must still have what it had last time.
-    pub(super) fn require_last(&self, link: &Link<'_>) -> Result<()> {
+    pub(super) fn require_last(&self, link: &Link<'_>, own: &Own) -> Result<()> {
         match &link.contact.last {
+            // Those heads are not read.
+            Some(last) if last.id.key != own.key.id && !self.retired.is_empty() => Ok(()),
             Some(last) if !self.spent.contains(&last.id) && !self.include(link, last.id)? => {
                 Err(link.archive.explain_loss(last.id))
             }

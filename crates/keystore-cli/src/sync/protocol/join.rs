@@ -6,11 +6,11 @@ use keystore_core::replica::{Blocks, Replica};
 
 use super::Syncer;
 use super::heads::{Head, Heads, Standing};
-use super::own::{Own, marker_of, note_present, set_marker};
+use super::own::{Own, marker_of, set_marker};
 use crate::access::unlock::{Effort, Session};
 use crate::sync::format::{ChildDigest, Marker};
 use crate::sync::halt::Halt;
-use crate::sync::joint::{self, Joint, Means, State, share_wallet_key};
+use crate::sync::joint::{self, Common, Joint, Means, State, share_wallet_key};
 use crate::sync::transfer::{Folder, Key, Local, Snapshot, Survey, Upload};
 
 /// A state of the wallet, open in a replica.
@@ -35,7 +35,6 @@ impl Side {
         State {
             session: &self.session,
             children: &self.children,
-            seen_slots: &self.marker.slots,
         }
     }
 }
@@ -120,11 +119,17 @@ impl Syncer<'_, '_> {
     ) -> Result<Side> {
         let (keys, snapshot) = (&self.link.keys, &head.snapshot);
         let theirs = self.side(snapshot, local)?;
-        if let Some((made, digest)) = self.made(own, heads)?
-            && digest == local.survey.digest()
-            && head.standing != Standing::Behind
-            && self.link.archive.includes(snapshot, made)?
-        {
+        let known = match self.made(own, heads)? {
+            Some((made, digest)) => self
+                .link
+                .archive
+                .includes(snapshot, made)?
+                .then_some(digest),
+            // It may have come to the other machine through another remote.
+            None => (own.marker.made.filter(|it| theirs.marker.has(*it)))
+                .and_then(|it| self.link.memory.digest_of(it)),
+        };
+        if known == Some(local.survey.digest()) && head.standing != Standing::Behind {
             return Ok(theirs);
         }
         let bases = self.base_sides(&self.bases(own, heads, snapshot)?, local)?;
@@ -137,18 +142,33 @@ impl Syncer<'_, '_> {
             &local.survey.children,
         )?;
         let their_slots = &snapshot.body.slots;
-        if own.is_new()
+        if !own.marker.is_kin_of(&theirs.marker)
+            && head.standing != Standing::Behind
             && self
                 .session
                 .slot_id()?
                 .is_none_or(|it| !their_slots.contains(&it))
         {
             // It gets the remote's slots, so its owner must be able to open one of those.
-            let key = keys.unlock_front(&self.link.require(snapshot.id)?, Effort::Asking)?;
+            let key = keys.unlock_front(&self.link.sealed(snapshot.id)?, Effort::Asking)?;
             ensure!(key.is_some(), Halt::NeedsCredential(snapshot.id));
         }
 
-        let (carrier, joint) = self.plan((own, head), [&ours, &theirs], &bases)?;
+        let (carrier, joint) = self.plan(head, [&ours, &theirs], &bases)?;
+        if bases.is_empty() && !own.is_new() {
+            warnings.push(format!(
+                "the remote no longer has what the wallet had in common with snapshot {}, so nothing \
+                 was deleted: removed entries may be back, and changed ones in conflict",
+                snapshot.id.short()
+            ));
+        }
+        if head.standing == Standing::Behind && !self.choices.accepts(snapshot.id) {
+            warnings.push(format!(
+                "took in snapshot {}, which was sent under the keys from before the rekey; whoever \
+                 had those could have made its changes",
+                snapshot.id.short()
+            ));
+        }
         let mut claims = vec![snapshot.id];
         for claim in own.marker.claims().chain(theirs.marker.claims()) {
             if !self.link.archive.includes(snapshot, claim)? {
@@ -159,7 +179,9 @@ impl Syncer<'_, '_> {
             Carrier::Theirs => (theirs, ours),
             Carrier::Ours => (ours, theirs),
         };
-        note_present(&source.session.read()?, &mut source.marker);
+        source
+            .marker
+            .note_key(Key::of(source.session.keys()).sealing.proof());
         let mut marker = target.marker.joined(&source.marker);
         marker.set_merged(claims);
         set_marker(&mut target.session.write()?, &mut marker)?;
@@ -170,16 +192,24 @@ impl Syncer<'_, '_> {
     /// A carrier that needs less is worth more than the preferred one.
     fn plan(
         &self,
-        (own, head): (&Own, &Head),
+        head: &Head,
         [ours, theirs]: [&Side; 2],
         bases: &[Side],
     ) -> Result<(Carrier, Joint)> {
-        let keys = &self.link.keys;
-        let carriers = carriers(head.standing, own, [ours, theirs], bases)?;
-        let (bases, mut obstacle) = (
-            Vec::from_iter(bases.iter().map(Side::state)),
-            Halt::LockedChild.into(),
-        );
+        let (keys, are_kin) = (&self.link.keys, ours.marker.is_kin_of(&theirs.marker));
+        let carriers = carriers(head.standing, [ours, theirs], bases)?;
+        let mut common = Common {
+            bases: bases.iter().map(|it| it.session.clone()).collect(),
+            children: bases.iter().flat_map(|it| it.children.clone()).collect(),
+        };
+        // After a pruning, this spares a machine the unlocking of children that it never changed.
+        if let Some(last) = &self.link.contact.last
+            && ours.marker.has(last.id)
+            && self.link.archive.includes(&head.snapshot, last.id)?
+        {
+            common.children.extend(&last.children);
+        }
+        let mut obstacle = Halt::LockedChild.into();
         for (effort, may_rekey) in [
             (Effort::None, false),
             (keys.effort, false),
@@ -195,7 +225,7 @@ impl Syncer<'_, '_> {
                     effort,
                     may_rekey,
                 };
-                match Joint::plan(means, sides.map(Side::state), &bases, own.is_new()) {
+                match Joint::plan(means, sides.map(Side::state), &common, are_kin) {
                     Ok(joint) => return Ok((carrier, joint)),
                     Err(error) if joint::is_obstacle(&error) => obstacle = error,
                     Err(error) => return Err(error),
@@ -210,14 +240,13 @@ impl Syncer<'_, '_> {
 /// blocks with what the others have.
 fn carriers(
     standing: Standing,
-    own: &Own,
     [ours, theirs]: [&Side; 2],
     bases: &[Side],
 ) -> Result<&'static [Carrier]> {
     Ok(match standing {
         Standing::Behind => &[Carrier::Ours],
         Standing::Ahead => &[Carrier::Theirs],
-        Standing::Level if own.is_new() => &[Carrier::Theirs],
+        Standing::Level if !ours.marker.is_kin_of(&theirs.marker) => &[Carrier::Theirs],
         Standing::Level if share_wallet_key(&ours.session, &theirs.session)? => {
             &[Carrier::Theirs, Carrier::Ours]
         }

@@ -7,13 +7,13 @@ mod join;
 mod own;
 mod send;
 
-use anyhow::{Result, bail};
+use anyhow::{Result, bail, ensure};
 
 use super::format::SnapshotId;
 use super::halt::Halt;
 use super::link::Link;
 use super::merge;
-use super::transfer::{Avoided, Folder, Upload};
+use super::transfer::{Avoided, Upload};
 use crate::access::unlock::Session;
 use heads::{Head, Heads, Standing};
 use own::Own;
@@ -118,7 +118,7 @@ impl<'a, 'b> Syncer<'a, 'b> {
         Ok(match error.downcast_ref() {
             Some(Halt::Restless) => true,
             Some(Halt::NotArrived(_) | Halt::Headless(_) | Halt::WentBack(_)) => {
-                self.listed = Some(self.link.archive.ids(Folder::Heads)?);
+                self.listed = Some(self.link.archive.heads()?);
                 self.listed != before
             }
             _ => false,
@@ -130,16 +130,19 @@ impl<'a, 'b> Syncer<'a, 'b> {
         let own = Own::of(&self.session.read()?)?;
         let listed = match &mut self.listed {
             Some(listed) => listed,
-            none => none.insert(self.link.archive.ids(Folder::Heads)?),
+            none => none.insert(self.link.archive.heads()?),
         };
         let heads = Heads::load(self.link, &own, listed, self.choices)?;
         if !self.choices.resend {
-            heads.require_last(self.link)?;
+            heads.require_last(self.link, &own)?;
         }
         self.outcome.retired.clone_from(&heads.retired);
         let pending = self.pending(&own, &heads)?;
         if pending.is_empty() && self.is_sent(&own, &heads)? {
             return self.tidy(&own, &heads).map(|()| true);
+        }
+        if own.is_new() && heads.open.is_empty() {
+            ensure!(self.session.read()?.unsealed_blocks()? == 0, Halt::WeakKeys);
         }
         if self.link.begins_lease() {
             (self.listed, self.upload) = (None, Upload::default());

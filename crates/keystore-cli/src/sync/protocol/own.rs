@@ -1,10 +1,11 @@
 //! The wallet on this machine, as a sync looks at it.
 
 use anyhow::{Context as _, Result, ensure};
-use keystore_core::{SlotInfo, Wallet};
+use keystore_core::Wallet;
 
+use crate::access::slots::seen::note_slots;
 use crate::access::unlock::Session;
-use crate::sync::format::{BLOCK, Block, Marker, decode, encode};
+use crate::sync::format::{BLOCK, Block, Marker, decode, encode, random};
 use crate::sync::halt::Halt;
 use crate::sync::transfer::{Key, Survey};
 
@@ -19,15 +20,14 @@ pub(crate) fn marker_of(wallet: &Wallet) -> Result<Marker> {
     }
 }
 
-pub(super) fn note_present(wallet: &Wallet, marker: &mut Marker) {
-    let proof = Key::of(wallet.keys()).sealing.proof();
-    marker.note(proof, wallet.slots().iter().map(SlotInfo::id));
-}
-
 /// Commits `marker`, with the keys and the slots that the wallet has now.
 pub(super) fn set_marker(wallet: &mut Wallet, marker: &mut Marker) -> Result<()> {
-    note_present(wallet, marker);
+    marker.note_key(Key::of(wallet.keys()).sealing.proof());
+    if marker.origins.is_empty() {
+        marker.origins.push(random()?);
+    }
     let mut transaction = wallet.transaction()?;
+    note_slots(&mut transaction, &[])?;
     transaction.set_sync_record(MARKER, encode(marker))?;
     Ok(transaction.commit()?)
 }

@@ -50,9 +50,15 @@ impl Syncer<'_, '_> {
             if self.link.archive.any_includes(&read, id)? {
                 continue;
             }
-            if heads.include(self.link, id)? {
+            let is_last = self
+                .link
+                .contact
+                .last
+                .as_ref()
+                .is_some_and(|it| it.id == id);
+            if is_last || heads.include(self.link, id)? {
                 read.extend(self.link.snapshot(id)?);
-            } else if !heads.spent.contains(&id) && !self.was_on_remote(own, id) {
+            } else if !heads.spent.contains(&id) && !self.earlier_on_remote(own).contains(&id) {
                 continue;
             }
             parents.push(id);
@@ -60,15 +66,10 @@ impl Syncer<'_, '_> {
         Ok((parents, read))
     }
 
-    fn was_on_remote(&self, own: &Own, id: SnapshotId) -> bool {
-        let last = self.link.contact.last.as_ref();
-        last.is_some_and(|it| it.id == id) || self.earlier_on_remote(own).contains(&id)
-    }
-
     pub(super) fn send(&mut self, own: &Own, heads: &Heads) -> Result<()> {
         let lease = self.link.lease()?;
         let (parents, read) = self.parents(own, heads)?;
-        let (id, mut marker) = (SnapshotId::after(&parents)?, own.marker.clone());
+        let (id, mut marker) = (SnapshotId::after(&parents, own.key.id)?, own.marker.clone());
         // The others are of further remotes, or of sends that may yet turn up.
         let mut claims = Vec::from_iter(own.marker.claims().filter(|it| parents.contains(it)));
         for claim in own.marker.claims() {

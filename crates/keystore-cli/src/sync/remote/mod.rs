@@ -129,6 +129,15 @@ impl Remote {
         }
     }
 
+    /// The server that the environment names, where the address does not.
+    pub(crate) fn server(&self) -> Result<String> {
+        match &self.place {
+            #[cfg(feature = "s3")]
+            Place::S3(bucket) => s3::server(bucket, &|name| std::env::var_os(name)),
+            _ => Ok(String::new()),
+        }
+    }
+
     /// Makes no request. `create` makes the last component of a directory.
     pub(crate) fn open(&self, context: &Context, create: bool) -> Result<Box<dyn Store>> {
         let seconds = context.config.number("remote-timeout").unwrap_or_default();

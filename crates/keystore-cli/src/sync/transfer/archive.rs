@@ -6,7 +6,7 @@ use std::fmt::Display;
 use std::rc::Rc;
 use std::sync::Arc;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use keystore_core::WalletKeys;
 use keystore_core::replica::SyncKey;
 
@@ -18,6 +18,7 @@ use crate::terminal::report;
 
 /// No object is larger.
 const LIMIT: usize = 8 << 20;
+const MAX_HEADS: usize = 1000;
 const CACHED_PACKS: usize = 32;
 
 #[derive(Clone, Copy)]
@@ -131,6 +132,15 @@ impl Archive {
         ids.sort_by(|a, b| b.cmp(a));
         ids.dedup();
         Ok(ids)
+    }
+
+    pub(crate) fn heads(&self) -> Result<Vec<SnapshotId>> {
+        let heads = self.ids(Folder::Heads)?;
+        ensure!(
+            heads.len() <= MAX_HEADS,
+            Halt::Store(format!("it has over {MAX_HEADS} heads"))
+        );
+        Ok(heads)
     }
 
     /// With their sizes.

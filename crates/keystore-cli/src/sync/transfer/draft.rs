@@ -6,7 +6,7 @@ use anyhow::Result;
 
 use super::upload::Reuse;
 use super::{Archive, Key, Lease, Local, Snapshot, Upload};
-use crate::sync::format::{Block, Body, Digest, Front, PackId, Proof, SlotId, SnapshotId};
+use crate::sync::format::{Block, Body, Digest, Front, PackId, Proof, SnapshotId};
 use crate::terminal::time;
 
 /// Packs that a snapshot must do without. Any but `None` calls for one even if nothing has changed.
@@ -37,7 +37,7 @@ pub(crate) struct Draft<'a> {
     /// All of them, and those that could be read.
     pub parents: (&'a [SnapshotId], &'a [Snapshot]),
     pub proofs: Vec<Proof>,
-    pub slots: Vec<SlotId>,
+    pub slots: Vec<[u8; 16]>,
     /// With none, the wallet file is left out.
     pub unlocking: Vec<(u32, Block)>,
     pub local: Local<'a>,
@@ -76,9 +76,7 @@ impl Upload {
             id: draft.id,
             front: Front {
                 wallet: draft.wallet,
-                key: key.id,
                 keys_so_far: draft.proofs.len() as u32,
-                blocks: survey.file(0).map_or(0, |it| it.blocks),
                 unlocking: draft.unlocking,
             },
             body: Body {

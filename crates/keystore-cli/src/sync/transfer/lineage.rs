@@ -7,7 +7,6 @@ use anyhow::Result;
 use super::archive::damaged;
 use super::{Archive, Key, Snapshot};
 use crate::sync::format::{Lineage, PackId, Page, SnapshotId, decode, encode};
-use crate::terminal::time;
 
 /// A snapshot lists fewer ancestors than this by itself. The tests need pages sooner.
 const RECENT: usize = if cfg!(test) { 6 } else { 256 };
@@ -21,7 +20,9 @@ impl Archive {
     /// Whether `id` is the snapshot or one of its ancestors.
     pub(crate) fn includes(&self, snapshot: &Snapshot, id: SnapshotId) -> Result<bool> {
         let Lineage { recent, pages } = &snapshot.body.lineage;
-        if snapshot.id == id || recent.contains(&id) {
+        if !snapshot.knows(id.key) {
+            return Ok(false);
+        } else if snapshot.id == id || recent.contains(&id) {
             return Ok(true);
         }
         let could_list = |page: &&Page| (page.lowest..=page.highest).contains(&id.generation);
@@ -57,6 +58,7 @@ impl Archive {
         for page in pages.iter().filter(|page| !skipped.contains(page)) {
             ids.extend(self.page(&snapshot.key, page)?);
         }
+        ids.retain(|id| snapshot.knows(id.key));
         Ok(ids)
     }
 
@@ -78,19 +80,20 @@ impl Archive {
         let mut recent: BTreeSet<_> = parents.iter().copied().collect();
         let mut pages = BTreeSet::new();
         for parent in read {
-            recent.extend(&parent.body.lineage.recent);
+            let mut ids = parent.body.lineage.recent.clone();
             for page in &parent.body.lineage.pages {
                 if parent.key.id == key.id && !anew(page.pack) {
                     pages.insert(*page);
                 } else {
-                    recent.extend(self.page(&parent.key, page)?);
+                    ids.extend(self.page(&parent.key, page)?);
                 }
             }
+            recent.extend(ids.into_iter().filter(|id| parent.knows(id.key)));
         }
         let mut recent = Vec::from_iter(recent);
         if recent.len() >= RECENT {
             for ids in std::mem::take(&mut recent).chunks(PAGE) {
-                let pack = PackId::new(key.id, time::now())?;
+                let pack = PackId::new(key.id)?;
                 self.objects.put_pack(key, pack, encode(&ids.to_vec()))?;
                 pages.insert(Page {
                     lowest: ids[0].generation,

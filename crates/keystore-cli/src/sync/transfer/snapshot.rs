@@ -8,12 +8,12 @@ use anyhow::Result;
 use super::archive::damaged;
 use super::{Archive, Folder, Key};
 use crate::sync::format::{
-    BLOCK, BRANCH_LEAVES, Body, Front, LEAF_BLOCKS, Leaf, Node, PackId, SnapshotId, decode, encode,
+    BLOCK, BRANCH_LEAVES, Body, Front, KeyId, LEAF_BLOCKS, Leaf, Node, PackId, SnapshotId, decode,
+    encode,
 };
 use crate::sync::halt::Halt;
 
 /// A snapshot that is not authenticated yet.
-#[derive(Clone)]
 pub(crate) struct Sealed {
     pub id: SnapshotId,
     pub front: Front,
@@ -44,7 +44,7 @@ impl Sealed {
         let context = context(self.id, &self.front);
         let plain = key.sealing.open(&context, self.body.clone());
         let body = plain.and_then(|it| decode(&it)).filter(is_whole);
-        let Some(body) = body.filter(|_| key.id == self.front.key) else {
+        let Some(body) = body.filter(|_| key.id == self.id.key) else {
             return Err(Halt::Damaged(Folder::Snapshots.path(self.id)).into());
         };
         Ok(Snapshot {
@@ -63,6 +63,12 @@ impl Snapshot {
             .iter()
             .map(|it| (it.id, it.blocks))
             .collect()
+    }
+
+    /// Whether it is under this key or a later one. It descends from no other snapshots, whatever
+    /// its lineage says.
+    pub(crate) fn knows(&self, key: KeyId) -> bool {
+        key == self.id.key || self.body.proofs.iter().rev().any(|it| KeyId::of(it) == key)
     }
 
     /// For keeping many in memory.
@@ -101,6 +107,11 @@ impl Archive {
             None if Front::is_of_later_version(&object) => Err(Halt::TooNew(id).into()),
             None => Err(Halt::Damaged(path).into()),
         }
+    }
+
+    pub(crate) fn require(&self, id: SnapshotId) -> Result<Sealed> {
+        let missing = || Halt::NotArrived(Folder::Snapshots.path(id)).into();
+        self.sealed(id)?.ok_or_else(missing)
     }
 
     /// All its packs are on the remote. Others see it once its head is there.

@@ -14,7 +14,6 @@ use crate::sync::format::{
 };
 use crate::sync::halt::Halt;
 use crate::terminal::progress::Progress;
-use crate::terminal::time;
 
 const BLOCK_PACK: usize = 4 << 20;
 /// Small, since a small change reads one of them for each leaf that it touches.
@@ -56,7 +55,7 @@ impl Filling {
         let (id, pack) = match &mut self.pack {
             Some(filling) => filling,
             none => none.insert((
-                PackId::new(key.id, time::now())?,
+                PackId::new(key.id)?,
                 Vec::with_capacity(self.size + SyncKey::OVERHEAD),
             )),
         };

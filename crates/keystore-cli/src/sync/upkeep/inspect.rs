@@ -3,7 +3,7 @@
 use anyhow::{Result, anyhow};
 use serde::Serialize;
 
-use crate::access::unlock::Session;
+use crate::access::unlock::{Effort, Session};
 use crate::sync::format::SnapshotId;
 use crate::sync::halt::Halt;
 use crate::sync::link::Link;
@@ -41,7 +41,7 @@ impl Link<'_> {
         ids.dedup();
         let mut all = Vec::new();
         for id in ids {
-            match self.require(id).and_then(|_| self.snapshot(id)) {
+            match self.open(id, Effort::Silent) {
                 Err(error) if Halt::is_of_store(&error) => return Err(error),
                 read => all.push((id, read.map(|it| it.map(Snapshot::without_front)))),
             }
@@ -52,7 +52,7 @@ impl Link<'_> {
 
     /// With what kept any of them from being read.
     pub(crate) fn list(&self, session: &Session) -> Result<(Vec<Listed>, Vec<anyhow::Error>)> {
-        let (key, heads) = (Key::of(session.keys()).id, self.archive.ids(Folder::Heads)?);
+        let (key, heads) = (Key::of(session.keys()).id, self.archive.heads()?);
         let (mut rows, mut faults) = (Vec::new(), Vec::new());
         for (id, read) in self.read_all(&heads)? {
             match read {
@@ -62,7 +62,7 @@ impl Link<'_> {
                     size: snapshot.as_ref().map(Snapshot::size),
                     head: heads.contains(&id),
                     last_synced: self.contact.last.as_ref().is_some_and(|it| it.id == id),
-                    other_keys: snapshot.is_none_or(|it| it.key.id != key),
+                    other_keys: id.key != key,
                 }),
                 Err(error) => faults.push(error),
             }
@@ -72,7 +72,7 @@ impl Link<'_> {
 
     pub(crate) fn check(&mut self) -> Result<Checked> {
         self.leased(|link| {
-            let heads = link.archive.ids(Folder::Heads)?;
+            let heads = link.archive.heads()?;
             let (mut snapshots, mut locked, mut faults) = (Vec::new(), 0, Vec::new());
             for (_, read) in link.read_all(&heads)? {
                 match read {

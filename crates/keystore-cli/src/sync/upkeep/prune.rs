@@ -1,13 +1,14 @@
 //! Removes old snapshots, and the packs that only they need.
 
-use std::collections::{BTreeSet, HashMap, HashSet};
+use std::collections::{HashMap, HashSet};
 
-use anyhow::{Result, bail, ensure};
+use anyhow::{Context as _, Result, bail, ensure};
 
-use crate::access::unlock::Session;
-use crate::sync::format::{BLOCK, KeyId, PackId, SnapshotId};
+use crate::access::unlock::{Effort, Session};
+use crate::sync::format::{BLOCK, Digest, KeyId, PackId, SnapshotId, digest_of};
 use crate::sync::halt::Halt;
 use crate::sync::link::Link;
+use crate::sync::memory::Sighting;
 use crate::sync::transfer::{Archive, Folder, Key, Lease, Snapshot};
 use crate::terminal::time;
 
@@ -52,14 +53,44 @@ impl Uses {
 }
 
 /// What a pruning would remove.
+#[derive(Default)]
 pub(crate) struct Inventory {
     snapshots: Vec<SnapshotId>,
     packs: Vec<(PackId, u64)>,
     /// Packs that the wallet needs, though little of each.
-    sparse: HashSet<PackId>,
+    pub sparse: HashSet<PackId>,
     pub kept: usize,
     /// Of those, how many a credential may open that no longer opens the wallet.
     pub kept_for_others: usize,
+    strays: Vec<Sighting>,
+}
+
+/// Objects that nothing leads to. What does may be on its way, so each gets its time from when this
+/// machine first saw it.
+struct Strays {
+    before: HashMap<Digest, u64>,
+    waiting: Vec<Sighting>,
+}
+
+impl Strays {
+    fn is_due(&mut self, path: &str) -> bool {
+        let (name, now) = (digest_of(path.as_bytes()), time::now());
+        let since = self.before.get(&name).copied().unwrap_or(now);
+        let is_due = since.saturating_add(GRACE) <= now;
+        self.waiting.extend((!is_due).then_some((name, since)));
+        is_due
+    }
+}
+
+/// The only head under the wallet's keys. Two would need their base, which may be old.
+fn own_head(link: &Link<'_>, heads: &[SnapshotId], key: KeyId) -> Result<Snapshot> {
+    let mut own = heads.iter().filter(|id| id.key == key);
+    let (Some(&id), None) = (own.next(), own.next()) else {
+        bail!(Halt::Forked);
+    };
+    let head = link.open(id, Effort::None)?.context(Halt::Restless)?;
+    ensure!(heads.iter().all(|it| head.knows(it.key)), Halt::Forked);
+    Ok(head)
 }
 
 impl Inventory {
@@ -67,87 +98,58 @@ impl Inventory {
     /// among those listed, and it builds on no proper ancestor of the heads that were listed.
     pub(crate) fn take(link: &Link<'_>, session: &Session, keep: usize) -> Result<Self> {
         let archive = &link.archive;
-        let (sizes, heads) = (archive.packs()?, archive.ids(Folder::Heads)?);
+        let (sizes, heads) = (archive.packs()?, archive.heads()?);
         ensure!(!Lease::sweep(archive, link.memory.owner())?, Halt::Busy);
         let listed = archive.ids(Folder::Snapshots)?;
 
-        let key = Key::of(session.keys()).id;
-        let (mut family, mut uses, mut own) = (BTreeSet::new(), Uses::default(), Vec::new());
-        for &id in &heads {
-            link.require(id)?;
-            if let Some(head) = link.snapshot(id)?.filter(|it| it.key.id == key) {
-                family.extend(archive.family(&head, &[])?);
-                uses.add(archive, &head)?;
-                own.push(head);
-            }
-        }
-        let Some(latest) = own.first() else {
-            bail!(Halt::Restless);
-        };
+        let head = own_head(link, &heads, Key::of(session.keys()).id)?;
+        let (family, mut uses) = (archive.family(&head, &[])?, Uses::default());
+        uses.add(archive, &head)?;
         let in_use: Vec<PackId> = uses.packs.keys().copied().collect();
-        let is_retired = |id| id != key && latest.body.proofs.iter().any(|it| KeyId::of(it) == id);
-        let is_recent = |time: u64| time.saturating_add(GRACE) > time::now();
-
-        let (mut doomed, mut locked_keys, mut rank) = (Vec::new(), Vec::new(), 0);
-        let (mut kept, mut kept_for_others) = (0, 0);
-        for id in BTreeSet::from_iter([listed, heads.clone()].concat())
-            .into_iter()
-            .rev()
-        {
-            let (is_head, is_kin) = (heads.contains(&id), family.contains(&id));
-            rank += usize::from(is_kin);
-            if is_kin && !is_head && rank > keep {
-                doomed.push(id);
-                continue;
-            }
-            let (sealed, snapshot) = (link.require(id)?, link.snapshot(id)?);
-            let is_stray = match &snapshot {
-                Some(snapshot) => !is_recent(snapshot.body.time),
-                None => is_retired(sealed.front.key),
-            };
-            if is_stray && !is_kin && !is_head {
-                doomed.push(id);
-                continue;
-            }
-            match &snapshot {
-                Some(snapshot) => uses.add(archive, snapshot)?,
-                None => locked_keys.push(sealed.front.key),
-            }
-            kept += 1;
-            kept_for_others += usize::from(match &snapshot {
-                _ if sealed.front.is_data_only() => false,
-                Some(it) if it.key.id == key => it
-                    .body
-                    .slots
-                    .iter()
-                    .any(|id| !latest.body.slots.contains(id)),
-                _ => true,
-            });
-        }
-
-        let is_free = |id: &PackId| {
-            !uses.packs.contains_key(id) && !locked_keys.iter().any(|it| id.is_under(*it))
+        let mut strays = Strays {
+            before: link.contact.strays.iter().copied().collect(),
+            waiting: Vec::new(),
         };
-        let (mut young, mut packs): (Vec<_>, Vec<_>) =
-            (sizes.iter().map(|(id, size)| (*id, *size)))
-                .filter(|(id, _)| is_free(id))
-                .partition(|(id, _)| is_recent(id.made()));
-        // A young pack goes only with a snapshot that used it. Another may be waiting for its own.
-        let mut former = Uses::default();
-        for &id in &doomed {
-            let Some(sealed) = young.first().and_then(|_| link.sealed(id).ok()?) else {
+        let (mut all, mut unread_keys, mut rank) = (Self::default(), Vec::new(), 0);
+        for id in listed {
+            rank += usize::from(family.contains(&id));
+            let goes = match family.contains(&id) {
+                _ if heads.contains(&id) => false,
+                true => rank > keep,
+                false => strays.is_due(&Folder::Snapshots.path(id)),
+            };
+            if goes {
+                all.snapshots.push(id);
                 continue;
-            };
-            let snapshot = link.snapshot(id).ok().flatten();
+            }
+            let read = link.snapshot(id).and_then(|snapshot| {
+                snapshot.iter().try_for_each(|it| uses.add(archive, it))?;
+                Ok(snapshot)
+            });
             link.forget(id);
-            // What is broken explains fewer packs, and those go a day later.
-            let _ = snapshot.as_ref().map(|it| former.add(archive, it));
-            let is_all = snapshot.is_none() && is_retired(sealed.front.key);
-            let was_used = |id: PackId| {
-                former.packs.contains_key(&id) || (is_all && id.is_under(sealed.front.key))
+            let snapshot = match read {
+                Err(error) if Halt::is_of_store(&error) => return Err(error),
+                read => read.ok().flatten(),
             };
-            packs.extend(young.extract_if(.., |(id, _)| was_used(*id)));
+            // There is no telling which packs it needs.
+            unread_keys.extend(snapshot.is_none().then_some(id.key));
+            let is_removed = |slot: &_| !head.body.slots.contains(slot);
+            let is_for_others = id.key != head.id.key
+                || snapshot.is_some_and(|it| it.body.slots.iter().any(is_removed));
+            all.kept += 1;
+            all.kept_for_others += usize::from(is_for_others && !head.front.is_data_only());
         }
+
+        let is_needed = |id: &PackId| {
+            uses.packs.contains_key(id) || unread_keys.iter().any(|it| id.is_under(*it))
+        };
+        let free = sizes.iter().filter(|(id, _)| !is_needed(id));
+        all.choose_packs(
+            link,
+            free.map(|(id, size)| (*id, *size)).collect(),
+            &mut strays,
+        );
+        all.strays = strays.waiting;
 
         let waste = |id: &PackId| {
             let (size, used) = (*sizes.get(id)?, uses.packs.get(id)?.bytes());
@@ -155,26 +157,42 @@ impl Inventory {
         };
         let wasted: u64 = in_use.iter().filter_map(waste).sum();
         let needed: u64 = in_use.iter().filter_map(|id| sizes.get(id)).sum();
-        let is_worth_it = wasted >= WASTE.0.max(needed / WASTE.1);
-        Ok(Self {
-            sparse: (in_use.iter().copied())
-                .filter(|id| is_worth_it && waste(id).is_some())
-                .collect(),
-            snapshots: doomed,
-            packs,
-            kept,
-            kept_for_others,
-        })
+        if wasted >= WASTE.0.max(needed / WASTE.1) {
+            all.sparse
+                .extend(in_use.iter().filter(|id| waste(id).is_some()));
+        }
+        Ok(all)
     }
 
-    /// Packs that a new snapshot should do without, so that they can go.
-    pub(crate) fn take_sparse(&mut self) -> HashSet<PackId> {
-        std::mem::take(&mut self.sparse)
+    /// Of the packs that no kept snapshot needs, those go at once that a removed one used.
+    fn choose_packs(&mut self, link: &Link<'_>, mut free: Vec<(PackId, u64)>, strays: &mut Strays) {
+        let mut former = Uses::default();
+        for &id in &self.snapshots {
+            if free.is_empty() {
+                break;
+            }
+            let snapshot = link.snapshot(id);
+            link.forget(id);
+            // What is broken explains fewer packs, and those go as strays.
+            if let Ok(Some(snapshot)) = &snapshot {
+                let _ = former.add(&link.archive, snapshot);
+            }
+            let is_locked = matches!(snapshot, Ok(None)) && !link.keys.has(id.key);
+            let was_used = |pack: PackId| {
+                former.packs.contains_key(&pack) || (is_locked && pack.is_under(id.key))
+            };
+            self.packs
+                .extend(free.extract_if(.., |(pack, _)| was_used(*pack)));
+        }
+        free.retain(|(pack, _)| strays.is_due(&Folder::Packs.path(pack)));
+        self.packs.append(&mut free);
     }
 
-    /// Returns the count of snapshots and the bytes of the packs. Snapshots go first, so
-    /// that one which is there is whole.
-    pub(crate) fn remove(&self, link: &Link<'_>) -> Result<(usize, u64)> {
+    /// Returns the count of snapshots and the bytes of the packs. Snapshots go first, so that one
+    /// which is there is whole.
+    pub(crate) fn remove(&self, link: &mut Link<'_>) -> Result<(usize, u64)> {
+        link.contact.strays.clone_from(&self.strays);
+        link.memory.remember(&link.contact)?;
         let snapshots = self.snapshots.iter().map(|id| Folder::Snapshots.path(id));
         link.archive.remove_all(snapshots)?;
         link.archive

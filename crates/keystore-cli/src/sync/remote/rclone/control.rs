@@ -43,6 +43,23 @@ const PASSING: &[&str] = &[
     "timeout",
     "unreachable",
 ];
+/// How the variables start that could open a port with no password, or hide objects from a listing.
+const UNWANTED: [&str; 13] = [
+    "RC_",
+    "METRICS_",
+    "INCLUDE",
+    "EXCLUDE",
+    "FILTER",
+    "FILES_FROM",
+    "METADATA_",
+    "MIN_AGE",
+    "MIN_SIZE",
+    "MAX_AGE",
+    "MAX_SIZE",
+    "MAX_DEPTH",
+    "HASH_FILTER",
+];
+
 /// The first three undo variables under which a write would do nothing and succeed.
 const OPTIONS: &[&str] = &[
     "--dry-run=false",
@@ -157,11 +174,10 @@ impl Control {
         command.args(["timeout", "contimeout"].map(|name| format!("--{name}={seconds}s")));
         // We rename for ourselves. As an option, this would stop an rclone that predates it.
         command.env("RCLONE_INPLACE", "true");
-        // These could open a port, which would then ask for no password.
         for (name, _) in std::env::vars_os() {
             let text = name.to_string_lossy();
-            let starts = |prefix| text.starts_with(prefix);
-            if text == "RCLONE_RC" || starts("RCLONE_RC_") || starts("RCLONE_METRICS_") {
+            let option = text.strip_prefix("RCLONE_").unwrap_or_default();
+            if option == "RC" || UNWANTED.iter().any(|it| option.starts_with(it)) {
                 command.env_remove(&name);
             }
         }

@@ -29,6 +29,12 @@ pub(super) struct S3 {
     client: Client,
 }
 
+pub(super) fn server(bucket: &Bucket, variables: Variables) -> Result<String> {
+    Ok(account::Account::find(bucket.name(), variables)?
+        .endpoint
+        .host)
+}
+
 impl S3 {
     pub(super) fn open(bucket: &Bucket, variables: Variables, patience: Duration) -> Result<Self> {
         let account = account::Account::find(bucket.name(), variables)?;
