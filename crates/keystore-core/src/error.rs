@@ -215,6 +215,8 @@ pub enum DamageKind {
     Truncated,
     /// A block that the system cannot read.
     Unreadable,
+    /// The journal of a [replica](crate::replica) that is half installed, which cannot be finished.
+    Journal,
 }
 
 impl Error {

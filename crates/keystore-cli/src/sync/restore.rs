@@ -93,7 +93,17 @@ impl Link<'_> {
                 .read()?
                 .keys()
                 .clone();
-            replica.publish()?;
+            replica.publish().map_err(|error| match &error {
+                // Even an identical one may be another copy's, whose removals would wipe our blocks.
+                keystore_core::Error::WalletExists { path, .. } if *path != link.keys.path => {
+                    anyhow::anyhow!(
+                        "the data file {error}; if an interrupted clone left it and no other copy \
+                         of the wallet uses it, remove it and those of the same UUID, \
+                         or else name another directory with -d"
+                    )
+                }
+                _ => error.into(),
+            })?;
             if name.is_none() {
                 link.remember(&snapshot)?;
             }

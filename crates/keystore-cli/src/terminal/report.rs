@@ -76,6 +76,13 @@ fn kind_of_damage(error: &Error) -> Option<&'static str> {
 /// The library says what happened, but knows nothing of our commands and options.
 fn remedy(error: &Error) -> Option<&'static str> {
     Some(match error {
+        Error::Corrupted {
+            kind: keystore_core::DamageKind::Journal,
+            ..
+        } => {
+            "keep these files: 'akt salvage' copies what is intact into a new wallet, \
+             and 'akt clone' fetches what the remote has"
+        }
         Error::Corrupted { .. } => "'akt salvage' copies what is intact into a new wallet",
         Error::Damaged { .. } => {
             "'akt verify --repair --from COPY' takes it from a backup, \

@@ -7,12 +7,13 @@ use std::ops::Range;
 
 use super::header::MAGIC;
 use super::journal::{CARRIED, Layout};
-use super::{BLOCK, Block, WALLET_FILE, put, u32_at};
+use super::{BLOCK, Block, WALLET_FILE, blank, put, u32_at};
 
 const SECOND: Layout = Layout(b"akt journal v2\0\0", |files, runs| {
-    20 + 8 * files + 16 * runs
+    36 + 8 * files + 16 * runs
 });
 const FENCED_VERSION: &[u8; 4] = &[0, 2, 0, 1];
+const MARK: &[u8; 16] = b"\0\0akt installs\0\0";
 
 /// A header lists fewer.
 pub(crate) const MAX_FILES: usize = 128;
@@ -24,6 +25,8 @@ pub(crate) type Checksum = [u8; 32];
 pub(crate) struct Replacement {
     /// It names the data files.
     pub uuid: [u8; 16],
+    /// Random, so that no two journals have the same checksum.
+    pub nonce: [u8; 16],
     /// Where the images start in the wallet file: past its old end and its new one.
     pub images_at: u32,
     /// The storage id and the new count of blocks of each file, by rising id.
@@ -61,10 +64,8 @@ impl Replacement {
             [run.file, start, end, run.image.is_some().into()]
         });
         let words = [self.images_at].into_iter().chain(files).chain(runs);
-        let payload = self
-            .uuid
-            .into_iter()
-            .chain(words.flat_map(u32::to_be_bytes));
+        let payload =
+            (self.uuid.into_iter().chain(self.nonce)).chain(words.flat_map(u32::to_be_bytes));
         let counts = [self.files.len() as u32, self.runs.len() as u32];
         SECOND.encode(self.index_at() as u32, counts, &Vec::from_iter(payload))
     }
@@ -77,6 +78,7 @@ impl Replacement {
         let (start, [files, runs], mut stream) = SECOND.open(last, read)?;
         let mut index = Self {
             uuid: stream.take()?,
+            nonce: stream.take()?,
             images_at: u32::from_be_bytes(stream.take()?),
             ..Self::default()
         };
@@ -121,5 +123,14 @@ pub(crate) fn fenced(header: &Block, checksum: &Checksum) -> Block {
 /// The checksum of the journal that a fenced header names.
 pub(crate) fn fence_of(header: &Block) -> Option<&Checksum> {
     let rest = header.strip_prefix(MAGIC)?.strip_prefix(FENCED_VERSION)?;
-    rest[16..].first_chunk()
+    // With a wallet file's storage id and block size still there, only the version is wrong.
+    let is_ordinary = [32, 36].map(|at| u32_at(header, at)) == [WALLET_FILE, BLOCK as u32];
+    rest[16..].first_chunk().filter(|_| !is_ordinary)
+}
+
+/// The last block of each data file that this journal may write to. Its type makes it free space.
+pub(crate) fn mark(checksum: &Checksum) -> Box<Block> {
+    let mut block = blank();
+    put(&mut *block, 0, &[MARK, checksum]);
+    block
 }

@@ -280,6 +280,7 @@ pub(super) fn seeds() -> Vec<(&'static str, Vec<u8>)> {
     };
     let replacement = Replacement {
         uuid: [7; 16],
+        nonce: [8; 16],
         images_at: JOURNAL_START - 3,
         files: vec![(0, 6), (1, 4)],
         runs: vec![run(0, 0..2, Some(0)), run(1, 1..3, None)],

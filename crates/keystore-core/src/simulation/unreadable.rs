@@ -10,7 +10,7 @@ use crate::format::BLOCK;
 use crate::storage::memory::{Contents, Event, Memory};
 
 /// As on a real disk, writing the block makes it readable again.
-fn with_bad_block(contents: &Contents, file: &str, number: usize) -> Memory {
+pub fn with_bad_block(contents: &Contents, file: &str, number: usize) -> Memory {
     let (file, is_bad) = (file.to_owned(), Arc::new(AtomicBool::new(true)));
     let hits = move |name: &str, at: usize, length: usize| {
         name == file && at < (number + 1) * BLOCK && number * BLOCK < at + length

@@ -52,6 +52,8 @@ pub(crate) struct Disk {
     pub unwiped: Vec<(u32, Range<u32>)>,
     /// Whether the end of the wallet file cannot be read, so that a journal may be there.
     pub hides_its_end: bool,
+    /// Whether it ends with a replacement, and the header that may name that cannot be read.
+    pub(super) hides_its_fence: bool,
     pub holder: Option<Arc<Holder>>,
     poisoned: AtomicBool,
 }
@@ -67,6 +69,7 @@ impl Disk {
             journal_at: None,
             unwiped: Vec::new(),
             hides_its_end: false,
+            hides_its_fence: false,
             holder: None,
             poisoned: AtomicBool::new(false),
         };

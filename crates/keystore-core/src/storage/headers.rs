@@ -57,6 +57,10 @@ impl Disk {
             Some(image) => decode(image),
             None => read_header(&file.path, &*file.storage),
         };
+        // No spare may stand in for a fence.
+        if (own.is_err() || self.hides_its_fence) && (!tolerant || self.is_writable()) {
+            self.check_not_half_installed()?;
+        }
         let master = self.read_head(BlockId::in_wallet(Place::ROOT.block));
         let expected_at = master.map_or(0, |head| Stamp::of(&head).extra);
         let found = match own {

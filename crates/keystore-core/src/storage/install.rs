@@ -7,10 +7,11 @@ use std::sync::Arc;
 use super::commit::{ZEROS, unfinished};
 use super::patched::{Patch, read_images};
 use super::{Disk, Volume};
-use crate::error::{Error, Result};
+use crate::crypto::Random;
+use crate::error::{DamageKind, Error, Result};
 use crate::format::header::Header;
 use crate::format::journal::{CARRIED, spread};
-use crate::format::replacement::{Checksum, Replacement, Run, fence_of, fenced};
+use crate::format::replacement::{Checksum, Replacement, Run, fence_of, fenced, mark};
 use crate::format::{BLOCK, Block, BlockId, WALLET_FILE, array_at, blank};
 
 const HEADER: BlockId = BlockId::in_wallet(0);
@@ -71,6 +72,7 @@ impl Disk {
         let old: Vec<_> = old.collect::<Result<_>>()?;
         let mut index = Replacement {
             uuid,
+            nonce: Random::new()?.bytes(),
             images_at: self.whole_blocks(WALLET_FILE)?.max(files[0].1),
             files,
             runs: Vec::new(),
@@ -80,10 +82,14 @@ impl Disk {
                 .iter()
                 .try_for_each(|&(id, blocks)| self.cut(id, blocks));
         };
+        let header = match self.read_block(0) {
+            Ok(header) => header,
+            // Until the fence is durable, this is the old state's header.
+            Err(_) => (self.headers(true)?.likeliest.encode()).unwrap_or_else(blank),
+        };
         let checksum = (self.plan(source, &mut index))
             .and_then(|()| self.write_replacement(source, &index))
             .inspect_err(shrink_back)?;
-        let header = self.read_block(0).unwrap_or_else(|_| blank());
         self.write_header(&fenced(&header, &checksum))
             .inspect_err(|error| {
                 // The fence may be there all the same, and must be gone before its journal is.
@@ -175,12 +181,35 @@ impl Disk {
             }
         }
         append(&[spread(&pending).as_slice(), &encoded].concat())?;
+        let checksum = array_at(&encoded, encoded.len() - size_of::<Checksum>());
+        for &(file, _) in &index.files[1..] {
+            let number = self.whole_blocks(file)?;
+            self.write(BlockId { file, number }, &*mark(&checksum))?;
+        }
         self.sync()?;
         self.check_undisturbed()?;
-        Ok(array_at(&encoded, encoded.len() - size_of::<Checksum>()))
+        Ok(checksum)
     }
 
-    /// The fence is durable. Replaying again does no harm while it stands.
+    /// Nothing authenticates a journal, and a copy of the wallet file has it too. Only its mark shows
+    /// that a file was made ready for it, and that no writer has been there since.
+    fn check_marks(&self, index: &Replacement, checksum: &Checksum) -> Result<()> {
+        for &(file, length) in &index.files[1..] {
+            let mut last = [[0; BLOCK]];
+            let number = self.whole_blocks(file)?.saturating_sub(1);
+            if number >= length.max(1) {
+                self.read(BlockId { file, number }, &mut last)?;
+            }
+            if last[0] != *mark(checksum) {
+                return Err(cannot_finish(&format!(
+                    "data file {file} has changed since, perhaps through another copy of the wallet file"
+                )));
+            }
+        }
+        Ok(())
+    }
+
+    /// The fence and the marks are durable. Replaying again does no harm while they all stand.
     fn replay(&self, index: &Replacement, checksum: &Checksum) -> Result<()> {
         let journal = self.file(WALLET_FILE)?;
         let (mut buffer, mut header) = (ZEROS.to_vec(), blank());
@@ -209,17 +238,13 @@ impl Disk {
         for &(file, length) in &index.files {
             match file {
                 WALLET_FILE => self.write_zeros(file, length..index.images_at),
-                _ => self.write_zeros(file, length..self.whole_blocks(file)?),
+                _ => self.write_zeros(file, length..self.whole_blocks(file)?.saturating_sub(1)),
             }?;
         }
         self.sync()?;
-        let (wallet_file, data_files) = index.files.split_at(1);
-        let cut = |&(file, length): &(u32, u32)| self.cut(file, length);
-        data_files.iter().try_for_each(cut)?;
-        self.sync()?;
         self.write_header(&header)?;
         self.check_undisturbed()?;
-        wallet_file.iter().try_for_each(cut)
+        (index.files.iter().rev()).try_for_each(|&(file, length)| self.cut(file, length))
     }
 
     /// Gives room on the disk to the blank ones among `blocks`, which may be holes.
@@ -240,17 +265,14 @@ impl Disk {
         let Some(last) = self.whole_blocks(WALLET_FILE)?.checked_sub(1) else {
             return Ok(false);
         };
-        let mut unreadable = None;
-        let found = Replacement::decode(last, |number| {
-            let failed = |error| unreadable = Some(error);
-            self.read_block(number).map_err(failed).ok()
-        });
+        let found = Replacement::decode(last, |number| self.read_block(number).ok());
         let Some((index, checksum)) = found else {
-            // A journal that cannot be read is not thereby gone.
-            let is_named = || self.read_block(0).is_ok_and(|it| fence_of(&it).is_some());
-            return unreadable.filter(|_| is_named()).map_or(Ok(false), Err);
+            return Ok(false);
         };
-        let header = self.read_block(0)?;
+        let Ok(header) = self.read_block(0) else {
+            self.hides_its_fence = true;
+            return Ok(true);
+        };
         if self.access.writes() {
             // Its writer may have died before the sync that put up the fence, or took it down.
             self.write_header(&header)?;
@@ -261,6 +283,7 @@ impl Disk {
         }
         if self.access.writes() {
             self.open_named(volume, (index.uuid, &index.files), false)?;
+            self.check_marks(&index, &checksum)?;
             self.replay(&index, &checksum)?;
             self.files.truncate(1);
         } else if let Some(file) = self.files.pop() {
@@ -272,4 +295,20 @@ impl Disk {
         }
         Ok(true)
     }
+
+    /// Fails if opening left a fence standing, behind which the files may be a mix of two states.
+    pub fn check_not_half_installed(&self) -> Result<()> {
+        if self.hides_its_fence {
+            Err(cannot_finish("its header cannot be read"))
+        } else if self.read_block(0).is_ok_and(|it| fence_of(&it).is_some()) {
+            Err(cannot_finish("its journal is damaged or cannot be read"))
+        } else {
+            Ok(())
+        }
+    }
+}
+
+fn cannot_finish(cause: &str) -> Error {
+    let cause = format!("an interrupted sync cannot be finished: {cause}");
+    Error::corrupted(DamageKind::Journal, cause)
 }

@@ -50,6 +50,7 @@ impl super::Values {
     /// True if it found one of its own that it did not know to be free.
     pub fn survey(&self, space: &mut Space, orphans: Orphans) -> Result<bool> {
         let (context, mut homes, mut found_own) = (self.context(), Vec::new(), false);
+        let mut found_journal = false;
         space.forget_foreign();
         for file in context.disk.file_ids() {
             let keep_all = file != WALLET_FILE && orphans == Orphans::Keep;
@@ -67,7 +68,7 @@ impl super::Values {
                 let may_be_ours =
                     envelope::wallet_id(&head) == own_id || Home::named_by(&head, own_id).is_some();
                 if envelope::is_unused(&head) {
-                    continue;
+                    found_journal |= file == WALLET_FILE && head != [0; envelope::HEAD];
                 } else if !keep_all && may_be_ours && is_ours(context, id)? {
                     found_own |= space.is_unclaimed(id);
                     space.mark_soiled(id);
@@ -79,6 +80,10 @@ impl super::Values {
             }
         }
         homes.into_iter().for_each(|home| space.shun(home));
+        // If another tool buried it under a locked wallet's blocks, nothing else tells this one.
+        if found_journal && orphans == Orphans::Keep {
+            space.mark_free_soiled();
+        }
         Ok(found_own)
     }
 }

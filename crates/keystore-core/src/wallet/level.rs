@@ -276,7 +276,8 @@ impl Level {
             self.values.survey(&mut self.space, Orphans::Keep)?;
         }
         let disk = &self.values.context().disk;
-        if !aborted && self.space.has_free_tail(disk)? {
+        // Another tool may have added blocks after a dead journal, which is then no tail.
+        if !aborted && (!self.is_authenticated() || self.space.has_free_tail(disk)?) {
             self.space.mark_free_soiled();
         }
         storage::tidy(disk, &mut self.space)?;

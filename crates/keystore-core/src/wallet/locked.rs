@@ -274,6 +274,9 @@ impl LockedWallet {
             entrance.anchor.header().unwrap_or(&headers.likeliest),
             &mut entrance.findings,
         );
+        if tolerant && let Err(error) = disk.check_not_half_installed() {
+            findings.problems.push(error.into_cause());
+        }
         let headless =
             disk.open_data_files(volume, header, tolerant.then_some(&mut findings.problems))?;
         let fault = |id| format!("the header of data file {id} is damaged");

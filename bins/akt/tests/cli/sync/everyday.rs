@@ -179,6 +179,32 @@ fn killed_syncs_of_a_split_wallet_lose_nothing() {
 }
 
 #[test]
+fn a_clone_says_what_to_do_with_the_data_files_of_an_interrupted_one() {
+    let sandbox = Sandbox::new();
+    sandbox.on(A, "create", &["-c", "1:1", "--split", "2"]).ok();
+    sandbox.on(A, "sync", &[REMOTE]).ok();
+    sandbox.clone_to(B).ok();
+    sandbox.sh("rm b.akt").ok();
+    sandbox.clone_to(B).fails("if an interrupted clone left it");
+    sandbox.sh("rm b/*-1.dkt b/*-2.dkt").ok();
+    sandbox.clone_to(B).ok();
+}
+
+#[test]
+fn a_half_installed_wallet_whose_journal_is_damaged_can_be_salvaged() {
+    let sandbox = Sandbox::with_values(&[("a", "0")]);
+    let mut bytes = std::fs::read(sandbox.path(A)).unwrap();
+    bytes[13] = 2;
+    bytes[32..64].fill(7);
+    std::fs::write(sandbox.path(A), &bytes).unwrap();
+    let refused = sandbox.on(A, "set", &["b", "1"]);
+    refused.fails("keep these files: 'akt salvage'");
+    sandbox.on(A, "salvage", &[B]).outcome();
+    assert_eq!(sandbox.on(B, "get", &["a"]).ok(), "0\n");
+    assert!(std::fs::read(sandbox.path(A)).unwrap() == bytes);
+}
+
+#[test]
 fn the_first_format_of_a_remote_is_still_read() {
     let sandbox = Sandbox::new();
     let fixture = workspace().join("crates/keystore-core/tests/fixtures/remote-v1");
