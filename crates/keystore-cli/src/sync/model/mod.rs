@@ -65,6 +65,8 @@ struct World {
     /// The machines that are in a sync, the innermost last.
     syncing: RefCell<Vec<usize>>,
     has_forked: Cell<bool>,
+    /// As when a password is added during a sync, which then does not know it.
+    has_dropped_slot: Cell<bool>,
     story: RefCell<Vec<String>>,
     _folder: tempfile::TempDir,
 }
@@ -117,6 +119,7 @@ impl World {
             ledger: ledger.into(),
             syncing: RefCell::default(),
             has_forked: Cell::new(false),
+            has_dropped_slot: Cell::new(false),
             story: vec![format!("seed {seed}")].into(),
             _folder: folder,
         }
@@ -148,6 +151,9 @@ impl World {
             result
         });
         self.has_forked.update(|it| it || !outcome.left.is_empty());
+        let drops = outcome.warnings.iter().any(|it| it.contains("is dropped"));
+        assert!(!drops || self.trouble >= Trouble::Races);
+        self.has_dropped_slot.update(|it| it || drops);
         let Outcome {
             received,
             sent,
@@ -300,7 +306,9 @@ impl World {
         }
         for password in &passwords {
             let opens = self.machines.iter().map(|it| it.keys(password).is_some());
-            let should = !ledger.removed_passwords.contains(password);
+            let is_dropped =
+                self.has_dropped_slot.get() && self.machines[0].keys(password).is_none();
+            let should = !is_dropped && !ledger.removed_passwords.contains(password);
             assert_eq!(Vec::from_iter(opens), [should; MACHINES], "{password}");
         }
         if self.trouble == Trouble::Kills && !self.has_forked.get() {
