@@ -45,9 +45,10 @@ impl<'a> Store<'a> {
             ),
             generation: Cell::new(0),
         };
-        // Without hashes: the server would read a whole object again for each that it lists.
+        // Without hashes: the server shares the processor, and would hash each object that it sends or lists.
         let serve = format!(
-            "rclone serve s3 disk/served -q --addr 127.0.0.1:{port} --auth-key {KEY},{KEY} --etag-hash="
+            "rclone serve s3 disk/served -q --addr 127.0.0.1:{port} --auth-key {KEY},{KEY} --etag-hash= \
+             --no-checksum"
         );
         let server = lab.command(&serve).stderr(Stdio::null()).spawn();
         let s3 = store(Some((server.context("cannot run rclone")?, port)));

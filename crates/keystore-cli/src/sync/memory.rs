@@ -119,7 +119,7 @@ impl Home {
         let write = || -> std::io::Result<()> {
             let mut file = tempfile::NamedTempFile::new_in(&self.0)?;
             file.write_all(bytes)?;
-            file.as_file().sync_data()?;
+            keystore_core::durable::sync_data(file.as_file())?;
             Ok(file.persist(self.0.join(name)).map(drop)?)
         };
         write().with_context(|| format!("cannot write in '{}'", escape_path(&self.0)))

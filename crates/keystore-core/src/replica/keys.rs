@@ -2,19 +2,17 @@
 
 use std::fmt;
 
-use chacha20::ChaCha20;
-use chacha20::cipher::{KeyIvInit, StreamCipher};
 use zeroize::Zeroizing;
 
 use crate::crypto::lanes::{self, LANES};
-use crate::crypto::{Keys, Mac, Random, Tag, equal};
-use crate::error::{Error, Result};
-use crate::format::BLOCK;
+use crate::crypto::{CipherKey, Keys, Mac, Random, Tag, equal};
+use crate::error::Result;
+use crate::format::{BLOCK, array_at};
 use crate::slots::WalletKeys;
 
 const SALT: usize = 16;
-/// Far below what one ChaCha20 nonce can encrypt.
-const LARGEST: usize = 1 << 30;
+const AES_BLOCK: usize = 16;
+const TRAILER: usize = SALT + size_of::<Tag>();
 
 /// A key that is derived from a wallet's inner keys. All its slots give the same one until a
 /// rekey, and it does not open the wallet. `docs/sync-protocol.md` has the construction.
@@ -37,8 +35,8 @@ impl fmt::Debug for SyncKey {
 }
 
 impl SyncKey {
-    /// How much longer sealing makes an object.
-    pub const OVERHEAD: usize = SALT + size_of::<Tag>();
+    /// The most that sealing adds to an object.
+    pub const OVERHEAD: usize = AES_BLOCK + TRAILER;
 
     /// The key of the wallet that `keys` open.
     pub fn of(keys: &WalletKeys) -> Self {
@@ -54,12 +52,17 @@ impl SyncKey {
 
     /// Encrypts `bytes`, and binds them to `context`, which is not stored.
     pub fn seal(&self, context: &[u8], mut bytes: Vec<u8>) -> Result<Vec<u8>> {
-        if bytes.len() > LARGEST {
-            return Err(Error::invalid("an object is sealed only up to 1 GiB"));
+        let padding = AES_BLOCK - bytes.len() % AES_BLOCK;
+        // Growing in place could leave a copy of a secret behind.
+        if bytes.capacity() - bytes.len() < padding + TRAILER {
+            let plain = Zeroizing::new(bytes);
+            bytes = Vec::with_capacity(plain.len() + Self::OVERHEAD);
+            bytes.extend_from_slice(&plain);
         }
+        bytes.resize(bytes.len() + padding, padding as u8);
         let salt = Random::new()?.bytes::<SALT>();
         let object = self.for_object(&salt, context);
-        object.crypt(&mut bytes);
+        object.encrypt(&mut bytes);
         let tag = object.tag(&bytes);
         bytes.extend(salt.iter().chain(&tag));
         Ok(bytes)
@@ -67,15 +70,16 @@ impl SyncKey {
 
     /// `None` unless this key sealed exactly these bytes, with this context.
     pub fn open(&self, context: &[u8], mut sealed: Vec<u8>) -> Option<Vec<u8>> {
-        let length = sealed.len().checked_sub(Self::OVERHEAD)?;
+        let length = sealed.len().checked_sub(TRAILER)?;
         let (bytes, trailer) = sealed.split_at_mut(length);
         let (salt, tag) = trailer.split_at(SALT);
         let object = self.for_object(salt, context);
-        if length > LARGEST || !equal(&object.tag(bytes), tag) {
+        if !length.is_multiple_of(AES_BLOCK) || !equal(&object.tag(bytes), tag) {
             return None;
         }
-        object.crypt(bytes);
-        sealed.truncate(length);
+        object.decrypt(bytes);
+        let end = length.checked_sub(usize::from(*bytes.last()?))?;
+        sealed.truncate(end);
         Some(sealed)
     }
 
@@ -92,9 +96,27 @@ impl ObjectKey {
         Zeroizing::new(self.0.of(purpose))
     }
 
-    /// The key is new for each object, so the nonce need not be.
-    fn crypt(&self, bytes: &mut [u8]) {
-        ChaCha20::new((&*self.derive(b"cipher")).into(), &[0; 12].into()).apply_keystream(bytes);
+    /// Each piece has an IV of its own, so that many are encrypted side by side.
+    fn piece_keys(&self) -> impl Iterator<Item = CipherKey> {
+        let (key, ivs) = (self.derive(b"cipher"), Mac::new(&*self.derive(b"iv")));
+        (0u64..).map(move |piece| CipherKey {
+            key: key.clone(),
+            iv: array_at(&ivs.of(&piece.to_be_bytes()), 0).into(),
+        })
+    }
+
+    fn encrypt(&self, bytes: &mut [u8]) {
+        let mut keys = self.piece_keys();
+        for group in bytes.chunks_mut(LANES * BLOCK) {
+            let own = Vec::from_iter(keys.by_ref().take(group.len().div_ceil(BLOCK)));
+            lanes::encrypt(own.iter().zip(group.chunks_mut(BLOCK)));
+        }
+    }
+
+    fn decrypt(&self, bytes: &mut [u8]) {
+        for (piece, key) in bytes.chunks_mut(BLOCK).zip(self.piece_keys()) {
+            key.cipher().decrypt(0, piece);
+        }
     }
 
     /// The MAC of the MACs of the pieces, since those can be computed side by side.
@@ -116,7 +138,7 @@ mod tests {
     #[test]
     fn any_change_to_a_sealed_object_is_noticed() {
         let (key, other) = (SyncKey(Mac::new(b"one")), SyncKey(Mac::new(b"another")));
-        for length in [0, 1, BLOCK, (LANES + 2) * BLOCK + 5] {
+        for length in [0, 1, 15, BLOCK - 1, BLOCK, (LANES + 2) * BLOCK + 5] {
             let plain: Vec<u8> = (0..length).map(|at| (at / 7) as u8).collect();
             let sealed = key.seal(b"name", plain.clone()).unwrap();
             assert_ne!(sealed, key.seal(b"name", plain.clone()).unwrap());

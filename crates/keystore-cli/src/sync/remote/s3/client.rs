@@ -61,6 +61,7 @@ impl Client {
             .http_status_as_error(false)
             .user_agent("akt")
             .max_idle_connections_per_host(8)
+            .input_buffer_size(512 << 10)
             .timeout_resolve(Some(patience))
             .timeout_connect(Some(patience))
             .timeout_per_read(Some(patience))
