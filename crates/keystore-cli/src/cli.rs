@@ -45,11 +45,13 @@ pub(crate) fn run(mut arguments: Vec<OsString>) -> Result<()> {
     report::start_logging(cli.global.verbose);
     let name = matches.subcommand_name().unwrap_or_default();
     log::debug!("akt {}, command {name}", env!("CARGO_PKG_VERSION"));
+    let config = cli
+        .global
+        .config
+        .as_ref()
+        .and_then(|it| std::path::absolute(it).ok());
     let result = cli.command.run(&cli.global, Cli::command);
-    background::after_command(
-        cli.global.config.as_deref(),
-        !["sync", "clone"].contains(&name),
-    );
+    background::after_command(config.as_deref(), !["sync", "clone"].contains(&name));
     result.map_err(|error| match error.downcast_ref::<Misuse>() {
         Some(misuse) => misuse.with_usage_of(Cli::command(), name),
         None => error,

@@ -2,7 +2,7 @@
 //! one reports what that had to say.
 
 use std::io::{Read, Write};
-use std::path::{Path, absolute};
+use std::path::Path;
 use std::process::Stdio;
 
 use anyhow::{Context as _, Result};
@@ -23,7 +23,7 @@ use crate::terminal::report;
 const FAILED: &str = "failed: ";
 const MAX_KEYS: usize = 1024;
 
-/// `config` is the file of `-c`. Nothing here changes the exit status: the command did its work.
+/// `config` is the absolute path of `-c`. Nothing here changes the exit status: the command did its work.
 pub(crate) fn after_command(config: Option<&Path>, may_start: bool) {
     for wallet in Opened::take_all() {
         let Ok(home) = home_of(&wallet.path, &wallet.info) else {
@@ -49,13 +49,13 @@ pub(crate) fn after_command(config: Option<&Path>, may_start: bool) {
 fn start(wallet: &Opened, config: Option<&Path>) -> Result<()> {
     let mut command = wallet.launcher.detached(std::env::current_exe()?);
     if let Some(config) = config {
-        command.arg("-c").arg(absolute(config)?);
+        command.arg("-c").arg(config);
     }
     command
         .args(["sync", "--background", "-k"])
-        .arg(absolute(&wallet.path)?);
+        .arg(&wallet.path);
     if let Some(directory) = &wallet.data_dir {
-        command.arg("-d").arg(absolute(directory)?);
+        command.arg("-d").arg(directory);
     }
     let mut child = command.current_dir("/").stdin(Stdio::piped()).spawn()?;
     let mut input = child.stdin.take().context("it has no standard input")?;

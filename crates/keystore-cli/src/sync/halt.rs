@@ -54,7 +54,9 @@ pub(crate) enum Halt {
     )]
     NeedsCredential(SnapshotId),
 
-    #[error("the slots have changed on two machines; run 'akt sync --no-agent' to merge them")]
+    #[error(
+        "this merge needs a credential, or someone to read its warnings; run 'akt sync --no-agent'"
+    )]
     NeedsPerson,
 
     #[error(

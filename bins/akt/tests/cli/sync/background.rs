@@ -25,9 +25,25 @@ fn each_change_is_sent_and_a_failure_is_reported_once() {
     });
     arrives("a=2 b=0 secret-name=3");
 
+    // What came under the old keys is not taken in behind the user's back.
+    let config = sandbox.write("manual", "");
+    let by_hand = |arguments: &[&str]| {
+        sandbox
+            .akt(&["-c"])
+            .arg(&config)
+            .args(arguments)
+            .args(["-p", PASSWORD])
+    };
+    by_hand(&["set", B, "b", "doubtful"]).ok();
+    by_hand(&["sync", B]).ok();
+    let get = || sandbox.akt(&["get", A, "b", "-p", PASSWORD]).outcome();
+    sandbox.on(A, "rekey", &[]).ok();
+    wait_until("the refusal", || get().stderr.contains("read its warnings"));
+    assert_eq!(get().text(), "0\n");
+    assert!(sandbox.sync(&[A]).contains("from before the rekey"));
+
     sandbox.sh("mv remote unplugged").ok();
     change(&sandbox, A, "b=1");
-    let get = || sandbox.akt(&["get", A, "b", "-p", PASSWORD]).outcome();
     wait_until("the report", || {
         let outcome = get();
         assert!(outcome.status.success() && outcome.text() == "1\n");

@@ -237,3 +237,36 @@ fn a_value_that_was_put_back_through_another_remote_stays() {
     }
     assert_eq!(contents(&sandbox, A), "a=0 b=0");
 }
+
+#[test]
+fn two_children_of_one_name_keep_their_own_passwords() {
+    let sandbox = two_machines();
+    let in_child = |name, password| ["--child", name, "--child-password", password];
+    for (wallet, password) in [(A, "one"), (B, "other")] {
+        sandbox
+            .on(
+                wallet,
+                "wallet-add",
+                &["kid", "--new-password", password, "-c", "1:1"],
+            )
+            .ok();
+        sandbox
+            .on(wallet, "set", &[password, "1"])
+            .args(in_child("kid", password))
+            .ok();
+    }
+    sandbox.sync(&[A]);
+    sandbox
+        .on(
+            B,
+            "sync",
+            &["--child-password", "one", "--child-password", "other"],
+        )
+        .ok();
+    for (name, password) in [("kid", "one"), ("kid.conflict", "other")] {
+        assert_eq!(
+            sandbox.names_in(sandbox.on(B, "list", &in_child(name, password))),
+            [password]
+        );
+    }
+}

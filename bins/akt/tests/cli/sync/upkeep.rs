@@ -56,6 +56,9 @@ fn a_small_change_sends_little_and_pruning_frees_what_is_gone() {
     sandbox.on(A, "sync", &["--prune", "--keep", "1"]).ok();
     assert!(sandbox.snapshots(A).len() == 1 && stored(&sandbox) < 700_000);
     sandbox.on(A, "sync", &["--check"]).ok();
+    let stray = sandbox.write(format!("remote/packs/{}", "0".repeat(32)), "on its way");
+    sandbox.on(A, "sync", &["--prune", "--keep", "1"]).ok();
+    assert!(stray.exists());
     // Its own snapshot is gone, but it has changed nothing since.
     assert_eq!(sandbox.sync(&[B]), "");
     assert_eq!(sandbox.on(B, "get", &["a"]).ok(), "1\n");

@@ -1,6 +1,6 @@
 //! The wallets that this command has unlocked while the setting `auto-sync` is on.
 
-use std::path::{Path, PathBuf};
+use std::path::{Path, PathBuf, absolute};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use keystore_core::{FileInfo, WalletKeys};
@@ -11,6 +11,9 @@ use crate::system::process::Launcher;
 static OPENED: Mutex<Vec<Opened>> = Mutex::new(Vec::new());
 
 pub(crate) struct Opened {
+    /// As the command names it.
+    name: PathBuf,
+    /// Absolute, since a mount's daemon leaves its directory.
     pub path: PathBuf,
     pub info: FileInfo,
     pub data_dir: Option<PathBuf>,
@@ -28,7 +31,7 @@ fn all() -> MutexGuard<'static, Vec<Opened>> {
 fn change(path: &Path, change: impl FnMut(&mut Opened)) {
     all()
         .iter_mut()
-        .filter(|it| it.path == path)
+        .filter(|it| it.name == path)
         .for_each(change);
 }
 
@@ -39,11 +42,15 @@ impl Opened {
 
     pub(super) fn note(opener: &Opener<'_>, root: &Session) {
         let mut all = all();
-        if opener.context.config.flag("auto-sync") && all.iter().all(|it| it.path != root.path()) {
+        if opener.context.config.flag("auto-sync")
+            && all.iter().all(|it| it.name != root.path())
+            && let Ok(path) = absolute(root.path())
+        {
             all.push(Self {
-                path: root.path().to_owned(),
+                name: root.path().to_owned(),
+                path,
                 info: root.place.locked.info().clone(),
-                data_dir: opener.args.data_path.clone(),
+                data_dir: opener.data_dir().and_then(|it| absolute(it).ok()),
                 keys: root.keys.clone(),
                 launcher: opener.args.launcher(),
                 is_written: false,

@@ -5,8 +5,9 @@ use anyhow::{Result, anyhow, ensure};
 
 use super::slots::{Seen, SlotPlan};
 use super::{Common, Joint, Means, State, ids, is_obstacle};
+use crate::access::slots::seen::{SlotId, seen_slots};
 use crate::access::unlock::{Effort, Session};
-use crate::sync::format::ChildDigest;
+use crate::sync::format::{ChildDigest, KeyId};
 use crate::sync::halt::Halt;
 use crate::sync::transfer::Key;
 use crate::terminal::escape::escape;
@@ -24,6 +25,10 @@ fn children_of(session: &Session) -> Result<Vec<Child>> {
 
 fn has_name(children: &[Child], name: &[u8]) -> bool {
     children.iter().any(|(known, _)| known == name)
+}
+
+fn key(session: &Session) -> KeyId {
+    Key::of(session.keys()).id
 }
 
 /// Takes one `id` out of `ids`, and returns whether there was one.
@@ -122,6 +127,13 @@ impl<'a> Planner<'a> {
                 || in_target.contains(child)
                 || (joint.bases.is_empty() && !self.changed_in_source.contains(&child.1));
             let is_needed = is_wanted || !is_placed || joint.target.is_none();
+            let is_renamed = |(other, id): &Child| *id == child.1 && other != name;
+            if joint.bases.is_empty() && !is_needed && in_target.iter().any(is_renamed) {
+                joint.warnings.push(format!(
+                    "the child '{}' has another name in one copy of the wallet, and gets that",
+                    escape(name)
+                ));
+            }
             if !is_needed && self.wanted.is_empty() {
                 continue;
             }
@@ -184,7 +196,7 @@ impl<'a> Planner<'a> {
                 .ok_or_else(|| anyhow!(Halt::LockedChild))
         };
         let source = unlock(&parent.source, name)?;
-        let target = match &parent.target {
+        let mut target = match &parent.target {
             Some(session) if has_it(session)? => Some(unlock(session, former)?),
             _ => None,
         };
@@ -201,8 +213,31 @@ impl<'a> Planner<'a> {
         for base in &bases {
             seen.extend(ids(&base.slots()?));
         }
-        let mut slots = SlotPlan::new(self.means, target.as_ref(), &source, Seen::Also(&seen))?;
-        let key = |session: &Session| Key::of(session.keys()).id;
+        let is_kin = |session: &Session| -> Result<bool> {
+            let (own, theirs) = (seen_slots(&session.read()?)?, seen_slots(&source.read()?)?);
+            let shares = |one: &[SlotId], other: &[SlotId]| one.iter().any(|id| other.contains(id));
+            let is_same_key = key(session) == key(&source);
+            Ok(is_same_key
+                || shares(&own, &theirs)
+                || (shares(&own, &seen) && shares(&theirs, &seen)))
+        };
+        // Merging two children that only share a name would put secrets under another password.
+        let is_namesake = target.as_ref().map(is_kin).transpose()? == Some(false);
+        if is_namesake {
+            (target, bases) = (None, Vec::new());
+        }
+        let seen = if bases.is_empty() {
+            Seen::Noted
+        } else {
+            Seen::Also(&seen)
+        };
+        let mut slots = SlotPlan::new(self.means, target.as_ref(), &source, seen)?;
+        if is_namesake {
+            slots.warn(format!(
+                "conflict: two different children are called '{}'; both are kept, one under a conflict name",
+                escape(name)
+            ));
+        }
         if let Some(target) = target.as_ref().filter(|it| key(it) != key(&source)) {
             if bases.iter().any(|base| key(base) == key(target)) {
                 ensure!(self.means.may_rekey, Halt::LockedChild);

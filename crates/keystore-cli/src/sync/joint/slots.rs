@@ -15,6 +15,8 @@ use crate::sync::transfer::Key;
 pub(super) enum Seen<'a> {
     /// Both have had these slots, besides those that each has noted.
     Also(&'a [SlotId]),
+    /// Only what each has noted, which an older tool does not do.
+    Noted,
     /// An added slot cannot be told from a removed one, so none is added.
     Unknown,
 }
@@ -58,29 +60,38 @@ impl SlotPlan {
         let own = target.slots()?;
         let (own_ids, their_ids) = (ids(&own), ids(&theirs));
         let mut added = Vec::from_iter(theirs.into_iter().filter(|it| !own_ids.contains(&it.id())));
-        let lacking = own_ids.iter().copied().filter(|id| !their_ids.contains(id));
-        match seen {
-            Seen::Also(by_both) => {
-                let by_target = [by_both, &seen_slots(&target.read()?)?].concat();
-                plan.seen.extend(by_both);
-                added.retain(|slot| !by_target.contains(&slot.id()));
-                plan.removed
-                    .extend(lacking.filter(|id| plan.seen.contains(id)));
-            }
-            Seen::Unknown => {
-                plan.removed
-                    .extend(lacking.filter(|id| plan.seen.contains(id)));
-                for slot in std::mem::take(&mut added) {
-                    plan.drop_slot(
-                        means,
-                        source,
-                        &slot,
-                        "nothing shows that it was not removed",
-                    );
-                }
+        let mut by_target = seen_slots(&target.read()?)?;
+        if let Seen::Also(by_both) = seen {
+            by_target.extend(by_both);
+            plan.seen.extend(by_both);
+        }
+        added.retain(|slot| !by_target.contains(&slot.id()));
+        let lacking = own.iter().filter(|it| !their_ids.contains(&it.id()));
+        let (removed, only_here): (Vec<_>, Vec<_>) =
+            lacking.partition(|it| plan.seen.contains(&it.id()));
+        plan.removed.extend(removed.iter().map(|it| it.id()));
+        if matches!(seen, Seen::Unknown) {
+            for slot in std::mem::take(&mut added) {
+                plan.drop_slot(
+                    means,
+                    source,
+                    &slot,
+                    "nothing shows that it was not removed",
+                );
             }
         }
         let is_same_key = Key::of(target.keys()).id == Key::of(source.keys()).id;
+        // A rekey by akt 0.1 gives every slot another id.
+        let is_renamed = !is_same_key
+            && only_here.len() == own.len()
+            && plan.seen.iter().any(|id| !their_ids.contains(id));
+        let is_unsure = !matches!(seen, Seen::Also(_)) && only_here.len() + added.len() > 0;
+        if is_unsure || is_renamed {
+            plan.warn(format!(
+                "nothing shows which slots of {} were removed, so one may be back; check 'akt info'",
+                target.title()
+            ));
+        }
         // The slots past the seventh do not depend on the wallet key.
         let is_portable =
             |it: &mut SlotInfo| is_same_key && usize::from(it.number()) > limits::SLOTS;

@@ -155,7 +155,7 @@ impl Syncer<'_, '_> {
         }
 
         let (carrier, joint) = self.plan(head, [&ours, &theirs], &bases)?;
-        if bases.is_empty() && !own.is_new() {
+        if bases.is_empty() && (!own.is_new() || self.link.contact.last.is_some()) {
             warnings.push(format!(
                 "the remote no longer has what the wallet had in common with snapshot {}, so nothing \
                  was deleted: removed entries may be back, and changed ones in conflict",
@@ -169,6 +169,11 @@ impl Syncer<'_, '_> {
                 snapshot.id.short()
             ));
         }
+        // Nobody would read these after a sync in the background.
+        ensure!(
+            warnings.is_empty() || keys.effort == Effort::Asking,
+            Halt::NeedsPerson
+        );
         let mut claims = vec![snapshot.id];
         for claim in own.marker.claims().chain(theirs.marker.claims()) {
             if !self.link.archive.includes(snapshot, claim)? {

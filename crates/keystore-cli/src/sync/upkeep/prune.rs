@@ -103,7 +103,11 @@ impl Inventory {
         let listed = archive.ids(Folder::Snapshots)?;
 
         let head = own_head(link, &heads, Key::of(session.keys()).id)?;
-        let (family, mut uses) = (archive.family(&head, &[])?, Uses::default());
+        let (mut family, mut uses) = (archive.family(&head, &[])?, Uses::default());
+        if head.front.is_data_only() {
+            // Its lineage ends at a rekey whose old keys were not at hand.
+            family.extend(listed.iter().filter(|id| id.key != head.id.key));
+        }
         uses.add(archive, &head)?;
         let in_use: Vec<PackId> = uses.packs.keys().copied().collect();
         let mut strays = Strays {
@@ -201,5 +205,25 @@ impl Inventory {
             self.snapshots.len(),
             self.packs.iter().map(|(_, size)| size).sum(),
         ))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_stray_goes_a_day_after_it_was_first_seen() {
+        let seen = |path: &str, ago| (digest_of(path.as_bytes()), time::now() - ago);
+        let (old, young) = (seen("old", GRACE), seen("young", GRACE - 600));
+        let mut strays = Strays {
+            before: [old, young, seen("gone", 0)].into(),
+            waiting: Vec::new(),
+        };
+        assert_eq!(
+            ["old", "young", "new"].map(|it| strays.is_due(it)),
+            [true, false, false]
+        );
+        assert_eq!((strays.waiting.len(), strays.waiting[0]), (2, young));
     }
 }
