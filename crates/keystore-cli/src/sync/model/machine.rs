@@ -59,10 +59,12 @@ impl Machine {
         locked.unwrap().derive_keys(password).ok()
     }
 
-    /// It fails if the wallet is locked.
+    /// It fails if the wallet stays locked. Another test's fork may hold the lock for a moment.
     pub fn open(&self, passwords: &[String]) -> Wallet {
         let keys = passwords.iter().rev().find_map(|it| self.keys(it));
-        let options = OpenOptions::new().threads(1).lock_timeout(Duration::ZERO);
+        let options = OpenOptions::new()
+            .threads(1)
+            .lock_timeout(Duration::from_secs(20));
         options
             .open(self.path())
             .unwrap()
