@@ -180,10 +180,14 @@ impl Store for Rclone {
     }
 
     fn remove(&self, name: &str) -> Result<()> {
-        (self
+        match self
             .control
-            .find::<Value>("deletefile", &self.about(name), 0))
-        .map(drop)
+            .find::<Value>("deletefile", &self.about(name), 0)
+        {
+            // Another machine may remove it between rclone's look and its request.
+            Err(_) if matches!(self.size(name), Ok(None)) => Ok(()),
+            removed => removed.map(drop),
+        }
     }
 }
 
