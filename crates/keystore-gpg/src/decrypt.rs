@@ -1,7 +1,7 @@
 //! Opening a wallet with one of the user's secret keys.
 
-use std::io;
 use std::process::Stdio;
+use std::{io, iter};
 
 use keystore_core::{GpgRecord, GpgSecret, LockedWallet, WalletKeys, limits};
 
@@ -35,18 +35,28 @@ impl Gpg {
     ///
     /// gpg may ask for a passphrase. Expired and revoked keys work too.
     pub fn unlock(&self, wallet: &LockedWallet) -> Result<WalletKeys> {
-        self.unlock_and_identify(wallet).map(|(keys, _)| keys)
+        (self.unlock_and_identify(wallet, |_| false)).map(|(keys, _)| keys)
     }
 
     /// Like [`unlock`](Self::unlock), and also gives the subkey that decrypted, if the command
     /// reports it as gpg does. Unlike the names in a record, that cannot be forged in the file.
+    ///
+    /// `has_worked` tells the keys that decrypted on earlier occasions. The record of such a key is
+    /// tried at once, which saves the run that lists the secret keys.
     pub fn unlock_and_identify(
         &self,
         wallet: &LockedWallet,
+        has_worked: impl Fn(KeyId) -> bool,
     ) -> Result<(WalletKeys, Option<KeyId>)> {
         let records = wallet.info().gpg_records();
         let mut failure = None;
-        for record in self.likeliest_first(records) {
+        let mut others = Vec::from_iter(records);
+        let known = (others.iter())
+            .position(|record| KeyId::of(record).is_some_and(&has_worked))
+            .map(|place| others.remove(place));
+        let is_large = records.len() > limits::SLOTS;
+        let others = iter::once_with(|| self.likeliest_first(others, is_large)).flatten();
+        for record in known.into_iter().chain(others) {
             match self.decrypt_record(record) {
                 Ok(None) => {}
                 Ok(Some((secret, reader))) => match wallet.derive_gpg_keys(record, &secret) {
@@ -64,8 +74,11 @@ impl Gpg {
     }
 
     /// The listing only orders the attempts: the decrypt command may have keys that it lacks.
-    fn likeliest_first<'a>(&self, records: &'a [GpgRecord]) -> Vec<&'a GpgRecord> {
-        let mut ordered: Vec<&GpgRecord> = records.iter().collect();
+    fn likeliest_first<'a>(
+        &self,
+        mut ordered: Vec<&'a GpgRecord>,
+        is_large: bool,
+    ) -> Vec<&'a GpgRecord> {
         if ordered.len() > 1
             && let Ok(outcome) = self.run(&self.list_secret, &[])
         {
@@ -78,7 +91,7 @@ impl Gpg {
                 (!keys.iter().any(owns), !keys.iter().any(reads))
             });
             // In a large team, trying each would keep a password's owner waiting.
-            if ordered.len() > limits::SLOTS && outcome.succeeded() && self.lists_all_keys() {
+            if is_large && outcome.succeeded() && self.lists_all_keys() {
                 let is_listed = |id: &KeyId| keys.iter().any(|key| key.part(*id).is_some());
                 ordered.retain(|record| {
                     let ids = KeyId::all_of(record);

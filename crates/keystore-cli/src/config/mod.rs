@@ -4,6 +4,7 @@ pub(crate) mod context;
 pub(crate) mod default_wallet;
 pub(crate) mod editing;
 pub(crate) mod properties;
+pub(crate) mod recent;
 pub(crate) mod settings;
 
 use std::ffi::OsStr;

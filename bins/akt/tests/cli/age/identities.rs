@@ -151,6 +151,9 @@ fn a_wrong_key_or_a_missing_program_is_named_and_no_secret_is_quoted() {
 fn init_keeps_the_identity_and_the_agent_the_keys() {
     let Some(sandbox) = sandbox() else { return };
     let (_agent, recipient) = (Agent::of(&sandbox), generate(&sandbox, "key"));
+    generate(&sandbox, "other");
+    with(&sandbox, "other", "init", &["--age", &recipient]).fails("fits none of the recipients");
+    assert!(!sandbox.path(WALLET).exists());
     with(&sandbox, "key", "init", &["--age", &recipient]).ok();
     let runs = || runs_of(&sandbox, "age", sandbox.akt(&["list"])).len();
     assert_eq!(runs(), 0);

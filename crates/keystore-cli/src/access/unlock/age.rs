@@ -3,13 +3,14 @@
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Result, ensure};
+use anyhow::{Result, bail, ensure};
 use keystore_core::{AgeRecord, GpgSecret, SlotInfo, WalletKeys, limits};
-use keystore_password::age::{Age, Identity, Recipient};
+use keystore_password::age::{self, Age, Identity, Recipient};
 
 use super::session::Place;
-use super::{Opener, Session, WalletArgs};
+use super::{Opener, Protection, RecipientKey, Session, WalletArgs};
 use crate::config::Config;
+use crate::terminal::escape::escape_path;
 
 const MOST: usize = limits::MAX_SLOTS - limits::SLOTS;
 
@@ -86,15 +87,46 @@ impl Opener<'_> {
         )
     }
 
-    fn derive_age_keys(&self, place: &Place, path: &Path) -> Result<WalletKeys> {
-        // A pipe can be read only once, and nobody wants to type a passphrase twice.
-        let identity = match self.identity.get() {
-            Some(known) => known,
-            None => {
-                let read = Identity::read(path, &self.age)?;
-                self.identity.get_or_init(|| read)
-            }
+    /// A pipe can be read only once, and nobody wants to type a passphrase twice.
+    fn identity(&self, path: &Path) -> Result<&Identity> {
+        if let Some(known) = self.identity.get() {
+            return Ok(known);
+        }
+        let read = Identity::read(path, &self.age)?;
+        Ok(self.identity.get_or_init(|| read))
+    }
+
+    /// Tries `--identity` on a new wallet's recipients. The agent would hide a wrong one until the
+    /// wallet holds secrets.
+    pub(super) fn require_identity_among(&self, slots: &[Protection]) -> Result<()> {
+        let Some(path) = &self.args.identity else {
+            return Ok(());
         };
+        let mut trials = Vec::new();
+        for slot in slots {
+            if let Protection::Recipient(RecipientKey::Age(AgeKey { recipient, .. })) = slot {
+                trials.push((recipient.key(), self.age.encrypt(recipient, b"trial")?));
+            }
+        }
+        if trials.is_empty() {
+            return Ok(());
+        }
+        let trials = Vec::from_iter(trials.iter().map(|(key, message)| (*key, &message[..])));
+        match self
+            .age
+            .decrypt(self.identity(path)?, &trials, |_, _| Some(()))
+        {
+            Err(age::Error::NoMatch(_)) => bail!(
+                "the identity '{}' fits none of the recipients, so it could not open the wallet; \
+                 add its public key with --age",
+                escape_path(path)
+            ),
+            tried => Ok(tried?),
+        }
+    }
+
+    fn derive_age_keys(&self, place: &Place, path: &Path) -> Result<WalletKeys> {
+        let identity = self.identity(path)?;
         let records = place.locked.info().age_records();
         let pairs: Vec<_> = records
             .iter()

@@ -121,6 +121,7 @@ impl Opener<'_> {
             read_or_generate_wallet_key(key_file)?;
         }
         self.args.refuse_as_target(path)?;
+        self.require_identity_among(slots)?;
         let implied = self.args.data_path.as_ref().map(|_| USUAL_DATA_FILES);
         let layout = Layout {
             data_files: layout.data_files.or(implied),
@@ -205,7 +206,7 @@ impl Opener<'_> {
             (Some(id), _) => Some(id),
             (None, Some(record)) if slot.is_authenticated() => return Ok(gpg.recipient_of(record)?),
             // The agent does not remember which key decrypted.
-            (None, _) => gpg.unlock_and_identify(&session.place.locked)?.1,
+            (None, _) => self.gpg_keys(&session.place.locked)?.1,
         };
         let id = id.context(
             "the gpg-decrypt command did not say which key it used, and the record is not authenticated",

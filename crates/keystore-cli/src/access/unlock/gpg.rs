@@ -3,10 +3,12 @@
 use std::ffi::{OsStr, OsString};
 
 use anyhow::{Context as _, Result};
-use keystore_gpg::{Error, Gpg, PublicKey};
+use keystore_core::{LockedWallet, WalletKeys};
+use keystore_gpg::{Error, Gpg, KeyId, PublicKey};
 
 use super::{Opener, RecipientKey};
 use crate::config::Config;
+use crate::config::recent::Recent;
 
 pub(super) fn configured(config: &Config) -> Result<Gpg> {
     type Setter = fn(Gpg, &str) -> keystore_gpg::Result<Gpg>;
@@ -21,6 +23,24 @@ pub(super) fn configured(config: &Config) -> Result<Gpg> {
             Some(line) => set(gpg, line).with_context(|| format!("cannot use the setting {name}")),
             None => Ok(gpg),
         })
+}
+
+impl Opener<'_> {
+    /// With the key that decrypted. Where there is a choice that key is remembered, so that gpg
+    /// need not list its keys the next time.
+    pub(super) fn gpg_keys(
+        &self,
+        wallet: &LockedWallet,
+    ) -> Result<(WalletKeys, Option<KeyId>), Error> {
+        let has_choice = wallet.info().gpg_records().len() > 1;
+        let used = has_choice.then(|| Recent::read("gpg-keys").ok()).flatten();
+        let has_worked = |id: KeyId| used.as_ref().is_some_and(|it| it.has(&id.to_string()));
+        let (keys, id) = self.gpg().unlock_and_identify(wallet, has_worked)?;
+        if let (Some(used), Some(id)) = (used, id) {
+            let _ = used.add(&id.to_string());
+        }
+        Ok((keys, id))
+    }
 }
 
 #[derive(Clone, Copy, clap::Args)]

@@ -1,18 +1,13 @@
 //! Tells the user what opening a wallet found.
 
 use std::collections::BTreeSet;
-use std::fs::{self, DirBuilder};
-use std::os::unix::fs::DirBuilderExt;
 use std::sync::{Mutex, PoisonError};
 
 use anyhow::Result;
 use keystore_core::{SlotInfo, Wallet, limits};
 
-use crate::config;
+use crate::config::recent::Recent;
 use crate::terminal::report;
-
-/// Changes by other tools that are remembered for each wallet, its copies and its children.
-const REMEMBERED: usize = 64;
 
 pub(super) fn mention(wallet: &Wallet, title: &str, writes: bool) {
     let condition = wallet.condition();
@@ -95,24 +90,6 @@ fn say_once(message: String) {
 /// A reader may not write to the wallet, so what was said is noted in the user's state directory.
 /// The numbers are MACs, and tell nothing about the change.
 fn is_news(wallet: &Wallet, change: u64) -> Result<bool> {
-    let directory = config::state_directory()?.join("noticed");
-    let (path, line) = (
-        directory.join(wallet.info().uuid()),
-        format!("{change:016x}"),
-    );
-    let known = fs::read_to_string(&path).unwrap_or_default();
-    if known.lines().any(|known| known == line) {
-        return Ok(false);
-    }
-    let lines: Vec<&str> = [line.as_str()]
-        .into_iter()
-        .chain(known.lines())
-        .take(REMEMBERED)
-        .collect();
-    DirBuilder::new()
-        .recursive(true)
-        .mode(0o700)
-        .create(directory)?;
-    fs::write(path, lines.join("\n") + "\n")?;
-    Ok(true)
+    let noticed = Recent::read(format!("noticed/{}", wallet.info().uuid()))?;
+    noticed.add(&format!("{change:016x}"))
 }

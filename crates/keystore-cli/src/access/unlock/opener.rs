@@ -305,7 +305,7 @@ impl<'a> Opener<'a> {
         if place.locked.info().gpg_records().is_empty() {
             return None;
         }
-        let unlocked = self.gpg.unlock_and_identify(&place.locked);
+        let unlocked = self.gpg_keys(&place.locked);
         Some(unlocked.map_err(Into::into).map(|(keys, gpg_key)| Session {
             gpg_key,
             ..place.with_keys(keys, None)
