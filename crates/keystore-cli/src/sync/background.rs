@@ -82,7 +82,8 @@ pub(crate) fn run(opener: &Opener<'_>, path: &Path) -> Result<()> {
             "met a conflict, and kept what had changed; 'akt history' shows it".to_owned()
         }
         None if !outcome.conflicts.is_empty() || !outcome.retired.is_empty() => {
-            "left something to settle; 'akt sync' says what".to_owned()
+            "left something to settle; 'akt sync' says what, also in each child that it can unlock"
+                .to_owned()
         }
         None => {
             let earlier = home.take_news().filter(|it| !it.starts_with(FAILED));

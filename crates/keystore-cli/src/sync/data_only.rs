@@ -1,16 +1,14 @@
 //! Sends a split wallet's data files alone. Without the wallet file nothing can be merged, so this
 //! is a backup: each snapshot follows all the heads.
 
-use anyhow::{Context as _, Result, bail, ensure};
+use anyhow::{Result, bail, ensure};
 
 use super::format::{Marker, SnapshotId};
 use super::halt::Halt;
-use super::link::Link;
+use super::link::{ATTEMPTS, Link};
 use super::protocol::{Choices, Outcome};
 use super::transfer::{Avoided, Draft, Key, Local, Snapshot, Survey, Upload};
 use crate::access::unlock::{Effort, Session};
-
-const ATTEMPTS: usize = 8;
 
 pub(crate) fn send(
     link: &mut Link<'_>,
@@ -85,7 +83,7 @@ fn attempt(
         *upload = Upload::default();
         (parents, read) = heads(link, choices)?;
     }
-    let (lease, mut keys) = (link.lease()?, Marker::default());
+    let mut keys = Marker::default();
     for proof in read
         .iter()
         .flat_map(|it| &it.body.proofs)
@@ -108,11 +106,6 @@ fn attempt(
         heads: read.iter().collect(),
         avoided,
     };
-    let snapshot = upload.prepare(&link.archive, lease, draft)?;
-    let verified = session
-        .read()?
-        .verify_blocks(|file, number| upload.is_changed(file, number));
-    verified.context(Halt::Unsound)?;
-    link.publish(&snapshot, &parents)?;
+    let snapshot = link.publish((upload, draft), session, &parents)?;
     Ok(Some(snapshot.id))
 }

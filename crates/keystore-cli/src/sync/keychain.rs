@@ -177,6 +177,13 @@ impl<'a> Keychain<'a> {
         Ok(child)
     }
 
+    /// Only with keys, and with the passwords that were given for children: trying the others would
+    /// slow every sync.
+    pub(super) fn child_at_hand(&self, parent: &Session, name: &[u8]) -> Result<Option<Session>> {
+        let (keys, passwords) = (self.children.borrow(), self.opener.offered_to_children()?);
+        (self.opener).unlock_replica_child((parent, name), &keys, passwords)
+    }
+
     fn ask(
         &self,
         what: &str,

@@ -6,7 +6,7 @@ use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::sync::Arc;
 
-use anyhow::{Result, ensure};
+use anyhow::{Context as _, Result, ensure};
 use keystore_core::replica::Replica;
 
 use super::format::{Digest, SnapshotId, digest_of};
@@ -14,9 +14,11 @@ use super::halt::Halt;
 use super::keychain::Keychain;
 use super::memory::{Contact, Last, Memory};
 use super::remote::Store;
-use super::transfer::{self, Archive, Lease, Local, Sealed, Snapshot};
-use crate::access::unlock::Effort;
+use super::transfer::{self, Archive, Draft, Lease, Local, Sealed, Snapshot, Upload};
+use crate::access::unlock::{Effort, Session};
 
+/// How often a sync starts over because something changed under it.
+pub(super) const ATTEMPTS: usize = 8;
 const KNOWN_ANCESTORS: usize = 256;
 
 /// What a remote knows a wallet by.
@@ -128,17 +130,27 @@ impl<'a> Link<'a> {
         self.memory.remember(&self.contact)
     }
 
-    /// Shows a snapshot whose packs are sent, in place of those of `heads` that it descends from.
-    pub(super) fn publish(&mut self, snapshot: &Snapshot, heads: &[SnapshotId]) -> Result<()> {
+    /// Sends the packs of a snapshot of `session`'s wallet, and verifies the values in them. Then it
+    /// shows the snapshot in place of those of `heads` that it descends from.
+    pub(super) fn publish(
+        &mut self,
+        (upload, draft): (&mut Upload, Draft<'_>),
+        session: &Session,
+        heads: &[SnapshotId],
+    ) -> Result<Snapshot> {
+        let snapshot = upload.prepare(&self.archive, self.lease()?, draft)?;
+        let is_changed = |file, number| upload.is_changed(file, number);
+        let verified = session.read()?.verify_blocks(is_changed);
+        verified.context(Halt::Unsound)?;
         self.lease()?.keep()?;
-        self.archive.publish(snapshot)?;
-        self.remember(snapshot)?;
+        self.archive.publish(&snapshot)?;
+        self.remember(&snapshot)?;
         for &id in heads {
-            if snapshot.body.parents.contains(&id) || self.archive.includes(snapshot, id)? {
+            if snapshot.body.parents.contains(&id) || self.archive.includes(&snapshot, id)? {
                 self.archive.behead(id)?;
             }
         }
-        Ok(())
+        Ok(snapshot)
     }
 
     /// Takes a lease unless that was tried. If it was not, what was listed before may be pruned.

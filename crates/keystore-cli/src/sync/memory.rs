@@ -73,6 +73,12 @@ record!(Notes {
     former_keys
 });
 
+impl Notes {
+    fn latest_remote(&self) -> Option<OsString> {
+        (self.remotes.first()).map(|it| OsString::from_vec(it.address.clone()))
+    }
+}
+
 /// The folder of one wallet, as one path names it.
 #[derive(Clone)]
 pub(crate) struct Home(PathBuf);
@@ -111,8 +117,7 @@ impl Home {
 
     /// The remote that the wallet was synced with last.
     pub(crate) fn remote(&self) -> Result<Option<OsString>> {
-        let first = self.notes()?.and_then(|it| it.remotes.into_iter().next());
-        Ok(first.map(|it| OsString::from_vec(it.address)))
+        Ok(self.notes()?.as_ref().and_then(Notes::latest_remote))
     }
 
     fn write(&self, name: &str, bytes: &[u8]) -> Result<()> {
@@ -196,6 +201,10 @@ impl Memory {
             self.notes = notes;
         }
         Ok(())
+    }
+
+    pub(super) fn remote(&self) -> Option<OsString> {
+        self.notes.latest_remote()
     }
 
     pub(super) fn contact(&self, address: &[u8]) -> Contact {

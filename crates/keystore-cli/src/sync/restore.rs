@@ -182,7 +182,7 @@ impl Link<'_> {
                     .called(title));
             }
             let (local, options) = (session.locked(), link.keys.opener.replica_options()?);
-            let layout = [&local.blocks()?.layout()?[..1], &snapshot.layout()].concat();
+            let layout = [&local.blocks()?.layout()[..1], &snapshot.layout()].concat();
             let replica = Replica::over(&local, layout)?;
             transfer::fetch(&link.archive, &snapshot, None, &replica)?;
             let locked = replica.open(&options.tolerate_damage(true))?;

@@ -50,7 +50,7 @@ impl<'a> Link<'a> {
         (named, may_make): (Option<&OsStr>, bool),
         memory: Memory,
     ) -> Result<Self> {
-        let remembered = memory.home.remote()?;
+        let remembered = memory.remote();
         let address = named.or(remembered.as_deref()).with_context(|| {
             let title = session.title();
             format!("{title} has no remote yet; name one, as in 'akt sync /media/disk/akt'")

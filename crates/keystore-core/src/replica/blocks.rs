@@ -22,8 +22,8 @@ impl fmt::Debug for Blocks {
 
 impl Blocks {
     /// The storage id and the count of blocks of each file, by rising id. The wallet file has id 0.
-    pub fn layout(&self) -> Result<Vec<(u32, u32)>> {
-        Ok(self.0.layout.clone())
+    pub fn layout(&self) -> Vec<(u32, u32)> {
+        self.0.layout.clone()
     }
 
     /// Fills `blocks` from block `first` of a file on, within the layout.

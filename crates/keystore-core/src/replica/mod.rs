@@ -11,7 +11,7 @@
 //! # let (here, there) = (dir.path().join("here.akt"), dir.path().join("there.akt"));
 //! fn fill(replica: &Replica, wallet: &Wallet) -> Result<(), Error> {
 //!     let (blocks, mut block) = (wallet.blocks()?, [[0; 4096]]);
-//!     for (file, count) in blocks.layout()? {
+//!     for (file, count) in blocks.layout() {
 //!         for number in 0..count {
 //!             blocks.read(file, number, &mut block)?;
 //!             replica.put(file, number, &block)?;
@@ -21,13 +21,13 @@
 //! }
 //!
 //! let mut original = Wallet::create(&there, "correct horse")?;
-//! let clone = Replica::empty(&here, None, original.blocks()?.layout()?)?;
+//! let clone = Replica::empty(&here, None, original.blocks()?.layout())?;
 //! fill(&clone, &original)?;
 //! clone.publish()?;
 //!
 //! original.set("bank", "012345")?;
 //! let local = OpenOptions::new().open(&here)?;
-//! let replica = Replica::over(&local, original.blocks()?.layout()?)?;
+//! let replica = Replica::over(&local, original.blocks()?.layout())?;
 //! fill(&replica, &original)?;
 //! replica.open(&OpenOptions::new())?.open(original.keys())?.set("mail", "secret")?;
 //! assert!(replica.install(|_| Ok::<_, Error>(true))?);

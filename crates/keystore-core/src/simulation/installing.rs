@@ -23,15 +23,15 @@ fn install(replica: Replica) -> Result<()> {
 /// Makes the change in a replica, and installs that.
 fn through_replica(wallet: &mut Wallet, name: &str) -> Result<()> {
     let (_, change) = CHANGES.iter().find(|it| it.0 == name).unwrap();
-    let replica = Replica::over(&wallet.locked(), wallet.blocks()?.layout()?)?;
+    let replica = Replica::over(&wallet.locked(), wallet.blocks()?.layout())?;
     change(&mut replica.open(&OpenOptions::new())?.unlock("pw")?)?;
     install(replica)
 }
 
 fn replace_by(wallet: &mut Wallet, contents: &Contents) -> Result<()> {
     let source = open(&Memory::new(contents.clone()), false, true)?.blocks()?;
-    let replica = Replica::over(&wallet.locked(), source.layout()?)?;
-    for (file, count) in source.layout()? {
+    let replica = Replica::over(&wallet.locked(), source.layout())?;
+    for (file, count) in source.layout() {
         let mut blocks = vec![[0; BLOCK]; count as usize];
         source.read(file, 0, &mut blocks)?;
         replica.put(file, 0, &blocks)?;

@@ -202,7 +202,8 @@ impl Disk {
             }
             if last[0] != *mark(checksum) {
                 return Err(cannot_finish(&format!(
-                    "data file {file} has changed since, perhaps through another copy of the wallet file"
+                    "data file {file} has changed since, perhaps through another copy of the wallet file; \
+                     use that copy, or make a whole one with 'akt backup'"
                 )));
             }
         }

@@ -274,11 +274,6 @@ impl Wallet {
         slots
     }
 
-    /// The wallet id that this wallet's blocks carry: 1 for the root.
-    pub fn id(&self) -> u32 {
-        self.level.anchor.master.place.wallet_id
-    }
-
     /// The blocks of the wallet file that unlocking the root reads, in rising order. With zeros for
     /// all others, the file still gives its [`WalletKeys`].
     pub fn unlocking_blocks(&self) -> Result<Vec<u32>> {

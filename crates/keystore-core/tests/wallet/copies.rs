@@ -74,7 +74,6 @@ fn a_child_adopts_too() {
     let mut ours = enter(root, "c", "kid");
     (ours.change_slots(SlotChanges::new().adopt(&theirs, ids(&theirs)[1]))).unwrap();
     assert_eq!(ours.locked().derive_keys("more").unwrap().slot(), 2);
-    assert!(ours.id() == theirs.id() && ours.id() != 1);
 }
 
 #[test]

@@ -69,7 +69,7 @@ fn a_half_installed_replica_reads_whole_and_is_finished() {
     assert!(reader.len() == 4 && reader.verify().unwrap().is_sound());
     let (blocks, mut block) = (reader.blocks().unwrap(), [[0; 4096]]);
     let mut seen = Vec::new();
-    for (file, count) in blocks.layout().unwrap() {
+    for (file, count) in blocks.layout() {
         for number in 0..count {
             blocks.read(file, number, &mut block).unwrap();
             seen.extend(block[0]);

@@ -25,7 +25,7 @@ fn read_all(blocks: &Blocks) -> Files {
         blocks.read(file, 0, &mut all).unwrap();
         (file, all)
     };
-    blocks.layout().unwrap().into_iter().map(read).collect()
+    blocks.layout().into_iter().map(read).collect()
 }
 
 fn files(path: &Path) -> Files {

@@ -270,3 +270,28 @@ fn two_children_of_one_name_keep_their_own_passwords() {
         );
     }
 }
+
+#[test]
+fn a_conflict_in_a_child_is_mentioned_to_whoever_opens_it_until_it_is_settled() {
+    let sandbox = two_machines();
+    let password = ["--child-password", "pw"];
+    let in_child = |wallet, command, operands: &[&str]| {
+        let run = sandbox.on(wallet, command, operands);
+        run.args(["--child", "kid"]).args(password).ok()
+    };
+    let mentions = |wallet| {
+        let outcome = sandbox.on(wallet, "sync", &password).outcome();
+        assert!(outcome.status.success(), "{outcome}");
+        let mention = "conflict: 'a.conflict' in the child 'kid'";
+        outcome.stderr.matches(mention).count()
+    };
+    let new = ["kid", "--new-password", "pw", "-c", "1:1"];
+    sandbox.on(A, "wallet-add", &new).ok();
+    sandbox.sync(&[A, B]);
+    in_child(A, "set", &["a", "1"]);
+    in_child(B, "set", &["a", "2"]);
+    assert_eq!([A, B, B, A].map(mentions), [0, 1, 1, 1]);
+    assert!(!sandbox.sync(&[A]).contains("conflict"));
+    in_child(A, "remove", &["a.conflict"]);
+    assert_eq!([A, B].map(mentions), [0, 0]);
+}

@@ -3,7 +3,6 @@
 use indicatif::BinaryBytes;
 
 use crate::sync::Outcome;
-use crate::terminal::escape::escape;
 use crate::terminal::report;
 
 /// More would push the rest off the screen.
@@ -36,9 +35,9 @@ pub(super) fn report(outcome: Outcome, is_complete: bool) {
              so that credential may not open it again",
         );
     }
-    for name in outcome.conflicts.iter().take(CONFLICTS_SHOWN).map(escape) {
+    for entry in outcome.conflicts.iter().take(CONFLICTS_SHOWN) {
         report::note(format_args!(
-            "conflict: '{name}' holds a second value; remove or rename it to settle that"
+            "conflict: {entry} holds a second value; remove or rename it to settle that"
         ));
     }
     if let Some(more @ 1..) = outcome.conflicts.len().checked_sub(CONFLICTS_SHOWN) {

@@ -30,11 +30,6 @@ pub(super) fn merge(
             Step::KeepChanged | Step::TakeChanged => warnings.push(format!(
                 "conflict: '{name}'{within} was removed on one machine and changed on another; it is kept"
             )),
-            // Those of the root are mentioned until they are settled.
-            Step::KeepBoth(spare) if target.is_child() => warnings.push(format!(
-                "conflict: '{}'{within} holds a second value of '{name}'",
-                escape(spare)
-            )),
             _ => {}
         }
     }

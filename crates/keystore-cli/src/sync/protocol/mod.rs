@@ -11,16 +11,15 @@ use anyhow::{Result, bail, ensure};
 
 use super::format::SnapshotId;
 use super::halt::Halt;
-use super::link::Link;
+use super::link::{ATTEMPTS, Link};
 use super::merge;
 use super::transfer::{Avoided, Upload};
-use crate::access::unlock::Session;
+use crate::access::unlock::{Session, child_names};
+use crate::terminal::escape::escape;
 use heads::{Head, Heads, Standing};
 use own::Own;
 pub(super) use own::marker_of;
 
-/// How often a sync starts over because something changed under it.
-const ATTEMPTS: usize = 8;
 /// A marker has room for the heads that are taken in between two sends.
 const HEADS_PER_SEND: usize = 16;
 
@@ -50,8 +49,8 @@ pub(crate) struct Outcome {
     /// The heads that could not be taken in yet, and why.
     pub left: Vec<(SnapshotId, anyhow::Error)>,
     pub retired: Vec<SnapshotId>,
-    /// The entries that hold the second value of a conflict.
-    pub conflicts: Vec<Vec<u8>>,
+    /// The entries that hold the second value of a conflict, as a message names them.
+    pub conflicts: Vec<String>,
     /// The slot that opened the wallet is no longer in it.
     pub lost_slot: bool,
     /// A snapshot was sent that refuses a credential or a key which opens its parent.
@@ -93,7 +92,24 @@ impl<'a, 'b> Syncer<'a, 'b> {
     pub(crate) fn run(mut self) -> Result<()> {
         let result = self.persist();
         self.link.finish(result)?;
-        self.outcome.conflicts = merge::unsettled(&self.session.read()?);
+        self.note_conflicts(&self.session.clone())
+    }
+
+    fn note_conflicts(&mut self, session: &Session) -> Result<()> {
+        let wallet = session.read()?;
+        let (names, children) = (merge::unsettled(&wallet), child_names(&wallet));
+        drop(wallet);
+        let place = |name| match session.is_child() {
+            true => format!("'{name}' in the {}", session.title()),
+            false => format!("'{name}'"),
+        };
+        (self.outcome.conflicts).extend(names.iter().map(escape).map(place));
+        for name in children {
+            // The sync is done, and a child that cannot be read does not undo that.
+            if let Ok(Some(child)) = self.link.keys.child_at_hand(session, &name) {
+                let _ = self.note_conflicts(&child);
+            }
+        }
         Ok(())
     }
 

@@ -1,12 +1,11 @@
 //! Makes a snapshot of the wallet, and sends it.
 
-use anyhow::{Context as _, Result};
+use anyhow::Result;
 
 use super::Syncer;
 use super::heads::Heads;
 use super::own::{Own, set_marker, unlocking_blocks};
 use crate::sync::format::{Digest, SnapshotId};
-use crate::sync::halt::Halt;
 use crate::sync::transfer::{Avoided, Draft, Local, Snapshot, Survey, Upload};
 
 impl Syncer<'_, '_> {
@@ -67,7 +66,8 @@ impl Syncer<'_, '_> {
     }
 
     pub(super) fn send(&mut self, own: &Own, heads: &Heads) -> Result<()> {
-        let lease = self.link.lease()?;
+        // The marker stays as it is if the remote cannot be written.
+        self.link.lease()?;
         let (parents, read) = self.parents(own, heads)?;
         let (id, mut marker) = (SnapshotId::after(&parents, own.key.id)?, own.marker.clone());
         // The others are of further remotes, or of sends that may yet turn up.
@@ -103,13 +103,9 @@ impl Syncer<'_, '_> {
             heads: heads.snapshots().collect(),
             avoided: &self.avoided,
         };
-        let snapshot = self.upload.prepare(&self.link.archive, lease, draft)?;
-        let is_changed = |file, number| self.upload.is_changed(file, number);
-        let verified = self.session.read()?.verify_blocks(is_changed);
-        verified.context(Halt::Unsound)?;
         let open = heads.snapshots().map(|it| it.id);
         let all = Vec::from_iter(open.chain(heads.spent.iter().copied()));
-        self.link.publish(&snapshot, &all)?;
+        let snapshot = (self.link).publish((&mut self.upload, draft), self.session, &all)?;
         let before = self.outcome.sent.map_or(0, |(_, bytes)| bytes);
         self.outcome.sent = Some((id, before + self.upload.bytes));
         self.outcome.has_shut_out |= read.iter().any(|parent| {

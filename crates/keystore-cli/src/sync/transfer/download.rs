@@ -46,7 +46,7 @@ impl Local<'_> {
         }
         let source = self.wallet.blocks()?;
         let is_long_enough = |(id, now): &(u32, u32)| *id == file && *now >= first + count as u32;
-        if source.layout()?.iter().any(is_long_enough) {
+        if source.layout().iter().any(is_long_enough) {
             source.read(file, first, blocks)?;
             if self.leaf(file, first) == Some(leaf_digest(blocks)) {
                 return Ok(());

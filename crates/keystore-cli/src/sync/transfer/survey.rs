@@ -82,7 +82,7 @@ pub(super) fn leaf_digest(blocks: &[Block]) -> Digest {
 impl Survey {
     pub(crate) fn of(source: &Blocks) -> Result<Self> {
         let mut files = Vec::new();
-        for (id, blocks) in source.layout()? {
+        for (id, blocks) in source.layout() {
             let leaves = vec![Digest::default(); (blocks as usize).div_ceil(LEAF_BLOCKS)];
             files.push(FileSurvey { id, blocks, leaves });
         }
