@@ -72,7 +72,12 @@ impl Findings {
 
     /// What to do about a wallet that is not sound.
     pub(crate) fn remedy(&self) -> &'static str {
+        let is_of_sync = |it: &Damaged| it.name.0.starts_with(b".akt/sync/");
         match (self.damaged.is_empty(), !self.has_loss) {
+            (false, _) if self.damaged.iter().all(is_of_sync) => {
+                "'akt verify --repair --from REMOTE' restores sync's own records, and failing that, \
+                 'akt verify --repair --force' gives them up"
+            }
             (true, true) => "nothing is lost, and 'akt verify --repair' mends it",
             (true, false) => "'akt salvage' copies what is intact into a new wallet",
             (false, _) => {

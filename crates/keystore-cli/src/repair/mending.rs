@@ -4,6 +4,7 @@ use anyhow::{Result, ensure};
 use keystore_core::{Error, Repair};
 use serde::Serialize;
 
+use crate::access::slots::seen::reset_damaged_records;
 use crate::access::unlock::{Opener, Session, child_names};
 use crate::system::file_identity::is_same_file;
 use crate::terminal::escape::escape;
@@ -62,6 +63,9 @@ impl Mended {
                 let place = super::place(prefix);
                 (self.mended).extend(condition.faults().iter().map(|it| format!("{place}{it}")));
                 (self.restored).extend(restored.iter().map(|it| Name([prefix, it].concat())));
+                if consent.force && reset_damaged_records(session)? {
+                    (self.mended).push(format!("{place}a damaged record of sync was given up"));
+                }
             }
             // The check that follows says what is left.
             Err(error) if matches!(error.downcast_ref(), Some(Error::Corrupted { .. })) => {

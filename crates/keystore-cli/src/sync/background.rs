@@ -78,9 +78,6 @@ pub(crate) fn run(opener: &Opener<'_>, path: &Path) -> Result<()> {
     let news = match failure {
         Some(error) => format!("{FAILED}{}", without_names(&error)),
         None if outcome.lost_slot => "took in a change that removed the slot in use".to_owned(),
-        None if !outcome.warnings.is_empty() => {
-            "met a conflict, and kept what had changed; 'akt history' shows it".to_owned()
-        }
         None if !outcome.conflicts.is_empty() || !outcome.retired.is_empty() => {
             "left something to settle; 'akt sync' says what, also in each child that it can unlock"
                 .to_owned()

@@ -96,6 +96,7 @@ fn attempt(
         wallet: link.wallet,
         key: &key,
         parents: (&parents, &read),
+        is_mere_merge: false,
         proofs: keys.proofs,
         slots: Vec::new(),
         unlocking: Vec::new(),

@@ -24,6 +24,13 @@ pub(crate) enum Halt {
     Damaged(String),
 
     #[error(
+        "'{0}' on the remote is damaged or forged; use 'akt sync --resend' on a machine that has the \
+         snapshot {short}, or give up its changes by removing 'heads/{1}' from the remote first",
+        short = .1.short()
+    )]
+    DamagedHead(String, SnapshotId),
+
+    #[error(
         "the remote's snapshot {} is of another wallet; give each wallet a remote of its own",
         .0.short()
     )]
@@ -49,7 +56,8 @@ pub(crate) enum Halt {
 
     #[error(
         "the remote's snapshot {} has other keys or slots, and no credential at hand opens it; \
-         run 'akt sync' on a terminal, or give its password with --other-passfile",
+         run 'akt sync' on a terminal, or give its password with --other-passfile, and a new wallet \
+         key with --other-wallet-key-file",
         .0.short()
     )]
     NeedsCredential(SnapshotId),
@@ -64,6 +72,18 @@ pub(crate) enum Halt {
          'akt sync' on a terminal or with --child-passfile, on any machine"
     )]
     LockedChild,
+
+    #[error(
+        "child wallets have changed here and on the remote, and nothing is sent until they are \
+         merged; run 'akt sync' on a terminal or with --child-passfile, on this machine"
+    )]
+    LockedChildHere,
+
+    #[error(
+        "a child wallet seems damaged, so the wallet is not synced; to have it checked, run 'akt sync' \
+         on a terminal or with --child-passfile, or send it as it is with --resend"
+    )]
+    DoubtfulChild,
 
     #[error(
         "between them, two machines have removed every slot that can be kept; give the password of \
@@ -94,7 +114,10 @@ pub(crate) enum Halt {
     )]
     Rivals(SnapshotId, SnapshotId),
 
-    #[error("nothing is pruned until the remote's heads are merged")]
+    #[error(
+        "nothing is pruned until the remote's heads are merged; removing one from its folder \
+         'heads' gives up its changes"
+    )]
     Forked,
 
     #[error(

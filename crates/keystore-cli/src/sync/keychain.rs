@@ -37,6 +37,7 @@ pub(crate) struct Keychain<'a> {
     children: RefCell<Vec<WalletKeys>>,
     /// The questions that went unanswered, so that each is asked once.
     skipped: RefCell<Vec<String>>,
+    confirmed: RefCell<Vec<String>>,
 }
 
 impl<'a> Keychain<'a> {
@@ -55,6 +56,7 @@ impl<'a> Keychain<'a> {
             passwords: other.passwords.into(),
             children: RefCell::default(),
             skipped: RefCell::default(),
+            confirmed: RefCell::default(),
             known: RefCell::default(),
         }
     }
@@ -198,6 +200,23 @@ impl<'a> Keychain<'a> {
             None => self.skipped.borrow_mut().push(what.to_owned()),
         }
         Ok(session)
+    }
+
+    /// No, if there is nobody to ask.
+    pub(super) fn confirm(&self, question: String) -> Result<bool> {
+        if self.confirmed.borrow().contains(&question) {
+            return Ok(true);
+        } else if !self.has_person || self.skipped.borrow().contains(&question) {
+            return Ok(false);
+        }
+        let is_yes = question::confirm(&question)?;
+        let answered = if is_yes {
+            &self.confirmed
+        } else {
+            &self.skipped
+        };
+        answered.borrow_mut().push(question);
+        Ok(is_yes)
     }
 
     /// What a slot is made of, to make it again. `None` if that is not to be had.

@@ -6,7 +6,7 @@ use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::sync::Arc;
 
-use anyhow::{Context as _, Result, ensure};
+use anyhow::{Result, ensure};
 use keystore_core::replica::Replica;
 
 use super::format::{Digest, SnapshotId, digest_of};
@@ -14,6 +14,7 @@ use super::halt::Halt;
 use super::keychain::Keychain;
 use super::memory::{Contact, Last, Memory};
 use super::remote::Store;
+use super::soundness::Inspection;
 use super::transfer::{self, Archive, Draft, Lease, Local, Sealed, Snapshot, Upload};
 use crate::access::unlock::{Effort, Session};
 
@@ -138,10 +139,9 @@ impl<'a> Link<'a> {
         session: &Session,
         heads: &[SnapshotId],
     ) -> Result<Snapshot> {
+        let inspection = Inspection::of(&draft);
         let snapshot = upload.prepare(&self.archive, self.lease()?, draft)?;
-        let is_changed = |file, number| upload.is_changed(file, number);
-        let verified = session.read()?.verify_blocks(is_changed);
-        verified.context(Halt::Unsound)?;
+        inspection.pass(&self.keys, session, upload)?;
         self.lease()?.keep()?;
         self.archive.publish(&snapshot)?;
         self.remember(&snapshot)?;

@@ -14,7 +14,7 @@ use keystore_core::replica::SyncKey;
 use zeroize::Zeroizing;
 
 use super::format::{
-    ChildDigest, Digest, KeyId, SnapshotId, decode, digest_of, encode, random, record,
+    ChildDigest, Digest, KeyId, SnapshotId, decode_known, digest_of, encode, random, record,
 };
 use super::transfer::Key;
 use crate::terminal::escape::escape_path;
@@ -49,13 +49,16 @@ pub(super) struct Contact {
     pub is_data_only: bool,
     pub last: Option<Last>,
     pub strays: Vec<Sighting>,
+    /// The head whose machine was last left to merge it.
+    pub awaited: Option<SnapshotId>,
 }
 record!(Contact {
     address,
     server,
     is_data_only,
     last,
-    strays
+    strays,
+    awaited
 });
 
 #[derive(Clone, Default, PartialEq)]
@@ -107,7 +110,7 @@ impl Home {
             Err(error) if error.kind() == ErrorKind::NotFound => return Ok(None),
             read => read.with_context(|| format!("cannot read '{}'", escape_path(&path)))?,
         };
-        let notes = decode(&bytes);
+        let notes = decode_known(&bytes);
         if notes.is_none() {
             let path = escape_path(&path);
             report::warning(format_args!("'{path}' is damaged, and is made anew"));

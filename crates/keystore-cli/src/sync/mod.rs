@@ -21,6 +21,7 @@ mod protocol;
 pub(crate) mod remote;
 mod restore;
 mod setup;
+mod soundness;
 mod transfer;
 mod upkeep;
 

@@ -64,11 +64,16 @@ impl Link<'_> {
             if best.as_ref().is_some_and(|it| it.knows(id.key)) {
                 continue;
             }
-            let head = self
-                .open(id, Effort::Asking)?
-                .context(Halt::NeedsCredential(id))?;
+            // A credential may be in only one of the heads under this key.
+            let open = |id| {
+                self.open(id, Effort::Asking)?
+                    .context(Halt::NeedsCredential(id))
+            };
+            let mut others = ids.iter().filter(|it| it.key == id.key && **it != id);
+            let head =
+                open(id).or_else(|error| others.find_map(|id| open(*id).ok()).ok_or(error))?;
             if let Some(other) = &best {
-                ensure!(head.knows(other.id.key), Halt::Rivals(other.id, id));
+                ensure!(head.knows(other.id.key), Halt::Rivals(other.id, head.id));
             }
             best = Some(head);
         }
@@ -107,6 +112,7 @@ impl Link<'_> {
             if name.is_none() {
                 link.remember(&snapshot)?;
             }
+            link.keys.opener.offer_to_agent(&link.keys.path, &keys)?;
             let reopen = || link.keys.opener.reopen(&link.keys.path, &keys);
             has_others.then(reopen).transpose()
         })

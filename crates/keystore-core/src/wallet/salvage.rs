@@ -5,6 +5,7 @@ use std::io::Read;
 
 use zeroize::Zeroizing;
 
+use super::transaction::is_hidden;
 use super::{Damage, Level, Transaction, Wallet};
 use crate::directory::{Fault, Handle};
 use crate::error::Result;
@@ -98,7 +99,7 @@ impl Wallet {
                     .map(|name| outcome.other_versions.extend(name)),
                 _ => self
                     .copy_whole(handle, &node.name, &mut transaction)
-                    .map(|()| outcome.copied += 1),
+                    .map(|()| outcome.copied += usize::from(!is_hidden(&node.name))),
             };
             if let Err(error) = copied {
                 outcome.lost.push(Damage::of(&node.name, error)?);

@@ -321,11 +321,16 @@ fn a_copy_with_other_keys_or_weak_ones_is_refused() {
 }
 
 #[test]
-fn a_recipient_that_is_added_during_a_rekey_gets_the_new_keys() {
+fn a_recipient_that_is_added_during_a_rekey_gets_the_new_keys_only_by_consent() {
     if !have(&["age", "age-keygen"]) {
         return;
     }
-    for [first, second] in [[A, B], [B, A]] {
+    for ([first, second], consents) in [
+        ([A, B], true),
+        ([B, A], true),
+        ([A, B], false),
+        ([B, A], false),
+    ] {
         let sandbox = two_machines();
         let recipient = sandbox
             .sh("age-keygen -o id 2>/dev/null && age-keygen -y id")
@@ -334,10 +339,18 @@ fn a_recipient_that_is_added_during_a_rekey_gets_the_new_keys() {
         sandbox
             .on(B, "password-add", &["--age", recipient.trim()])
             .ok();
-        sandbox.sync(&[first, second, first]);
-        sandbox
-            .akt(&["clone", REMOTE, "c.akt", "--identity", "id"])
-            .ok();
+        sandbox.sync(&[first]);
+        let clone = sandbox.akt(&["clone", REMOTE, "c.akt", "--identity", "id"]);
+        if !consents {
+            let said = sandbox.sync(&[second]);
+            assert!(said.contains(&format!("{}) is dropped", recipient.trim())));
+            clone.fails("has no age recipient");
+            continue;
+        }
+        let mut terminal = sandbox.on(second, "sync", &[]).on_terminal();
+        terminal.expect("Give it the new keys?").send("y\n").ok();
+        sandbox.sync(&[first]);
+        clone.ok();
         sandbox.on(B, "rekey", &[]).ok();
         change(&sandbox, B, "b=1");
         sandbox.sync(&[B]);

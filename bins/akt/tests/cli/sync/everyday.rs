@@ -210,7 +210,8 @@ fn the_first_format_of_a_remote_is_still_read() {
     let fixture = workspace().join("crates/keystore-core/tests/fixtures/remote-v1");
     sandbox.program("cp", &["-R"]).arg(fixture).arg(REMOTE).ok();
     sandbox.clone_to(A).ok();
-    assert_eq!(contents(&sandbox, A), "a=1 b=2");
+    assert_eq!(sandbox.on(A, "get", &["a", "b"]).ok(), "1\n2\n");
+    assert_eq!(sandbox.in_child([A, "kid"], "get", &["s"]).ok(), "3\n");
     assert!(
         sandbox
             .on(A, "sync", &["--check"])
@@ -236,62 +237,4 @@ fn a_value_that_was_put_back_through_another_remote_stays() {
         sandbox.on(wallet, "sync", &[REMOTE]).ok();
     }
     assert_eq!(contents(&sandbox, A), "a=0 b=0");
-}
-
-#[test]
-fn two_children_of_one_name_keep_their_own_passwords() {
-    let sandbox = two_machines();
-    let in_child = |name, password| ["--child", name, "--child-password", password];
-    for (wallet, password) in [(A, "one"), (B, "other")] {
-        sandbox
-            .on(
-                wallet,
-                "wallet-add",
-                &["kid", "--new-password", password, "-c", "1:1"],
-            )
-            .ok();
-        sandbox
-            .on(wallet, "set", &[password, "1"])
-            .args(in_child("kid", password))
-            .ok();
-    }
-    sandbox.sync(&[A]);
-    sandbox
-        .on(
-            B,
-            "sync",
-            &["--child-password", "one", "--child-password", "other"],
-        )
-        .ok();
-    for (name, password) in [("kid", "one"), ("kid.conflict", "other")] {
-        assert_eq!(
-            sandbox.names_in(sandbox.on(B, "list", &in_child(name, password))),
-            [password]
-        );
-    }
-}
-
-#[test]
-fn a_conflict_in_a_child_is_mentioned_to_whoever_opens_it_until_it_is_settled() {
-    let sandbox = two_machines();
-    let password = ["--child-password", "pw"];
-    let in_child = |wallet, command, operands: &[&str]| {
-        let run = sandbox.on(wallet, command, operands);
-        run.args(["--child", "kid"]).args(password).ok()
-    };
-    let mentions = |wallet| {
-        let outcome = sandbox.on(wallet, "sync", &password).outcome();
-        assert!(outcome.status.success(), "{outcome}");
-        let mention = "conflict: 'a.conflict' in the child 'kid'";
-        outcome.stderr.matches(mention).count()
-    };
-    let new = ["kid", "--new-password", "pw", "-c", "1:1"];
-    sandbox.on(A, "wallet-add", &new).ok();
-    sandbox.sync(&[A, B]);
-    in_child(A, "set", &["a", "1"]);
-    in_child(B, "set", &["a", "2"]);
-    assert_eq!([A, B, B, A].map(mentions), [0, 1, 1, 1]);
-    assert!(!sandbox.sync(&[A]).contains("conflict"));
-    in_child(A, "remove", &["a.conflict"]);
-    assert_eq!([A, B].map(mentions), [0, 0]);
 }

@@ -1,9 +1,12 @@
 //! `sync` and `clone`. Each wallet file stands for a machine, since akt remembers each by its path.
 
 mod background;
+mod children;
 mod credentials;
+mod decay;
 mod distrust;
 mod everyday;
+mod forks;
 mod servers;
 mod upkeep;
 
@@ -15,6 +18,7 @@ use crate::support::{PASSWORD, Run, Sandbox, WALLET};
 const REMOTE: &str = "remote";
 const A: &str = WALLET;
 const B: &str = "b.akt";
+const CHILD_PASSWORD: [&str; 2] = ["--child-password", "pw"];
 
 /// A wallet with `a=0` and `b=0`, and its clone.
 fn two_machines() -> Sandbox {
@@ -25,6 +29,16 @@ fn two_machines() -> Sandbox {
 }
 
 impl Sandbox {
+    fn add_child(&self, wallet: &str, name: &str, password: &str) {
+        let new = [name, "--new-password", password, "-c", "1:1"];
+        self.on(wallet, "wallet-add", &new).ok();
+    }
+
+    /// For a child whose password is `pw`.
+    fn in_child(&self, [wallet, child]: [&str; 2], command: &str, operands: &[&str]) -> Run {
+        (self.on(wallet, command, operands).args(["--child", child])).args(CHILD_PASSWORD)
+    }
+
     fn clone_to(&self, wallet: &str) -> Run {
         self.akt(&["clone", REMOTE, wallet, "-p", PASSWORD])
     }

@@ -4,7 +4,11 @@
 use anyhow::Result;
 use keystore_core::{SlotInfo, Transaction, Wallet};
 
+use crate::access::unlock::Session;
+
 const RECORD: &str = "slots";
+/// Sync's other record. An empty one is that of a copy which was never synced.
+pub(crate) const MARKER: &str = "marker";
 /// As many as a record holds.
 const REMEMBERED: usize = 4096;
 
@@ -36,6 +40,23 @@ pub(crate) fn note_slots(transaction: &mut Transaction<'_>, more: &[SlotId]) -> 
         transaction.set_sync_record(RECORD, seen)?;
     }
     Ok(())
+}
+
+/// Empties the records that are damaged, and returns whether there were any. Without its list of
+/// slots a copy must not pass for a synced one.
+pub(crate) fn reset_damaged_records(session: &Session) -> Result<bool> {
+    let wallet = session.read()?;
+    let is_damaged = |name| (wallet.sync_record(name)).is_err_and(|it| it.damage_kind().is_some());
+    let names = match (is_damaged(RECORD), is_damaged(MARKER)) {
+        (true, _) if session.is_child() => &[RECORD][..],
+        (true, _) => &[RECORD, MARKER],
+        (false, true) => &[MARKER],
+        (false, false) => return Ok(false),
+    };
+    drop(wallet);
+    let mut transaction = session.intolerant().write()?.into_transaction()?;
+    (names.iter()).try_for_each(|name| transaction.set_sync_record(name, ""))?;
+    Ok(transaction.commit().map(|()| true)?)
 }
 
 /// Before slots may go. A root that was never synced is left as it is, which a child cannot know.

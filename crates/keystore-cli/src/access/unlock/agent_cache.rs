@@ -68,9 +68,13 @@ impl Cache {
         found.ok().flatten().map(|keys| place.with_keys(keys, None))
     }
 
+    pub(super) fn keeps(&self) -> bool {
+        self.keeping != Keeping::Never
+    }
+
     /// Leaves freshly derived keys with the agent, if the user wants that.
     pub(super) fn offer(&self, session: &Session) -> Result<()> {
-        if self.keeping == Keeping::Never {
+        if !self.keeps() {
             return Ok(());
         }
         match self.store(session) {

@@ -118,6 +118,11 @@ impl Opener<'_> {
         if effort < Effort::Asking {
             return Ok(None);
         }
+        if place.locked.slots().is_ok()
+            && let Some(session) = self.try_known(&place)?
+        {
+            return Ok(Some(session));
+        }
         if self.may_ask() || question::has_person() {
             return self.unlock_unaided(&place).map(Some);
         }
@@ -138,6 +143,14 @@ impl Opener<'_> {
             return Ok(Some(session));
         }
         place.try_passwords(passwords)
+    }
+
+    /// For a replica that has become the wallet at `path`.
+    pub(crate) fn offer_to_agent(&self, path: &Path, keys: &WalletKeys) -> Result<()> {
+        match self.cache.keeps() {
+            true => self.cache.offer(&self.reopen(path, keys)?),
+            false => Ok(()),
+        }
     }
 
     /// The wallet at `path`, whose slots may have changed since they gave `keys`.

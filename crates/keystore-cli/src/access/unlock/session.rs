@@ -101,6 +101,13 @@ impl Session {
         })
     }
 
+    /// A session that tolerates damage can only read.
+    pub(crate) fn intolerant(&self) -> Self {
+        let mut session = self.clone();
+        session.place.locked = (self.place.locked).with_options(|it| it.tolerate_damage(false));
+        session
+    }
+
     /// The wallet file, as the user named it.
     pub(crate) fn path(&self) -> &Path {
         &self.place.path

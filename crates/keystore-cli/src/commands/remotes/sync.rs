@@ -112,6 +112,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
         accept: args.accept,
         resend: args.resend,
         data_only: args.data_only,
+        needs_one_head: args.prune,
     };
     let mut done = Outcome::default();
     let result = link

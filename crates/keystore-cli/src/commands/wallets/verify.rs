@@ -43,7 +43,7 @@ pub(crate) struct Args {
     #[arg(long, value_name = "COPY", requires = "repair", value_hint = clap::ValueHint::FilePath)]
     from: Option<PathBuf>,
 
-    /// Give up the blocks that nothing accounts for; salvage them first
+    /// Give up sync's damaged records, and the blocks that nothing accounts for; salvage those first
     #[arg(long, requires = "repair")]
     force: bool,
 

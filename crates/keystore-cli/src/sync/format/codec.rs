@@ -20,6 +20,11 @@ pub(crate) fn decode<T: Decode>(mut input: &[u8]) -> Option<T> {
     T::read(&mut input).filter(|_| input.is_empty())
 }
 
+/// The same for a record, to whose end a later release may add fields that can be ignored.
+pub(crate) fn decode_known<T: Decode>(mut input: &[u8]) -> Option<T> {
+    T::read(&mut input)
+}
+
 /// Encodes a struct as the named fields, in this order.
 macro_rules! record {
     ($name:ty { $($field:tt),* }) => {

@@ -6,7 +6,7 @@ mod marker;
 mod snapshot;
 mod tree;
 
-pub(super) use codec::{Decode, Encode, decode, encode, record};
+pub(super) use codec::{Decode, Encode, decode, decode_known, encode, record};
 pub(super) use ids::{KeyId, PackId, SnapshotId, random};
 pub(super) use marker::{Marker, Proof};
 pub(super) use snapshot::{Body, ChildDigest, Front, Lineage, Page};

@@ -33,7 +33,8 @@ impl Front {
     }
 
     pub(crate) fn is_of_later_version(object: &[u8]) -> bool {
-        object.starts_with(b"akt snapshot v") && !object.starts_with(&MAGIC)
+        let start = object.first_chunk::<16>();
+        start.is_some_and(|it| it.starts_with(b"akt snapshot v") && *it != MAGIC)
     }
 
     pub(crate) fn is_data_only(&self) -> bool {
@@ -41,14 +42,29 @@ impl Front {
     }
 }
 
-/// The id of a child wallet, and the sum of the prints of the blocks that carry it.
-pub(crate) type ChildDigest = (u32, Digest);
+/// What the blocks that carry one wallet id show without a key.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(crate) struct ChildDigest {
+    pub id: u32,
+    pub blocks: u32,
+    /// The sum of the prints of all, and of the master blocks alone.
+    pub sum: Digest,
+    pub masters: Digest,
+}
+record!(ChildDigest {
+    id,
+    blocks,
+    sum,
+    masters
+});
 
 #[derive(Clone)]
 pub(crate) struct Body {
     /// Unix seconds, for people. Merging never looks at it.
     pub time: u64,
     pub parents: Vec<SnapshotId>,
+    /// It has no change of its own. False proves nothing.
+    pub is_mere_merge: bool,
     pub lineage: Lineage,
     /// Of each key that the wallet has had, oldest first.
     pub proofs: Vec<Proof>,
@@ -64,6 +80,7 @@ pub(crate) struct Body {
 record!(Body {
     time,
     parents,
+    is_mere_merge,
     lineage,
     proofs,
     slots,

@@ -15,7 +15,7 @@ use crate::terminal::escape::escape;
 /// A name and a wallet id.
 type Child = (Vec<u8>, u32);
 
-fn children_of(session: &Session) -> Result<Vec<Child>> {
+pub(in crate::sync) fn children_of(session: &Session) -> Result<Vec<Child>> {
     let wallet = session.read()?;
     let children = wallet
         .entries()
@@ -40,7 +40,21 @@ fn take(ids: &mut Vec<u32>, id: u32) -> bool {
 /// The ids of the children of `state` that are not among the `known`.
 fn changed(state: State<'_>, known: &[ChildDigest]) -> Vec<u32> {
     let changed = state.children.iter().filter(|it| !known.contains(it));
-    changed.map(|(id, _)| *id).collect()
+    changed.map(|it| it.id).collect()
+}
+
+fn kept(name: &[u8]) -> String {
+    format!(
+        "conflict: the child '{}' was removed on one machine, and may have changed on another; it is kept",
+        escape(name)
+    )
+}
+
+/// What one child may be called in each state.
+struct Names<'a> {
+    source: &'a [u8],
+    target: &'a [u8],
+    base: &'a [u8],
 }
 
 /// Ids tell what changed at any depth, and names only show inside a wallet that is unlocked.
@@ -106,10 +120,14 @@ impl<'a> Planner<'a> {
             children: Vec::new(),
             warnings: Vec::new(),
         };
-        let gone = in_target
-            .iter()
-            .filter(|it| in_bases.contains(it) && !has_name(&in_source, &it.0));
-        self.follow_names(&mut joint, gone, (&in_target, &in_source))?;
+        let changed = (in_target.iter()).filter(|it| take(&mut self.changed_in_target, it.1));
+        let changed: Vec<_> = changed.collect();
+        // A change that has not been placed may be deep inside any of them.
+        let are_all_placed = self.changed_in_target.is_empty();
+        let is_untouched =
+            |it: &Child| are_all_placed && in_bases.contains(it) && !changed.contains(&it);
+        let is_gone = |it: &&Child| in_bases.contains(it) && !has_name(&in_source, &it.0);
+        let mut gone = Vec::from_iter(in_target.iter().filter(is_gone));
 
         let is_wanted: Vec<_> = in_source
             .iter()
@@ -117,18 +135,34 @@ impl<'a> Planner<'a> {
             .collect();
         for (child, is_wanted) in in_source.iter().zip(is_wanted) {
             let name = &child.0;
-            let former = joint
-                .renamed
-                .iter()
-                .find(|(_, new)| new == name)
-                .map(|it| &it.0);
-            let is_placed = former.is_some()
+            let is_free = match &joint.target {
+                Some(target) => !target.read()?.contains(name),
+                None => false,
+            };
+            // An id may be given out again, so it proves a renaming only if the blocks are the same.
+            let former = gone.iter().copied().find(|it| is_free && it.1 == child.1);
+            let is_renamed = former.is_some() && !self.changed_in_source.contains(&child.1);
+            // Otherwise making it anew does as well, and needs no password of the old one.
+            let former = former.filter(|it| is_renamed || !is_untouched(it));
+            let is_moved = |it: &&Child| {
+                it.1 == child.1 && !in_bases.contains(it) && !has_name(&in_source, &it.0)
+            };
+            let moved = (in_target.iter().find(is_moved))
+                .filter(|_| in_bases.contains(child) && !has_name(&in_target, name));
+            let mut follow = |joint: &mut Joint| {
+                gone.retain(|it| Some(*it) != former);
+                (joint.renamed).extend(former.map(|(old, _)| (old.clone(), name.clone())));
+            };
+            if is_renamed {
+                follow(&mut joint);
+            }
+            let is_placed = is_renamed
                 || in_bases.contains(child)
                 || in_target.contains(child)
                 || (joint.bases.is_empty() && !self.changed_in_source.contains(&child.1));
             let is_needed = is_wanted || !is_placed || joint.target.is_none();
-            let is_renamed = |(other, id): &Child| *id == child.1 && other != name;
-            if joint.bases.is_empty() && !is_needed && in_target.iter().any(is_renamed) {
+            let is_alias = |(other, id): &Child| *id == child.1 && other != name;
+            if joint.bases.is_empty() && !is_needed && in_target.iter().any(is_alias) {
                 joint.warnings.push(format!(
                     "the child '{}' has another name in one copy of the wallet, and gets that",
                     escape(name)
@@ -138,8 +172,24 @@ impl<'a> Planner<'a> {
                 continue;
             }
             let wanted = self.wanted.clone();
-            match self.enter(&joint, name, former.unwrap_or(name)) {
+            let names = Names {
+                source: name,
+                target: former.or(moved).map_or(name, |it| &it.0),
+                base: former.map_or(name, |it| &it.0),
+            };
+            match self.enter(&joint, names) {
                 Ok(inner) if is_needed || self.wanted.len() < wanted.len() => {
+                    match (&inner.target, in_target.iter().find(|it| it.0 == *name)) {
+                        (Some(_), _) if !is_renamed => follow(&mut joint),
+                        (None, Some(old)) if is_untouched(old) => joint.removed.push(name.clone()),
+                        (None, Some(_)) => joint.warnings.push(format!(
+                            "conflict: two different children are called '{}'; both are kept, one \
+                             under a conflict name",
+                            escape(name)
+                        )),
+                        (None, None) if in_bases.contains(child) => joint.warnings.push(kept(name)),
+                        _ => {}
+                    }
                     joint.children.push((name.clone(), inner));
                 }
                 Ok(_) => {}
@@ -149,77 +199,45 @@ impl<'a> Planner<'a> {
                 Err(error) => return Err(error),
             }
         }
+        for child @ (name, _) in gone {
+            match is_untouched(child) {
+                true => joint.removed.push(name.clone()),
+                false => joint.warnings.push(kept(name)),
+            }
+        }
         Ok(joint)
     }
 
-    /// For the target's children whose names the source no longer has.
-    fn follow_names<'c>(
-        &mut self,
-        joint: &mut Joint,
-        gone: impl Iterator<Item = &'c Child>,
-        (in_target, in_source): (&[Child], &[Child]),
-    ) -> Result<()> {
-        let Some(target) = &joint.target else {
-            return Ok(());
-        };
-        let changed = in_target
-            .iter()
-            .filter(|it| take(&mut self.changed_in_target, it.1));
-        let changed: Vec<_> = changed.collect();
-        for child @ (name, id) in gone {
-            let is_same = |it: &&Child| it.1 == *id && !self.changed_in_source.contains(id);
-            match in_source.iter().find(is_same) {
-                Some((new, _)) if !target.read()?.contains(new) => {
-                    joint.renamed.push((name.clone(), new.clone()));
-                }
-                // A change that has not been placed may be deep inside it.
-                None if !changed.contains(&child) && self.changed_in_target.is_empty() => {
-                    joint.removed.push(name.clone());
-                }
-                _ => joint.warnings.push(format!(
-                    "conflict: the child '{}' was removed on one machine, and may have changed on \
-                     another; it is kept",
-                    escape(name)
-                )),
-            }
-        }
-        Ok(())
-    }
-
-    /// `former` is the child's name in the target and the bases.
-    fn enter(&mut self, parent: &Joint, name: &[u8], former: &[u8]) -> Result<Joint> {
+    /// The result has no target if that has no such child, or only a namesake.
+    fn enter(&mut self, parent: &Joint, names: Names<'_>) -> Result<Joint> {
         let Means { keys, effort, .. } = self.means;
-        let has_it =
-            |session: &Session| Ok::<_, anyhow::Error>(has_name(&children_of(session)?, former));
+        let has = |session, name| Ok::<_, anyhow::Error>(has_name(&children_of(session)?, name));
         let unlock = |session, name| {
             keys.child(session, name, effort)?
                 .ok_or_else(|| anyhow!(Halt::LockedChild))
         };
-        let source = unlock(&parent.source, name)?;
+        let source = unlock(&parent.source, names.source)?;
         let mut target = match &parent.target {
-            Some(session) if has_it(session)? => Some(unlock(session, former)?),
+            Some(session) if has(session, names.target)? => Some(unlock(session, names.target)?),
             _ => None,
         };
         let mut bases = Vec::new();
         for base in parent.bases.iter().filter(|_| target.is_some()) {
-            if has_it(base)? {
-                bases.extend(keys.child(base, former, effort.min(Effort::Silent))?);
+            if has(base, names.base)? {
+                bases.push(keys.child(base, names.base, effort.min(Effort::Silent))?);
             }
         }
-        if bases.len() < parent.bases.len() {
-            bases.clear();
-        }
-        let mut seen = Vec::new();
-        for base in &bases {
-            seen.extend(ids(&base.slots()?));
-        }
+        let mut bases = Option::<Vec<_>>::from_iter(bases).unwrap_or_default();
+        let by_base = bases.iter().map(|base| Ok(ids(&base.slots()?)));
+        let by_base = by_base.collect::<Result<Vec<_>>>()?;
+        let seen = by_base.concat();
         let is_kin = |session: &Session| -> Result<bool> {
             let (own, theirs) = (seen_slots(&session.read()?)?, seen_slots(&source.read()?)?);
             let shares = |one: &[SlotId], other: &[SlotId]| one.iter().any(|id| other.contains(id));
             let is_same_key = key(session) == key(&source);
             Ok(is_same_key
                 || shares(&own, &theirs)
-                || (shares(&own, &seen) && shares(&theirs, &seen)))
+                || (by_base.iter()).any(|seen| shares(&own, seen) && shares(&theirs, seen)))
         };
         // Merging two children that only share a name would put secrets under another password.
         let is_namesake = target.as_ref().map(is_kin).transpose()? == Some(false);
@@ -232,12 +250,6 @@ impl<'a> Planner<'a> {
             Seen::Also(&seen)
         };
         let mut slots = SlotPlan::new(self.means, target.as_ref(), &source, seen)?;
-        if is_namesake {
-            slots.warn(format!(
-                "conflict: two different children are called '{}'; both are kept, one under a conflict name",
-                escape(name)
-            ));
-        }
         if let Some(target) = target.as_ref().filter(|it| key(it) != key(&source)) {
             if bases.iter().any(|base| key(base) == key(target)) {
                 ensure!(self.means.may_rekey, Halt::LockedChild);

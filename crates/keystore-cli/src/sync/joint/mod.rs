@@ -16,6 +16,7 @@ use crate::access::slots::seen::SlotId;
 use crate::access::unlock::{Effort, Session};
 use crate::files::conflict_name;
 use children::Planner;
+pub(super) use children::children_of;
 use slots::{Seen, SlotPlan};
 
 /// One state of the whole wallet.
@@ -90,6 +91,10 @@ impl Joint {
         };
         let slots = SlotPlan::new(means, Some(target.session), source.session, seen)?;
         Planner::new(means, [target, source], common).plan(slots)
+    }
+
+    pub(super) fn drops_a_slot(&self) -> bool {
+        self.slots.drops_one || self.children.iter().any(|(_, it)| it.drops_a_slot())
     }
 
     pub(super) fn apply(self, warnings: &mut Vec<String>) -> Result<()> {

@@ -40,6 +40,7 @@ pub(super) struct SlotPlan {
     authorised: Option<Session>,
     /// The target's slots that stay, if it gets new keys.
     renewed: Option<Vec<Opened>>,
+    pub drops_one: bool,
     warnings: Vec<String>,
 }
 
@@ -111,6 +112,9 @@ impl SlotPlan {
                     );
                 }
             }
+            if !is_same_key {
+                plan.drop_unconfirmed(means, source, &mut added)?;
+            }
             plan.remade = plan.open_each(means, source, &added)?;
         }
         if !is_same_key && !plan.removed.is_empty() {
@@ -139,12 +143,41 @@ impl SlotPlan {
     }
 
     fn drop_slot(&mut self, means: Means<'_>, owner: &Session, slot: &SlotInfo, reason: &str) {
+        self.drops_one = true;
         self.warn(format!(
             "slot {} of one copy of {} ({}) is dropped, since {reason}; add it again if it is wanted",
             slot.number(),
             owner.title(),
             means.keys.opener.slot_row(slot)
         ));
+    }
+
+    /// Whoever the rekey was to shut out could have added a recipient under the old keys. A password
+    /// needs no question, since the user has to know it.
+    fn drop_unconfirmed(
+        &mut self,
+        means: Means<'_>,
+        owner: &Session,
+        added: &mut Vec<SlotInfo>,
+    ) -> Result<()> {
+        for slot in Vec::from_iter(added.extract_if(.., |it| !is_password_slot(it))) {
+            ensure!(means.effort == Effort::Asking, Halt::NeedsPerson);
+            let question = format!(
+                "One machine has rekeyed {}, and another has added a recipient: {}. Give it the new keys?",
+                owner.title(),
+                means.keys.opener.slot_row(&slot)
+            );
+            match means.keys.confirm(question)? {
+                true => added.push(slot),
+                false => self.drop_slot(
+                    means,
+                    owner,
+                    &slot,
+                    "it was added under keys that a rekey has retired",
+                ),
+            }
+        }
+        Ok(())
     }
 
     fn open_each(

@@ -1,10 +1,11 @@
 //! Decides on each name, reading only the values that may differ.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 
 use anyhow::Result;
 use keystore_core::{Entry, Kind, Wallet};
 
+use super::conflicts::family_of;
 use super::decision::{Decision, State, decide};
 use super::version::Version;
 use super::{Copies, Plan, Step, Unchanged, agreed, is_kind};
@@ -19,6 +20,11 @@ fn without(names: Vec<&[u8]>, dropped: Vec<bool>) -> Vec<&[u8]> {
     kept.map(|(name, _)| name).collect()
 }
 
+fn time(wallet: &Wallet, name: &[u8]) -> Option<u64> {
+    let entry = wallet.entry(name).ok()?;
+    (entry.kind() != Kind::Directory).then(|| entry.updated())
+}
+
 impl<'a> Copies<'a> {
     /// Their child wallets are left to the caller.
     pub(super) fn plan(&self) -> Result<Plan> {
@@ -29,7 +35,7 @@ impl<'a> Copies<'a> {
         let read = |wallet| Version::read_many(wallet, &names);
         let (ours, theirs) = (read(self.ours)?, read(self.theirs)?);
         let bases: Vec<_> = self.bases.iter().map(read).collect::<Result<_>>()?;
-        let mut rivals = Vec::new();
+        let (mut rivals, quarrels) = (Vec::new(), self.quarrels());
         for (at, &name) in names.iter().enumerate() {
             let (ours, theirs) = (ours[at], theirs[at]);
             let is_child = |wallet| is_kind(wallet, name, Kind::Wallet);
@@ -39,7 +45,11 @@ impl<'a> Copies<'a> {
                 if is_void { State::Absent } else { states[at] }
             };
             let states = self.bases.iter().zip(&bases).map(state_of);
-            let mut base = agreed(states.clone()).unwrap_or(State::Absent);
+            let mut base = agreed(states.clone()).unwrap_or_else(|| {
+                let is_alone = !quarrels.contains(family_of(name));
+                let seen = || self.outlived(name, [ours, theirs], states.clone());
+                is_alone.then(seen).flatten().unwrap_or(State::Absent)
+            });
             let is_put_back = |state, wallet| state == base && self.has_other_time(wallet, name);
             if ours != theirs && (is_put_back(ours, self.ours) || is_put_back(theirs, self.theirs))
             {
@@ -82,13 +92,33 @@ impl<'a> Copies<'a> {
         Ok(plan)
     }
 
-    fn has_other_time(&self, wallet: &Wallet, name: &[u8]) -> bool {
-        let time = |wallet: &Wallet| {
-            let entry = wallet.entry(name).ok()?;
-            (entry.kind() != Kind::Directory).then(|| entry.updated())
+    /// Where the bases disagree: the value that one copy still has from one of them. The other
+    /// copy has seen it too, and so has replaced or removed it.
+    fn outlived(
+        &self,
+        name: &[u8],
+        [ours, theirs]: [State<Version>; 2],
+        in_bases: impl Iterator<Item = State<Version>> + Clone,
+    ) -> Option<State<Version>> {
+        let inherited = |(wallet, state): (&Wallet, State<Version>)| {
+            let is_source = |(base, its)| its == state && time(base, name) == time(wallet, name);
+            let is_value = matches!(state, State::Value(_));
+            (is_value && self.bases.iter().zip(in_bases.clone()).any(is_source)).then_some(state)
         };
+        inherited((self.ours, ours)).xor(inherited((self.theirs, theirs)))
+    }
+
+    /// The families that have a conflict name. A merge may only have moved a value within one.
+    fn quarrels(&self) -> HashSet<&'a [u8]> {
+        let copies = (self.bases.len() > 1).then_some([self.ours, self.theirs]);
+        let names = (copies.into_iter().flatten().flat_map(Wallet::entries)).map(|it| it.name());
+        let second = names.filter(|name| family_of(name) != *name);
+        second.map(family_of).collect()
+    }
+
+    fn has_other_time(&self, wallet: &Wallet, name: &[u8]) -> bool {
         self.unchanged == Unchanged::ByValueAndTime
-            && self.bases.iter().all(|base| time(base) != time(wallet))
+            && (self.bases.iter()).all(|base| time(base, name) != time(wallet, name))
     }
 
     pub(super) fn is_in_a_base(&self, name: &[u8]) -> bool {

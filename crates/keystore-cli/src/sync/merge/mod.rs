@@ -25,7 +25,7 @@ pub(crate) struct Sessions {
     /// The only one that is written.
     pub ours: Session,
     pub theirs: Session,
-    /// The latest states that both descend from. An entry has a base only where they all agree.
+    /// The latest states that both descend from.
     pub bases: Vec<Session>,
 }
 

@@ -131,13 +131,20 @@ fn a_second_value_comes_along_unless_it_only_has_another_name() {
 }
 
 #[test]
-fn an_entry_has_a_base_only_where_all_agree() {
+fn of_several_bases_any_shows_that_a_value_was_seen() {
     let one = after(&new_wallet(None), "agreed=0 disputed=1 half=0");
     let two = after(&one, "disputed=2 half");
     let theirs = after(&one, "agreed disputed half");
+    let merged = |ours, theirs| contents(&merge(ours, theirs, &[&one, &two]).0);
+    assert_eq!(merged(&one, &theirs), "");
     assert_eq!(
-        contents(&merge(&one, &theirs, &[&one, &two]).0),
-        "disputed=1 half=0"
+        merged(&one, &two),
+        "agreed=0 disputed=1 disputed.conflict=2"
+    );
+    let moved = after(&theirs, "disputed=3 disputed.conflict=4");
+    assert_eq!(
+        merged(&moved, &one),
+        "disputed=3 disputed.conflict=4 disputed.conflict-2=1"
     );
     assert_eq!(contents(&merge(&one, &theirs, &[]).0), contents(&one));
 }

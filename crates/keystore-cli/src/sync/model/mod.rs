@@ -65,6 +65,8 @@ struct World {
     /// The machines that are in a sync, the innermost last.
     syncing: RefCell<Vec<usize>>,
     has_forked: Cell<bool>,
+    /// Whether a merge went without a base, or a wallet back to its backup.
+    has_lost_base: Cell<bool>,
     /// As when a password is added during a sync, which then does not know it.
     has_dropped_slot: Cell<bool>,
     story: RefCell<Vec<String>>,
@@ -119,6 +121,7 @@ impl World {
             ledger: ledger.into(),
             syncing: RefCell::default(),
             has_forked: Cell::new(false),
+            has_lost_base: Cell::new(false),
             has_dropped_slot: Cell::new(false),
             story: vec![format!("seed {seed}")].into(),
             _folder: folder,
@@ -151,6 +154,11 @@ impl World {
             result
         });
         self.has_forked.update(|it| it || !outcome.left.is_empty());
+        let is_baseless = outcome
+            .warnings
+            .iter()
+            .any(|it| it.contains("no longer has what"));
+        self.has_lost_base.update(|it| it || is_baseless);
         let drops = outcome.warnings.iter().any(|it| it.contains("is dropped"));
         assert!(!drops || self.trouble >= Trouble::Races);
         self.has_dropped_slot.update(|it| it || drops);
@@ -197,7 +205,9 @@ impl World {
                     .borrow_mut()
                     .add_password(&self.machines[at], None),
                 Some(Halt::Store(_) | Halt::Busy | Halt::Forked) => return None,
-                Some(Halt::LockedChild) if !self.machines[at].knows_children.get() => return None,
+                Some(Halt::LockedChildHere) if !self.machines[at].knows_children.get() => {
+                    return None;
+                }
                 Some(Halt::Restless | Halt::NeedsCredential(_))
                     if self.trouble >= Trouble::Races =>
                 {
@@ -236,6 +246,7 @@ impl World {
             3 | 4 if self.trouble == Trouble::Races && is_synced && backup.exists() => {
                 self.log(at, "puts its backup back");
                 copy_folder(&backup, &files);
+                self.has_lost_base.set(true);
             }
             _ => {}
         }
@@ -311,11 +322,14 @@ impl World {
             let should = !is_dropped && !ledger.removed_passwords.contains(password);
             assert_eq!(Vec::from_iter(opens), [should; MACHINES], "{password}");
         }
-        if self.trouble == Trouble::Kills && !self.has_forked.get() {
-            // Only with several heads or a lost base may a value come back, or an old key be used.
+        if !self.has_lost_base.get() {
+            // One machine alone writes each of these.
             for (name, label) in all.iter().filter(|(name, _)| name.starts_with("own")) {
                 assert!(ledger.live.contains(label), "{name} has {label} again");
             }
+        }
+        if self.trouble == Trouble::Kills && !self.has_forked.get() {
+            // Only with several heads may an old key be used.
             let views = self.views.lock().unwrap();
             let mut keys = Vec::from_iter(views.snapshots.iter().map(|it| it.key));
             keys.dedup();

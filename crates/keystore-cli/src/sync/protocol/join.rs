@@ -62,7 +62,17 @@ impl Syncer<'_, '_> {
         let Side {
             replica, session, ..
         } = result;
+        let digest = survey.digest();
+        let is_mere = heads.open.len() > 1
+            && (self.mere_merge == Some(digest)
+                || self
+                    .made(own, heads)?
+                    .is_some_and(|(_, made)| made == digest));
         let keys = session.keys().clone();
+        let mere_merge = match is_mere {
+            true => Some(Survey::of(&session.locked().blocks()?)?.digest()),
+            false => None,
+        };
         drop(session);
         let is_rekeyed = Key::of(&keys).id != own.key.id;
         if is_rekeyed {
@@ -74,6 +84,7 @@ impl Syncer<'_, '_> {
         let slot = self.session.slot_id()?;
         let is_unchanged = |now: &Blocks| Survey::of(now).map(|now| now == survey);
         ensure!(replica.install(is_unchanged)?, Halt::Restless);
+        self.mere_merge = mere_merge;
         self.outcome.warnings.extend(warnings);
         *self.session = self.link.keys.opener.reopen(self.session.path(), &keys)?;
         self.outcome.lost_slot |= self.session.slots()?.iter().all(|it| Some(it.id()) != slot);
@@ -169,11 +180,6 @@ impl Syncer<'_, '_> {
                 snapshot.id.short()
             ));
         }
-        // Nobody would read these after a sync in the background.
-        ensure!(
-            warnings.is_empty() || keys.effort == Effort::Asking,
-            Halt::NeedsPerson
-        );
         let mut claims = vec![snapshot.id];
         for claim in own.marker.claims().chain(theirs.marker.claims()) {
             if !self.link.archive.includes(snapshot, claim)? {
@@ -191,6 +197,11 @@ impl Syncer<'_, '_> {
         marker.set_merged(claims);
         set_marker(&mut target.session.write()?, &mut marker)?;
         joint.apply(warnings)?;
+        // Nobody would read these after a sync in the background.
+        ensure!(
+            warnings.is_empty() || keys.effort == Effort::Asking,
+            Halt::NeedsPerson
+        );
         Ok(target)
     }
 
@@ -220,6 +231,7 @@ impl Syncer<'_, '_> {
             (keys.effort, false),
             (keys.effort, true),
         ] {
+            let mut lossy = None;
             for &carrier in carriers {
                 let sides = match carrier {
                     Carrier::Theirs => [theirs, ours],
@@ -231,10 +243,14 @@ impl Syncer<'_, '_> {
                     may_rekey,
                 };
                 match Joint::plan(means, sides.map(Side::state), &common, are_kin) {
+                    Ok(joint) if joint.drops_a_slot() => lossy = lossy.or(Some((carrier, joint))),
                     Ok(joint) => return Ok((carrier, joint)),
                     Err(error) if joint::is_obstacle(&error) => obstacle = error,
                     Err(error) => return Err(error),
                 }
+            }
+            if let Some(planned) = lossy {
+                return Ok(planned);
             }
         }
         Err(obstacle)

@@ -6,10 +6,11 @@ mod heads;
 mod join;
 mod own;
 mod send;
+mod twins;
 
 use anyhow::{Result, bail, ensure};
 
-use super::format::SnapshotId;
+use super::format::{Digest, SnapshotId};
 use super::halt::Halt;
 use super::link::{ATTEMPTS, Link};
 use super::merge;
@@ -30,6 +31,8 @@ pub(crate) struct Choices {
     /// Trust the remote to hold nothing.
     pub resend: bool,
     pub data_only: bool,
+    /// Leave no merge to another machine.
+    pub needs_one_head: bool,
 }
 
 impl Choices {
@@ -66,6 +69,8 @@ pub(crate) struct Syncer<'a, 'b> {
     listed: Option<Vec<SnapshotId>>,
     /// Heads that were taken in since the last send.
     unsent: usize,
+    /// The digest of the wallet, while it has nothing but the changes of snapshots that it has merged.
+    mere_merge: Option<Digest>,
     upload: Upload,
     avoided: Avoided,
 }
@@ -84,6 +89,7 @@ impl<'a, 'b> Syncer<'a, 'b> {
             outcome,
             listed: None,
             unsent: 0,
+            mere_merge: None,
             upload: Upload::default(),
             avoided,
         }
@@ -154,7 +160,11 @@ impl<'a, 'b> Syncer<'a, 'b> {
         }
         self.outcome.retired.clone_from(&heads.retired);
         let pending = self.pending(&own, &heads)?;
-        if pending.is_empty() && self.is_sent(&own, &heads)? {
+        let is_done = match pending.is_empty() {
+            true => self.is_sent(&own, &heads)?,
+            false => self.leaves_twins(&own, &heads, &pending)?,
+        };
+        if is_done {
             return self.tidy(&own, &heads).map(|()| true);
         }
         if own.is_new() && heads.open.is_empty() {
@@ -223,11 +233,16 @@ impl<'a, 'b> Syncer<'a, 'b> {
             Some(Halt::NotArrived(_) | Halt::LockedChild)
         );
         // A copy that was never synced must not bring its slots in by the back door.
-        if !can_wait || head.standing == Standing::Ahead || own.is_new() {
-            bail!(error);
+        let id = head.snapshot.id;
+        if can_wait && head.standing != Standing::Ahead && !own.is_new() {
+            self.outcome.left.push((id, error));
+            return Ok(());
         }
-        self.outcome.left.push((head.snapshot.id, error));
-        Ok(())
+        match error.downcast_ref() {
+            Some(Halt::Damaged(path)) => bail!(Halt::DamagedHead(path.clone(), id)),
+            Some(Halt::LockedChild) => bail!(Halt::LockedChildHere),
+            _ => Err(error),
+        }
     }
 
     fn tidy(&mut self, own: &Own, heads: &Heads) -> Result<()> {

@@ -3,18 +3,16 @@
 use anyhow::{Context as _, Result, ensure};
 use keystore_core::Wallet;
 
-use crate::access::slots::seen::note_slots;
+use crate::access::slots::seen::{MARKER, note_slots};
 use crate::access::unlock::Session;
-use crate::sync::format::{BLOCK, Block, Marker, decode, encode, random};
+use crate::sync::format::{BLOCK, Block, Marker, decode_known, encode, random};
 use crate::sync::halt::Halt;
 use crate::sync::transfer::{Key, Survey};
 
-const MARKER: &str = "marker";
-
 pub(crate) fn marker_of(wallet: &Wallet) -> Result<Marker> {
-    match wallet.sync_record(MARKER)? {
+    match wallet.sync_record(MARKER)?.filter(|it| !it.is_empty()) {
         Some(bytes) => {
-            decode(&bytes).context("a later akt has synced this wallet; upgrade this one")
+            decode_known(&bytes).context("a later akt has synced this wallet; upgrade this one")
         }
         None => Ok(Marker::default()),
     }

@@ -82,6 +82,10 @@ impl Syncer<'_, '_> {
 
         let mut wallet = self.session.write()?;
         own.require_same(&wallet)?;
+        let is_mere_merge = match self.mere_merge.take() {
+            Some(digest) => Survey::of(&wallet.blocks()?)?.digest() == digest,
+            None => false,
+        };
         set_marker(&mut wallet, &mut marker)?;
         let (survey, unlocking) = (Survey::of(&wallet.blocks()?)?, unlocking_blocks(&wallet)?);
         let slots = wallet.slots().iter().map(|it| it.id()).collect();
@@ -93,6 +97,7 @@ impl Syncer<'_, '_> {
             wallet: self.link.wallet,
             key: &own.key,
             parents: (&parents, &read),
+            is_mere_merge,
             proofs: marker.proofs,
             slots,
             unlocking,

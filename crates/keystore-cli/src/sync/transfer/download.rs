@@ -139,6 +139,44 @@ pub(crate) fn fetch(
     })
 }
 
+/// Leaves in `packs` those whose blocks the wallet could send again, and returns whether that is all.
+/// A print misses damage inside a block, and a pack then holds the last sound copy.
+pub(crate) fn keep_intact(
+    archive: &Archive,
+    snapshot: &Snapshot,
+    wallet: &LockedWallet,
+    packs: &mut HashSet<PackId>,
+) -> Result<bool> {
+    let mut places = BTreeMap::<PackId, Vec<(u32, u32, u16)>>::new();
+    let note = |reach: Reach| {
+        for (spot, number) in archive
+            .leaf(&snapshot.key, &reach)?
+            .0
+            .iter()
+            .zip(reach.first..)
+        {
+            if let Some(spot) = spot.filter(|it| packs.contains(&it.pack)) {
+                (places.entry(spot.pack).or_default()).push((reach.file, number, spot.index));
+            }
+        }
+        Ok(())
+    };
+    archive.walk(snapshot, |_, _, _| true, note)?;
+    let count = packs.len();
+    for (id, places) in places {
+        let pack = archive.objects.pack(&snapshot.key, id)?;
+        let (source, mut own) = (wallet.blocks()?, [[0; BLOCK]]);
+        let is_intact = |(file, number, index): (u32, u32, u16)| {
+            source.read(file, number, &mut own).is_ok()
+                && pack.as_chunks().0.get(usize::from(index)) == Some(&own[0])
+        };
+        if !places.into_iter().all(is_intact) {
+            packs.remove(&id);
+        }
+    }
+    Ok(packs.len() == count)
+}
+
 /// Reads back every pack of the snapshots, once. Returns the bytes read, and each snapshot that is
 /// not whole with the first reason.
 pub(crate) fn check_packs<'a>(

@@ -36,6 +36,7 @@ pub(crate) struct Draft<'a> {
     pub key: &'a Key,
     /// All of them, and those that could be read.
     pub parents: (&'a [SnapshotId], &'a [Snapshot]),
+    pub is_mere_merge: bool,
     pub proofs: Vec<Proof>,
     pub slots: Vec<[u8; 16]>,
     /// With none, the wallet file is left out.
@@ -82,6 +83,7 @@ impl Upload {
             body: Body {
                 time: time::now(),
                 parents: draft.parents.0.to_vec(),
+                is_mere_merge: draft.is_mere_merge,
                 lineage: archive.descend(key, draft.parents, |pack| !may_use(pack))?,
                 proofs: draft.proofs,
                 slots: draft.slots,

@@ -11,7 +11,7 @@ mod upload;
 mod workers;
 
 pub(super) use archive::{Archive, Folder, Key};
-pub(super) use download::{Local, check_packs, fetch};
+pub(super) use download::{Local, check_packs, fetch, keep_intact};
 pub(super) use draft::{Avoided, Draft};
 pub(super) use lease::Lease;
 pub(super) use snapshot::{Sealed, Snapshot};

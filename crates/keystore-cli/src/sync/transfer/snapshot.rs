@@ -8,8 +8,8 @@ use anyhow::Result;
 use super::archive::damaged;
 use super::{Archive, Folder, Key};
 use crate::sync::format::{
-    BLOCK, BRANCH_LEAVES, Body, Front, KeyId, LEAF_BLOCKS, Leaf, Node, PackId, SnapshotId, decode,
-    encode,
+    BLOCK, BRANCH_LEAVES, Body, Front, KeyId, LEAF_BLOCKS, Leaf, Node, PackId, SnapshotId,
+    decode_known, encode,
 };
 use crate::sync::halt::Halt;
 
@@ -43,7 +43,7 @@ impl Sealed {
     pub(crate) fn open(&self, key: &Key) -> Result<Snapshot> {
         let context = context(self.id, &self.front);
         let plain = key.sealing.open(&context, self.body.clone());
-        let body = plain.and_then(|it| decode(&it)).filter(is_whole);
+        let body = plain.and_then(|it| decode_known(&it)).filter(is_whole);
         let Some(body) = body.filter(|_| key.id == self.id.key) else {
             return Err(Halt::Damaged(Folder::Snapshots.path(self.id)).into());
         };

@@ -39,9 +39,13 @@ pub(crate) struct Survey {
     pub children: Vec<ChildDigest>,
 }
 
-/// By wallet id: the count of master blocks, and the sum of the prints.
+/// By wallet id, with the count of its master blocks.
 #[derive(Default)]
-struct Children(BTreeMap<u32, (usize, u128)>);
+struct Children(BTreeMap<u32, (usize, ChildDigest)>);
+
+fn sum(one: Digest, other: Digest) -> Digest {
+    (u128::from_be_bytes(one).wrapping_add(u128::from_be_bytes(other))).to_be_bytes()
+}
 
 impl Children {
     fn add(&mut self, block: &Block, is_root_master: bool) {
@@ -49,23 +53,35 @@ impl Children {
         let is_master = block.starts_with(&[1, 1]) && !is_root_master;
         // Spares only repeat other blocks.
         if is_master || (id != ROOT && matches!(block[..2], [2, 2] | [3, 3])) {
-            let (masters, sum) = self.0.entry(id).or_default();
-            *masters += usize::from(is_master);
-            *sum = sum.wrapping_add(u128::from_be_bytes(print_of(block)));
+            let print = print_of(block);
+            let digest = ChildDigest {
+                id,
+                blocks: 1,
+                sum: print,
+                masters: if is_master { print } else { Digest::default() },
+            };
+            self.count((is_master.into(), digest));
         }
+    }
+
+    fn count(&mut self, (masters, more): (usize, ChildDigest)) {
+        let (count, known) = self.0.entry(more.id).or_default();
+        *count += masters;
+        *known = ChildDigest {
+            id: more.id,
+            blocks: known.blocks.saturating_add(more.blocks),
+            sum: sum(known.sum, more.sum),
+            masters: sum(known.masters, more.masters),
+        };
     }
 
     fn absorb(&mut self, other: Self) {
-        for (id, (more, rest)) in other.0 {
-            let (masters, sum) = self.0.entry(id).or_default();
-            (*masters, *sum) = (*masters + more, sum.wrapping_add(rest));
-        }
+        other.0.into_values().for_each(|it| self.count(it));
     }
 
     fn digests(self) -> Vec<ChildDigest> {
-        let each =
-            |(id, (masters, sum)): (u32, (usize, u128))| vec![(id, sum.to_be_bytes()); masters];
-        self.0.into_iter().flat_map(each).collect()
+        let each = |(masters, digest)| vec![digest; masters];
+        self.0.into_values().flat_map(each).collect()
     }
 }
 

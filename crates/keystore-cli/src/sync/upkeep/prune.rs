@@ -9,7 +9,7 @@ use crate::sync::format::{BLOCK, Digest, KeyId, PackId, SnapshotId, digest_of};
 use crate::sync::halt::Halt;
 use crate::sync::link::Link;
 use crate::sync::memory::Sighting;
-use crate::sync::transfer::{Archive, Folder, Key, Lease, Snapshot};
+use crate::sync::transfer::{Archive, Folder, Key, Lease, Snapshot, keep_intact};
 use crate::terminal::time;
 
 /// In a folder that another tool syncs, the parts of a snapshot may arrive this far apart.
@@ -59,6 +59,8 @@ pub(crate) struct Inventory {
     packs: Vec<(PackId, u64)>,
     /// Packs that the wallet needs, though little of each.
     pub sparse: HashSet<PackId>,
+    /// Whether one is left out of those, since the wallet's blocks differ from it.
+    pub has_decayed: bool,
     pub kept: usize,
     /// Of those, how many a credential may open that no longer opens the wallet.
     pub kept_for_others: usize,
@@ -82,15 +84,12 @@ impl Strays {
     }
 }
 
-/// The only head under the wallet's keys. Two would need their base, which may be old.
+/// The only head. Two would need their base, which may be old.
 fn own_head(link: &Link<'_>, heads: &[SnapshotId], key: KeyId) -> Result<Snapshot> {
-    let mut own = heads.iter().filter(|id| id.key == key);
-    let (Some(&id), None) = (own.next(), own.next()) else {
-        bail!(Halt::Forked);
-    };
-    let head = link.open(id, Effort::None)?.context(Halt::Restless)?;
-    ensure!(heads.iter().all(|it| head.knows(it.key)), Halt::Forked);
-    Ok(head)
+    match heads {
+        [id] if id.key == key => link.open(*id, Effort::None)?.context(Halt::Restless),
+        _ => bail!(Halt::Forked),
+    }
 }
 
 impl Inventory {
@@ -164,6 +163,7 @@ impl Inventory {
         if wasted >= WASTE.0.max(needed / WASTE.1) {
             all.sparse
                 .extend(in_use.iter().filter(|id| waste(id).is_some()));
+            all.has_decayed = !keep_intact(archive, &head, &session.locked(), &mut all.sparse)?;
         }
         Ok(all)
     }

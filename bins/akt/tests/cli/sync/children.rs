@@ -1,0 +1,109 @@
+//! Child wallets that two machines change at once.
+
+use super::{A, B, CHILD_PASSWORD, two_machines};
+use crate::support::Sandbox;
+
+/// Each child has `s=old`.
+fn with_children(names: &[&str]) -> Sandbox {
+    let sandbox = two_machines();
+    for name in names {
+        sandbox.add_child(A, name, "pw");
+        sandbox.in_child([A, name], "set", &["s", "old"]).ok();
+    }
+    sandbox.sync(&[A, B]);
+    sandbox
+}
+
+fn sync_unlocking(sandbox: &Sandbox, wallet: &str) -> String {
+    let outcome = sandbox.on(wallet, "sync", &CHILD_PASSWORD).outcome();
+    assert!(outcome.status.success(), "{outcome}");
+    outcome.stderr
+}
+
+fn names(sandbox: &Sandbox, wallet: &str) -> Vec<String> {
+    sandbox.names_in(sandbox.on(wallet, "list", &[]))
+}
+
+#[test]
+fn two_of_one_name_keep_their_own_passwords() {
+    let sandbox = two_machines();
+    let in_child = |name, password| ["--child", name, "--child-password", password];
+    for (wallet, password) in [(A, "one"), (B, "other")] {
+        sandbox.add_child(wallet, "kid", password);
+        (sandbox
+            .on(wallet, "set", &[password, "1"])
+            .args(in_child("kid", password)))
+        .ok();
+    }
+    sandbox.sync(&[A]);
+    sandbox
+        .on(
+            B,
+            "sync",
+            &["--child-password", "one", "--child-password", "other"],
+        )
+        .ok();
+    for (name, password) in [("kid", "one"), ("kid.conflict", "other")] {
+        let list = sandbox.on(B, "list", &in_child(name, password));
+        assert_eq!(sandbox.names_in(list), [password]);
+    }
+}
+
+#[test]
+fn a_conflict_is_mentioned_to_whoever_opens_the_child_until_it_is_settled() {
+    let sandbox = with_children(&["kid"]);
+    let mention = "conflict: 's.conflict' in the child 'kid'";
+    let mentions = |wallet| sync_unlocking(&sandbox, wallet).matches(mention).count();
+    sandbox.in_child([A, "kid"], "set", &["s", "1"]).ok();
+    sandbox.in_child([B, "kid"], "set", &["s", "2"]).ok();
+    assert_eq!([A, B, B, A].map(mentions), [0, 1, 1, 1]);
+    assert!(!sandbox.sync(&[A]).contains("conflict"));
+    sandbox.in_child([A, "kid"], "remove", &["s.conflict"]).ok();
+    assert_eq!([A, B].map(mentions), [0, 0]);
+}
+
+#[test]
+fn one_that_is_renamed_and_changed_takes_the_other_machines_changes() {
+    for order in [[A, B, A], [B, A, B]] {
+        let sandbox = with_children(&["kid"]);
+        sandbox.on(A, "rename", &["kid", "new"]).ok();
+        sandbox.in_child([A, "new"], "set", &["t", "1"]).ok();
+        sandbox.in_child([B, "kid"], "set", &["s", "2"]).ok();
+        assert_eq!(order.map(|it| sync_unlocking(&sandbox, it)), ["", "", ""]);
+        for wallet in [A, B] {
+            assert_eq!(names(&sandbox, wallet), ["a", "b", "new"]);
+            assert_eq!(
+                sandbox.in_child([wallet, "new"], "get", &["s", "t"]).ok(),
+                "2\n1\n"
+            );
+        }
+    }
+}
+
+#[test]
+fn one_that_is_replaced_stays_away_and_one_that_changed_is_kept_aloud() {
+    for [first, second] in [[A, B], [B, A]] {
+        let sandbox = with_children(&["changed", "replaced"]);
+        sandbox
+            .on(A, "remove", &["--force", "changed", "replaced"])
+            .ok();
+        sandbox.add_child(A, "replaced", "pw");
+        sandbox.in_child([A, "replaced"], "set", &["t", "1"]).ok();
+        sandbox.in_child([B, "changed"], "set", &["s", "2"]).ok();
+        sandbox.sync(&[first]);
+        let said = sync_unlocking(&sandbox, second);
+        assert!(
+            said.contains("'changed' was removed on one machine"),
+            "{said}"
+        );
+        assert_eq!(names(&sandbox, second), ["a", "b", "changed", "replaced"]);
+        assert_eq!(
+            sandbox.names_in(sandbox.in_child([second, "replaced"], "list", &[])),
+            ["t"]
+        );
+        assert_eq!(
+            sandbox.in_child([second, "changed"], "get", &["s"]).ok(),
+            "2\n"
+        );
+    }
+}

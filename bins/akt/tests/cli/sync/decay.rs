@@ -1,0 +1,99 @@
+//! Damage to one machine's wallet, which must not reach the others.
+
+use super::{A, B, CHILD_PASSWORD, REMOTE, two_machines};
+use crate::merge::{change, contents};
+use crate::support::{Sandbox, noise};
+
+/// Changes the middle of each data block that `is_chosen` takes by its wallet id.
+fn decay(sandbox: &Sandbox, is_chosen: impl Fn(u8) -> bool) {
+    let mut file = sandbox.read(A);
+    for block in (file.chunks_mut(4096)).filter(|it| it.starts_with(&[3, 3]) && is_chosen(it[7])) {
+        block[40] ^= 1;
+    }
+    sandbox.write(A, file);
+}
+
+#[test]
+fn a_child_that_is_cut_short_is_not_sent_and_the_remote_mends_it() {
+    let (sandbox, value) = (two_machines(), noise(1, 100_000));
+    sandbox.add_child(A, "kid", "pw");
+    sandbox.on(A, "store", &["--", "filler"]).stdin(&value).ok();
+    let in_child = |command| {
+        sandbox
+            .on(A, command, &["--child", "kid"])
+            .args(CHILD_PASSWORD)
+    };
+    in_child("store").args(["--", "big"]).stdin(&value).ok();
+    change(&sandbox, A, "filler");
+    sandbox.sync(&[A]);
+    let (file, snapshots) = (sandbox.read(A), sandbox.objects("snapshots"));
+    sandbox.write(A, &file[..file.len() - 5 * 4096]);
+    sandbox
+        .on(A, "sync", &[])
+        .fails("a child wallet seems damaged");
+    sandbox
+        .on(A, "sync", &CHILD_PASSWORD)
+        .fails("so it is not synced");
+    assert_eq!(sandbox.objects("snapshots"), snapshots);
+    (sandbox
+        .on(A, "verify", &["--repair", "--from", REMOTE])
+        .args(CHILD_PASSWORD))
+    .ok();
+    sandbox.sync(&[A]);
+    assert!(in_child("extract").args(["--", "big"]).bytes() == value);
+}
+
+#[test]
+fn a_new_value_in_a_child_is_verified_if_the_child_opens() {
+    let sandbox = two_machines();
+    sandbox.add_child(A, "kid", "pw");
+    sandbox.in_child([A, "kid"], "set", &["s", "1"]).ok();
+    decay(&sandbox, |id| id != 1);
+    sandbox
+        .on(A, "sync", &CHILD_PASSWORD)
+        .fails("so it is not synced");
+}
+
+#[test]
+fn pruning_keeps_a_pack_whose_block_has_decayed_in_the_wallet() {
+    let sandbox = two_machines();
+    sandbox.add_child(A, "kid", "pw");
+    sandbox
+        .in_child([A, "kid"], "set", &["s", "only copy"])
+        .ok();
+    sandbox
+        .on(A, "store", &["--", "big"])
+        .stdin(noise(1, 3_000_000))
+        .ok();
+    sandbox.sync(&[A]);
+    change(&sandbox, A, "big");
+    sandbox.sync(&[A]);
+    decay(&sandbox, |id| id != 1);
+    let pruned = sandbox.on(A, "sync", &["--prune", "--keep", "1"]).outcome();
+    assert!(
+        pruned.status.success() && pruned.stderr.contains("blocks differ"),
+        "{pruned}"
+    );
+    sandbox.clone_to("c.akt").ok();
+    assert_eq!(
+        sandbox.in_child(["c.akt", "kid"], "get", &["s"]).ok(),
+        "only copy\n"
+    );
+}
+
+#[test]
+fn damaged_records_can_be_given_up() {
+    let sandbox = Sandbox::with_wallet();
+    sandbox.on(A, "sync", &[REMOTE]).ok();
+    sandbox.clone_to(B).ok();
+    decay(&sandbox, |_| true);
+    change(&sandbox, A, "a=1");
+    change(&sandbox, B, "b=1");
+    sandbox.on(A, "sync", &[]).fails("is damaged");
+    sandbox
+        .on(A, "verify", &["--repair"])
+        .fails("--repair --force");
+    sandbox.on(A, "verify", &["--repair", "--force"]).ok();
+    sandbox.sync(&[B, A, B]);
+    assert_eq!(contents(&sandbox, B), "a=1 b=1");
+}

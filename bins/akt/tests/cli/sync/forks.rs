@@ -1,0 +1,128 @@
+//! Machines that send before they see what the others sent, as in a folder that another tool syncs.
+
+use super::{A, B, REMOTE, two_machines};
+use crate::merge::{change, contents};
+use crate::support::{PASSWORD, Sandbox};
+
+/// Each runs against the remote as it is now, which then gets what all of them did.
+fn at_once(sandbox: &Sandbox, syncs: &[&[&str]]) {
+    sandbox
+        .sh("mv remote before && mkdir after && : > beheaded")
+        .ok();
+    for arguments in syncs {
+        sandbox.sh("cp -R before remote").ok();
+        sandbox.akt(&["sync"]).args(*arguments).ok();
+        let gone = "for it in $(ls before/heads); do [ -e remote/heads/$it ] || echo $it; done";
+        (sandbox.sh(&format!(
+            "{gone} >> beheaded && cp -R remote/. after && rm -r remote"
+        )))
+        .ok();
+    }
+    let behead = "for it in $(cat beheaded); do rm -f remote/heads/$it; done";
+    sandbox
+        .sh(&format!("rm -r before && mv after remote && {behead}"))
+        .ok();
+}
+
+fn round(sandbox: &Sandbox, wallets: &[&str]) -> usize {
+    let syncs = Vec::from_iter(wallets.iter().map(|it| [*it, "-p", PASSWORD]));
+    at_once(sandbox, &Vec::from_iter(syncs.iter().map(|it| &it[..])));
+    sandbox.objects("heads").len()
+}
+
+#[test]
+fn with_two_bases_a_lone_writer_meets_no_conflict() {
+    for wallet in [A, B] {
+        let sandbox = two_machines();
+        change(&sandbox, A, "a=1 gone=1");
+        change(&sandbox, B, "b=1");
+        round(&sandbox, &[A, B]);
+        change(&sandbox, A, "a=2 gone");
+        round(&sandbox, &[A, B]);
+        assert_eq!(sandbox.sync(&[wallet]), "");
+        assert_eq!(contents(&sandbox, wallet), "a=2 b=1");
+    }
+}
+
+#[test]
+fn with_two_bases_a_value_that_merges_only_moved_is_kept() {
+    let sandbox = two_machines();
+    change(&sandbox, A, "a=1");
+    change(&sandbox, B, "a=2");
+    round(&sandbox, &[A, B]);
+    round(&sandbox, &[A, B]);
+    assert_eq!(contents(&sandbox, B), "a=1 a.conflict=2 b=0");
+    // Both replace the value 1, each under its own name for it.
+    change(&sandbox, A, "a.conflict=3");
+    change(&sandbox, B, "a=4");
+    sandbox.sync(&[A, B]);
+    let all = contents(&sandbox, B);
+    assert!(
+        ["=2", "=3", "=4"].iter().all(|it| all.contains(it)),
+        "{all}"
+    );
+}
+
+#[test]
+fn machines_in_lockstep_come_to_one_head() {
+    let (sandbox, all) = (two_machines(), [A, B, "c.akt"]);
+    sandbox.clone_to(all[2]).ok();
+    for (wallet, changes) in all.into_iter().zip(["a=1", "b=1", "c=1"]) {
+        change(&sandbox, wallet, changes);
+    }
+    assert_eq!([(); 4].map(|()| round(&sandbox, &all)), [3, 3, 1, 1]);
+    assert_eq!(all.map(|it| contents(&sandbox, it)), ["a=1 b=1 c=1"; 3]);
+}
+
+#[test]
+fn a_machine_waits_for_its_twin_once_at_most() {
+    for wallet in [A, B] {
+        let sandbox = two_machines();
+        change(&sandbox, A, "a=1");
+        change(&sandbox, B, "b=1");
+        assert_eq!([(); 2].map(|()| round(&sandbox, &[A, B])), [2, 2]);
+        sandbox.sync(&[wallet, wallet]);
+        assert_eq!(sandbox.objects("heads").len(), 1);
+    }
+}
+
+#[test]
+fn a_clone_takes_a_password_that_only_one_head_has() {
+    let sandbox = two_machines();
+    sandbox
+        .on(A, "password-set", &["--new-password", "new", "-c", "1:1"])
+        .ok();
+    change(&sandbox, B, "b=1");
+    at_once(&sandbox, &[&[A, "-p", "new"], &[B, "-p", PASSWORD]]);
+    // A later generation makes the other head the first to be tried.
+    change(&sandbox, B, "b=2");
+    let mine = sandbox.on(B, "sync", &["--list"]).ok();
+    let other = mine.lines().find(|it| it.ends_with("head")).unwrap();
+    let (_, other) = other
+        .split_whitespace()
+        .next()
+        .unwrap()
+        .split_once('-')
+        .unwrap();
+    sandbox
+        .sh(&format!("mkdir aside && mv remote/heads/*-{other}* aside"))
+        .ok();
+    sandbox.sync(&[B]);
+    sandbox.sh("mv aside/* remote/heads").ok();
+    sandbox.akt(&["clone", REMOTE, "c.akt", "-p", "new"]).ok();
+    assert_eq!(sandbox.akt(&["get", "c.akt", "-p", "new", "b"]).ok(), "2\n");
+}
+
+#[test]
+fn a_head_under_retired_keys_keeps_its_base_from_pruning() {
+    let sandbox = two_machines();
+    change(&sandbox, A, "a");
+    sandbox.on(A, "rekey", &[]).ok();
+    change(&sandbox, B, "b=1");
+    round(&sandbox, &[A, B]);
+    let prune = || sandbox.on(A, "sync", &["--prune", "--keep", "1"]);
+    prune().fails("nothing is pruned");
+    assert_eq!(sandbox.sync(&[B]), "");
+    prune().ok();
+    assert_eq!(contents(&sandbox, A), "b=1");
+}

@@ -1,0 +1,107 @@
+//! Keeps a damaged wallet from taking the place of the sound one on the other machines.
+
+use anyhow::{Context as _, Result, ensure};
+
+use super::format::ChildDigest;
+use super::halt::Halt;
+use super::joint::children_of;
+use super::keychain::Keychain;
+use super::transfer::{Avoided, Draft, Upload};
+use crate::access::unlock::Session;
+
+/// What a snapshot's children show beside those of its parents.
+pub(super) struct Inspection {
+    /// The ids of those whose blocks are sent.
+    sent: Vec<u32>,
+    /// Of those that have lost or changed a block but not their master block, as no commit does.
+    doubtful: Vec<u32>,
+    /// Of those that have lost their master block, or were removed.
+    gone: Vec<u32>,
+}
+
+impl Inspection {
+    pub(super) fn of(draft: &Draft<'_>) -> Self {
+        let now = &draft.local.survey.children;
+        let before = Vec::from_iter(draft.parents.1.iter().flat_map(|it| &it.body.children));
+        let has_decayed = |child: &&ChildDigest| {
+            let is_same_commit =
+                |it: &&ChildDigest| (it.id, it.masters) == (child.id, child.masters);
+            !before.contains(child)
+                && (before.iter().copied().filter(is_same_commit))
+                    .any(|it| it.blocks >= child.blocks)
+        };
+        let is_sent = |it: &&ChildDigest| !draft.avoided.is_none() || !before.contains(it);
+        // Sending all anew is the way past a doubt that no password can settle.
+        let suspects = now
+            .iter()
+            .filter(|_| !matches!(draft.avoided, Avoided::All));
+        let ids_before = before.iter().map(|it| it.id);
+        Self {
+            sent: now.iter().filter(is_sent).map(|it| it.id).collect(),
+            doubtful: suspects.filter(has_decayed).map(|it| it.id).collect(),
+            gone: (ids_before.filter(|id| now.iter().all(|it| it.id != *id))).collect(),
+        }
+    }
+
+    /// Verifies the values that `upload` has sent: the root's, and those of each child that opens.
+    pub(super) fn pass(
+        mut self,
+        keys: &Keychain<'_>,
+        root: &Session,
+        upload: &Upload,
+    ) -> Result<()> {
+        let is_changed = |file, number| upload.is_changed(file, number);
+        (root.read()?.verify_blocks(is_changed)).context(Halt::Unsound)?;
+        self.enter(keys, root, &is_changed)?;
+        ensure!(self.doubtful.is_empty(), Halt::DoubtfulChild);
+        Ok(())
+    }
+
+    fn enter(
+        &mut self,
+        keys: &Keychain<'_>,
+        parent: &Session,
+        is_changed: &(impl Fn(u32, u32) -> bool + Sync),
+    ) -> Result<()> {
+        if self.sent.is_empty() && self.gone.is_empty() {
+            return Ok(());
+        }
+        let children = children_of(parent)?;
+        for (name, id) in &children {
+            ensure!(!self.gone.contains(id), Halt::Unsound);
+            let is_doubtful = self.doubtful.contains(id);
+            let is_deeper = |id: &u32| children.iter().all(|(_, it)| it != id);
+            let child = match is_doubtful || self.doubtful.iter().any(is_deeper) {
+                true => keys.child(parent, name, keys.effort),
+                false => keys.child_at_hand(parent, name),
+            };
+            let verified = child.and_then(|child| {
+                let Some(child) = child else { return Ok(None) };
+                let wallet = child.read()?;
+                ensure!(!wallet.condition().hides_entries(), Halt::Unsound);
+                // A block that was cut off is in no leaf.
+                wallet.verify_blocks(|file, number| is_doubtful || is_changed(file, number))?;
+                Ok(Some(child))
+            });
+            match verified {
+                Ok(Some(child)) => {
+                    self.doubtful.retain(|it| it != id);
+                    self.enter(keys, &child, is_changed)?;
+                }
+                Err(error) if self.sent.contains(id) => return Err(as_unsound(error)),
+                _ => {}
+            }
+        }
+        Ok(())
+    }
+}
+
+fn as_unsound(error: anyhow::Error) -> anyhow::Error {
+    match error
+        .downcast_ref()
+        .and_then(keystore_core::Error::damage_kind)
+    {
+        Some(_) => error.context(Halt::Unsound),
+        None => error,
+    }
+}
