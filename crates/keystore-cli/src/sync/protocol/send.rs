@@ -57,12 +57,23 @@ impl Syncer<'_, '_> {
                 .is_some_and(|it| it.id == id);
             if is_last || heads.include(self.link, id)? {
                 read.extend(self.link.snapshot(id)?);
+            } else if let Some(snapshot) = self.below_retired(heads, id)? {
+                read.push(snapshot);
             } else if !heads.spent.contains(&id) && !self.earlier_on_remote(own).contains(&id) {
                 continue;
             }
             parents.push(id);
         }
         Ok((parents, read))
+    }
+
+    /// A retired head is not read, so any snapshot that is there may be its ancestor. Left out, it
+    /// would be missing as a base.
+    fn below_retired(&self, heads: &Heads, id: SnapshotId) -> Result<Option<Snapshot>> {
+        match heads.retired.iter().any(|head| head.key == id.key) {
+            true => self.link.snapshot(id),
+            false => Ok(None),
+        }
     }
 
     pub(super) fn send(&mut self, own: &Own, heads: &Heads) -> Result<()> {
