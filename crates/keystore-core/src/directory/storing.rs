@@ -8,6 +8,7 @@ use hashbrown::HashMap;
 use super::chain::{SPILL, Stored};
 use super::{Context, Directory};
 use crate::crypto::Tag;
+use crate::crypto::lanes::LANES;
 use crate::error::Result;
 use crate::format::spare::Home;
 use crate::format::{BLOCK, Block, BlockId, WALLET_FILE, page, state, tag_of};
@@ -18,20 +19,28 @@ use crate::storage::{Image, Space};
 pub(crate) struct Staged(HashMap<u32, Stored>);
 
 impl Directory {
-    fn encode(&mut self, number: u32, spare: u32) -> ([Box<Block>; 2], Stored) {
+    /// Each page is given by its number and its spare's, and comes back as those two blocks.
+    fn encode(&mut self, pages: &[[u32; 2]]) -> Vec<([Box<Block>; 2], Stored)> {
         let chain = &mut self.chain;
         let Context {
             keys, zero_fill, ..
         } = &*chain.context;
-        let plain = chain.changed[&number].encode(keys.wallet_id, &mut chain.random, *zero_fill);
-        let block = page::close(plain, keys, number, spare);
-        let stored = Stored {
-            tag: tag_of(&block),
-            is_stamped: true,
+        let place = |&[number, spare]: &[u32; 2]| page::Placed {
+            plain: chain.changed[&number].encode(keys.wallet_id, &mut chain.random, *zero_fill),
+            number,
             spare,
         };
-        let copy = Home::page(keys.wallet_id, number).spare_of(&block);
-        ([block, copy], stored)
+        let blocks = page::close(&mut Vec::from_iter(pages.iter().map(place)), keys);
+        let with_spare = |(&[number, spare], block): (&[u32; 2], Box<Block>)| {
+            let stored = Stored {
+                tag: tag_of(&block),
+                is_stamped: true,
+                spare,
+            };
+            let copy = Home::page(keys.wallet_id, number).spare_of(&block);
+            ([block, copy], stored)
+        };
+        iter::zip(pages, blocks).map(with_spare).collect()
     }
 
     fn changed_pages(&self) -> Vec<(u32, Stored)> {
@@ -49,12 +58,18 @@ impl Directory {
 
     /// Writes the changed pages that nothing committed refers to. A failure loses nothing.
     pub fn write_fresh(&mut self, space: &Space) -> Result<()> {
-        for (number, Stored { spare, .. }) in self.changed_pages() {
-            if space.is_fresh(BlockId::in_wallet(number)) {
-                let (blocks, stored) = self.encode(number, spare);
-                for (at, block) in iter::zip([number, spare], blocks) {
-                    self.context().disk.write(BlockId::in_wallet(at), &*block)?;
-                }
+        let pages = self.changed_pages().into_iter();
+        let fresh = pages.filter(|(number, _)| space.is_fresh(BlockId::in_wallet(*number)));
+        let fresh = Vec::from_iter(fresh.map(|(number, stored)| [number, stored.spare]));
+        for group in fresh.chunks(LANES) {
+            let encoded = self.encode(group);
+            let blocks = encoded.iter().flat_map(|(blocks, _)| blocks);
+            let placed = Vec::from_iter(iter::zip(group.as_flattened(), blocks));
+            for extent in placed.chunk_by(|a, b| a.0 + 1 == *b.0) {
+                let bytes = Vec::from_iter(extent.iter().map(|(_, block)| &block[..])).concat();
+                (self.context().disk).write(BlockId::in_wallet(*extent[0].0), &bytes)?;
+            }
+            for (&[number, _], (_, stored)) in iter::zip(group, encoded) {
                 self.note_stored(number, stored);
                 self.chain.changed.remove(&number);
             }
@@ -75,12 +90,15 @@ impl Directory {
     /// The live pages that changed, and their spares; [`Self::write_fresh`] has dealt with the others.
     pub fn stage(&mut self, space: &mut Space) -> Result<(Staged, Vec<Image>)> {
         let (mut staged, mut images) = (Staged::default(), Vec::new());
-        for (number, old) in self.changed_pages() {
-            let spare = match old.spare {
-                0 => space.allocate(WALLET_FILE)?.number,
-                spare => spare,
-            };
-            let (blocks, stored) = self.encode(number, spare);
+        let changed = self.changed_pages();
+        let place = |(number, old): &(u32, Stored)| match old.spare {
+            0 => Ok([*number, space.allocate(WALLET_FILE)?.number]),
+            spare => Ok([*number, spare]),
+        };
+        let places = changed.iter().map(place).collect::<Result<Vec<_>>>()?;
+        let encoded = Vec::from_iter(places.chunks(LANES).flat_map(|it| self.encode(it)));
+        for ((number, old), (blocks, stored)) in iter::zip(changed, encoded) {
+            let spare = stored.spare;
             let are_sound = [
                 !self.chain.substitutes.contains_key(&number),
                 old.spare != 0,

@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use super::envelope::{self, BlockType, HEAD, Stamp};
 use super::{BODY, Block, BlockId, Flaw, array_at, blank, put, require, u16_at, u32_at, u64_at};
+use crate::crypto::lanes::{self, LANES};
 use crate::crypto::{Keys, Random};
 
 const NAMES_AT: usize = 22;
@@ -133,18 +134,33 @@ pub(crate) fn has_fitting_stamp(stored: &Block, keys: &Keys) -> bool {
     stamp == fitting_stamp(stored, keys, stamp.spare)
 }
 
-/// Encrypts, stamps and signs an encoded page.
-pub(crate) fn close(mut plain: Box<Block>, keys: &Keys, number: u32, spare: u32) -> Box<Block> {
-    let mut stored = plain.clone();
-    envelope::encrypt(&mut stored, &keys.directory, number);
-    let stamp = fitting_stamp(&stored, keys, spare);
-    stamp.write(&mut plain);
-    stamp.write(&mut stored);
-    put(
-        &mut *stored,
-        BODY,
-        &[&keys.directory.mac.of(&plain[..BODY])],
-    );
+/// An encoded page, and where it goes.
+pub(crate) struct Placed {
+    pub plain: Box<Block>,
+    pub number: u32,
+    pub spare: u32,
+}
+
+/// Encrypts, stamps and signs pages. Their MACs are computed side by side.
+pub(crate) fn close(pages: &mut [Placed], keys: &Keys) -> Vec<Box<Block>> {
+    let encrypt = |page: &mut Placed| {
+        let mut stored = page.plain.clone();
+        envelope::encrypt(&mut stored, &keys.directory, page.number);
+        let stamp = fitting_stamp(&stored, keys, page.spare);
+        stamp.write(&mut page.plain);
+        stamp.write(&mut stored);
+        stored
+    };
+    let mut stored = Vec::from_iter(pages.iter_mut().map(encrypt));
+    for (pages, stored) in iter::zip(pages.chunks(LANES), stored.chunks_mut(LANES)) {
+        let tags = lanes::macs(
+            &keys.directory.mac,
+            pages.iter().map(|it| &it.plain[..BODY]),
+        );
+        for (block, tag) in iter::zip(stored, &tags) {
+            put(&mut **block, BODY, &[tag]);
+        }
+    }
     stored
 }
 

@@ -354,6 +354,10 @@ impl Space {
         }
     }
 
+    pub fn fresh_blocks(&self) -> u64 {
+        self.files.iter().map(|it| u64::from(it.fresh.len())).sum()
+    }
+
     pub fn has_fresh(&self) -> bool {
         self.files
             .iter()

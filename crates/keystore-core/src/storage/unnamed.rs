@@ -9,6 +9,8 @@ use tempfile::{NamedTempFile, TempPath};
 
 use crate::pipeline::lock;
 
+const CACHED: u64 = 32 << 20;
+
 /// It goes when it is dropped. On Linux, most file systems also drop it when the process is killed.
 pub(super) struct Unnamed {
     file: File,
@@ -43,9 +45,14 @@ impl Unnamed {
         &self.file
     }
 
-    /// Lets the disk start on these bytes, so that the final sync finds little left.
+    /// Lets the disk start on these bytes, so that the final sync finds little left. Those far behind
+    /// them leave the cache: reusing their memory costs less than taking more, and displaces nothing.
     pub fn start_writeback(&self, offset: u64, length: u64) {
-        system::start_writeback(&self.file, offset, length);
+        system::write_or_forget(&self.file, offset, length);
+        if let Some(behind) = offset.checked_sub(2 * CACHED) {
+            // From well before, since a part that was still dirty last time has stayed.
+            system::write_or_forget(&self.file, behind, CACHED + length);
+        }
     }
 
     pub fn name(&self, path: &Path, replace: bool) -> io::Result<()> {
@@ -86,8 +93,8 @@ mod system {
         Ok(fs::linkat(CWD, alias(file), CWD, path, flags)?)
     }
 
-    /// Linux answers this advice by writing what is dirty, which stays in the cache.
-    pub fn start_writeback(file: &File, offset: u64, length: u64) {
+    /// Linux answers this advice by writing what is dirty, and dropping what is clean.
+    pub fn write_or_forget(file: &File, offset: u64, length: u64) {
         let _ = fs::fadvise(file, offset, NonZero::new(length), Advice::DontNeed);
     }
 }
@@ -104,5 +111,5 @@ mod system {
         Err(io::ErrorKind::Unsupported.into())
     }
 
-    pub fn start_writeback(_: &File, _: u64, _: u64) {}
+    pub fn write_or_forget(_: &File, _: u64, _: u64) {}
 }

@@ -20,6 +20,9 @@ use crate::storage::{Space, cut_free_tails};
 /// From here on, the blocks that a reserve for pages may leave free do not matter.
 const LONG_STREAM: u64 = 16 << 20;
 
+/// The same for a transaction of small values, in blocks.
+const MANY_BLOCKS: u64 = 1024;
+
 /// Reads until the buffer is full or the input ends.
 pub(super) fn read_fully(input: &mut (impl Read + ?Sized), buffer: &mut [u8]) -> Result<usize> {
     let mut filled = 0;
@@ -183,6 +186,9 @@ impl Values {
     ) -> Result<()> {
         if self.queue.is_full() {
             self.flush()?;
+        }
+        if space.fresh_blocks() >= MANY_BLOCKS {
+            space.reserve_pages(BATCH as u32 / 2)?;
         }
         let offset = old.map_or(self.directory[handle].stored(), |old| old.offset);
         let fragment = self.new_fragment(handle, offset, plain.len(), file, space)?;

@@ -29,6 +29,7 @@ impl Level {
     fn commit_as_it_is(&mut self, table: Option<&SlotTable>) -> Result<()> {
         let kept = self.kept();
         let Self { values, space, .. } = self;
+        space.release_reserve();
         // On a full disk, what this transaction has dropped again makes room for the rest.
         storage::cut_free_tails(&values.context().disk, space)?;
         values.write_fresh(space)?;

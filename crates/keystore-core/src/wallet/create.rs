@@ -149,7 +149,15 @@ pub(super) fn first_blocks(
         }
     }
     let plain = page.encode(keys.wallet_id, &mut Random::new()?, options.zero_fill);
-    let page = page::close(plain, &keys, number, spare);
+    let page = page::close(
+        &mut [page::Placed {
+            plain,
+            number,
+            spare,
+        }],
+        &keys,
+    )
+    .swap_remove(0);
     table.master.first_page = number;
     let update = Update {
         keys: &keys,
