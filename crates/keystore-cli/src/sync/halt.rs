@@ -68,6 +68,13 @@ pub(crate) enum Halt {
     NeedsPerson,
 
     #[error(
+        "a credential in use here was added on one machine while another rekeyed the wallet; run \
+         'akt sync' on a terminal to say whether it gets the new keys, or for yes, give its password \
+         with --other-passfile"
+    )]
+    NeedsConsent,
+
+    #[error(
         "child wallets have changed on two machines, and both changes are kept; to merge them, run \
          'akt sync' on a terminal or with --child-passfile, on any machine"
     )]
@@ -80,7 +87,7 @@ pub(crate) enum Halt {
     LockedChildHere,
 
     #[error(
-        "a child wallet seems damaged, so the wallet is not synced; to have it checked, run 'akt sync' \
+        "a child wallet is damaged, or a killed command or an older tool has written to it; to have it checked, run 'akt sync' \
          on a terminal or with --child-passfile, or send it as it is with --resend"
     )]
     DoubtfulChild,

@@ -32,12 +32,28 @@ pub(crate) struct Keychain<'a> {
     pub(super) effort: Effort,
     pub(super) has_person: bool,
     other_wallet_key: Option<WalletKey>,
+    /// Those from `--other-passfile` and the like come first.
     passwords: RefCell<Vec<Password>>,
+    others: usize,
     known: RefCell<Vec<Key>>,
     children: RefCell<Vec<WalletKeys>>,
     /// The questions that went unanswered, so that each is asked once.
     skipped: RefCell<Vec<String>>,
     confirmed: RefCell<Vec<String>>,
+}
+
+/// The wallet through this slot, if one of the passwords opens that.
+fn through(owner: &Session, slot: &SlotInfo, passwords: &[Password]) -> Result<Option<Session>> {
+    for password in passwords {
+        let session = owner.try_password(password)?;
+        if session
+            .as_ref()
+            .is_some_and(|it| it.keys().slot() == slot.number())
+        {
+            return Ok(session);
+        }
+    }
+    Ok(None)
 }
 
 impl<'a> Keychain<'a> {
@@ -53,6 +69,7 @@ impl<'a> Keychain<'a> {
             effort,
             has_person: question::has_person(),
             other_wallet_key: other.wallet_key,
+            others: other.passwords.len(),
             passwords: other.passwords.into(),
             children: RefCell::default(),
             skipped: RefCell::default(),
@@ -219,6 +236,15 @@ impl<'a> Keychain<'a> {
         Ok(is_yes)
     }
 
+    /// Whether the user named this slot's password as another machine's.
+    pub(super) fn was_given(&self, owner: &Session, slot: &SlotInfo) -> Result<bool> {
+        Ok(through(owner, slot, &self.passwords.borrow()[..self.others])?.is_some())
+    }
+
+    pub(super) fn has_password_of(&self, owner: &Session, slot: &SlotInfo) -> Result<bool> {
+        Ok(through(owner, slot, &self.passwords()?)?.is_some())
+    }
+
     /// What a slot is made of, to make it again. `None` if that is not to be had.
     pub(super) fn protection_of(
         &self,
@@ -228,14 +254,9 @@ impl<'a> Keychain<'a> {
         if !is_password_slot(slot) {
             return Ok(Recipients::key_of(self.opener, owner, slot).map(Protection::Recipient));
         }
-        let opens = |password: &Password| -> Result<Option<Session>> {
-            Ok(owner
-                .try_password(password)?
-                .filter(|it| it.keys().slot() == slot.number()))
-        };
-        let passwords = self.passwords()?;
-        let session = match passwords.iter().find_map(|it| opens(it).transpose()) {
-            Some(session) => Some(session?),
+        let opens = |typed: &Password| through(owner, slot, std::slice::from_ref(typed));
+        let session = match through(owner, slot, &self.passwords()?)? {
+            Some(session) => Some(session),
             None => self.ask(
                 &format!("slot {} of one copy of {}", slot.number(), owner.title()),
                 opens,

@@ -348,7 +348,10 @@ fn a_recipient_that_is_added_during_a_rekey_gets_the_new_keys_only_by_consent() 
             continue;
         }
         let mut terminal = sandbox.on(second, "sync", &[]).on_terminal();
-        terminal.expect("Give it the new keys?").send("y\n").ok();
+        terminal
+            .expect("Give the new keys to slot")
+            .send("y\n")
+            .ok();
         sandbox.sync(&[first]);
         clone.ok();
         sandbox.on(B, "rekey", &[]).ok();
@@ -378,4 +381,24 @@ fn after_a_rekey_and_a_pruning_a_child_that_was_not_changed_needs_no_password() 
     change(&sandbox, B, "c=1");
     sandbox.sync(&[B, A]);
     assert_eq!(sandbox.on(A, "get", &["c"]).ok(), "1\n");
+}
+
+#[test]
+fn the_password_that_a_rekey_shuts_out_does_not_get_the_new_keys_unasked() {
+    let sandbox = two_machines();
+    new_slot(&sandbox, "password-set", B, PASSWORD);
+    new_slot(&sandbox, "password-set", A, "new");
+    sandbox.akt(&["rekey", A, "-p", "new"]).ok();
+    sandbox.akt(&["sync", A, "-p", "new"]).ok();
+    let sync = || sandbox.on(B, "sync", &["--other-password", "new"]);
+    sync().fails("whether it gets the new keys");
+    sync()
+        .on_terminal()
+        .expect("Give the new keys to slot 1")
+        .send("n\n")
+        .ok();
+    assert_eq!(
+        [PASSWORD, "new"].map(|it| opens(&sandbox, B, it)),
+        [false, true]
+    );
 }

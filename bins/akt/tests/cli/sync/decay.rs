@@ -30,7 +30,7 @@ fn a_child_that_is_cut_short_is_not_sent_and_the_remote_mends_it() {
     sandbox.write(A, &file[..file.len() - 5 * 4096]);
     sandbox
         .on(A, "sync", &[])
-        .fails("a child wallet seems damaged");
+        .fails("a child wallet is damaged");
     sandbox
         .on(A, "sync", &CHILD_PASSWORD)
         .fails("so it is not synced");

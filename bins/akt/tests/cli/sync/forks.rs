@@ -126,3 +126,17 @@ fn a_head_under_retired_keys_keeps_its_base_from_pruning() {
     prune().ok();
     assert_eq!(contents(&sandbox, A), "b=1");
 }
+
+#[test]
+fn with_two_bases_an_entry_that_is_renamed_back_stays() {
+    for order in [[A, B], [B, A]] {
+        let sandbox = two_machines();
+        sandbox.on(A, "rename", &["a", "moved"]).ok();
+        change(&sandbox, B, "b=1");
+        assert_eq!([(); 2].map(|()| round(&sandbox, &[A, B])), [2, 2]);
+        sandbox.on(A, "rename", &["moved", "a"]).ok();
+        change(&sandbox, B, "b=2");
+        sandbox.sync(&order);
+        assert_eq!(contents(&sandbox, order[1]), "a=0 b=2");
+    }
+}

@@ -9,6 +9,7 @@ use crate::access::slots::seen::{SlotId, seen_slots};
 use crate::access::unlock::{Effort, Session};
 use crate::sync::format::{ChildDigest, KeyId};
 use crate::sync::halt::Halt;
+use crate::sync::merge::family_of;
 use crate::sync::transfer::Key;
 use crate::terminal::escape::escape;
 
@@ -85,9 +86,9 @@ impl<'a> Planner<'a> {
 
     pub(super) fn plan(mut self, slots: SlotPlan) -> Result<Joint> {
         let ([target, source], common) = self.roots;
-        let bases = common.bases.clone();
+        let earlier = (common.bases.clone(), common.forebears.clone());
         let (target, source) = (target.session.clone(), source.session.clone());
-        let joint = self.level(Some(target), source, bases, slots)?;
+        let joint = self.level(Some(target), source, earlier, slots)?;
         // If every child was looked into, what is left are blocks of a removed one.
         ensure!(
             self.wanted.is_empty() || !self.has_skipped,
@@ -100,20 +101,23 @@ impl<'a> Planner<'a> {
         &mut self,
         target: Option<Session>,
         source: Session,
-        bases: Vec<Session>,
+        (bases, forebears): (Vec<Session>, Vec<Session>),
         slots: SlotPlan,
     ) -> Result<Joint> {
         let in_source = children_of(&source)?;
         let in_target = target.as_ref().map_or(Ok(Vec::new()), children_of)?;
-        let in_bases = bases
-            .iter()
-            .map(children_of)
-            .collect::<Result<Vec<_>>>()?
-            .concat();
+        let by_base = bases.iter().map(children_of).collect::<Result<Vec<_>>>()?;
+        let in_bases = by_base.concat();
+        // Merges may have given two children each other's names, and even ids.
+        let is_disputed = |(name, _): &Child| {
+            let mut names = in_source.iter().chain(&in_target).map(|it| &it.0[..]);
+            by_base.len() > 1 && names.any(|it| it != name && family_of(it) == family_of(name))
+        };
         let mut joint = Joint {
             target,
             source,
             bases,
+            forebears,
             slots,
             renamed: Vec::new(),
             removed: Vec::new(),
@@ -124,8 +128,13 @@ impl<'a> Planner<'a> {
         let changed: Vec<_> = changed.collect();
         // A change that has not been placed may be deep inside any of them.
         let are_all_placed = self.changed_in_target.is_empty();
-        let is_untouched =
-            |it: &Child| are_all_placed && in_bases.contains(it) && !changed.contains(&it);
+        let is_untouched = |it: &Child| {
+            are_all_placed
+                && !by_base.is_empty()
+                && by_base.iter().all(|base| base.contains(it))
+                && !changed.contains(&it)
+                && !is_disputed(it)
+        };
         let is_gone = |it: &&Child| in_bases.contains(it) && !has_name(&in_source, &it.0);
         let mut gone = Vec::from_iter(in_target.iter().filter(is_gone));
 
@@ -211,23 +220,27 @@ impl<'a> Planner<'a> {
     /// The result has no target if that has no such child, or only a namesake.
     fn enter(&mut self, parent: &Joint, names: Names<'_>) -> Result<Joint> {
         let Means { keys, effort, .. } = self.means;
-        let has = |session, name| Ok::<_, anyhow::Error>(has_name(&children_of(session)?, name));
         let unlock = |session, name| {
             keys.child(session, name, effort)?
                 .ok_or_else(|| anyhow!(Halt::LockedChild))
         };
         let source = unlock(&parent.source, names.source)?;
         let mut target = match &parent.target {
-            Some(session) if has(session, names.target)? => Some(unlock(session, names.target)?),
+            Some(session) if has_name(&children_of(session)?, names.target) => {
+                Some(unlock(session, names.target)?)
+            }
             _ => None,
         };
-        let mut bases = Vec::new();
-        for base in parent.bases.iter().filter(|_| target.is_some()) {
-            if has(base, names.base)? {
-                bases.push(keys.child(base, names.base, effort.min(Effort::Silent))?);
-            }
-        }
-        let mut bases = Option::<Vec<_>>::from_iter(bases).unwrap_or_default();
+        let within_all = |earlier: &[Session]| {
+            let within =
+                |state| match target.is_some() && has_name(&children_of(state)?, names.base) {
+                    true => keys.child(state, names.base, effort.min(Effort::Silent)),
+                    false => Ok(None),
+                };
+            let all: Result<Option<Vec<_>>> = earlier.iter().map(within).collect();
+            all.map(Option::unwrap_or_default)
+        };
+        let (mut bases, forebears) = (within_all(&parent.bases)?, within_all(&parent.forebears)?);
         let by_base = bases.iter().map(|base| Ok(ids(&base.slots()?)));
         let by_base = by_base.collect::<Result<Vec<_>>>()?;
         let seen = by_base.concat();
@@ -261,6 +274,6 @@ impl<'a> Planner<'a> {
                 ));
             }
         }
-        self.level(target, source, bases, slots)
+        self.level(target, source, (bases, forebears), slots)
     }
 }

@@ -9,13 +9,14 @@ use crate::terminal::escape::escape;
 
 pub(super) fn merge(
     (target, source): (&Session, &Session),
-    bases: &[Session],
+    (bases, forebears): (&[Session], &[Session]),
     warnings: &mut Vec<String>,
 ) -> Result<()> {
     let sessions = Sessions {
         ours: target.clone(),
         theirs: source.clone(),
         bases: bases.to_vec(),
+        forebears: forebears.to_vec(),
     };
     // The two may have a later state in common on another remote.
     let plan = sessions.merge(false, Unchanged::ByValueAndTime)?;

@@ -29,6 +29,8 @@ pub(super) struct State<'a> {
 /// What both states descend from.
 pub(super) struct Common {
     pub bases: Vec<Session>,
+    /// What several bases descend from in turn.
+    pub forebears: Vec<Session>,
     /// Those of the bases, and of any common ancestor that can no longer be read.
     pub children: Vec<ChildDigest>,
 }
@@ -56,6 +58,7 @@ pub(super) struct Joint {
     target: Option<Session>,
     source: Session,
     bases: Vec<Session>,
+    forebears: Vec<Session>,
     slots: SlotPlan,
     /// Children, by name.
     renamed: Vec<(Vec<u8>, Vec<u8>)>,
@@ -121,7 +124,11 @@ impl Joint {
             }
             transaction.commit()?;
         }
-        entries::merge((target, &self.source), &self.bases, warnings)?;
+        entries::merge(
+            (target, &self.source),
+            (&self.bases, &self.forebears),
+            warnings,
+        )?;
         for (mut name, mut child) in new_children {
             let wallet = target.read()?;
             if wallet.contains(&name) {

@@ -152,22 +152,38 @@ impl SlotPlan {
         ));
     }
 
-    /// Whoever the rekey was to shut out could have added a recipient under the old keys. A password
-    /// needs no question, since the user has to know it.
+    /// Whoever the rekey was to shut out could have added a slot under the old keys, also with a
+    /// password that is at hand for another reason.
     fn drop_unconfirmed(
         &mut self,
         means: Means<'_>,
         owner: &Session,
         added: &mut Vec<SlotInfo>,
     ) -> Result<()> {
-        for slot in Vec::from_iter(added.extract_if(.., |it| !is_password_slot(it))) {
+        let keys = means.keys;
+        for slot in std::mem::take(added) {
             ensure!(means.effort == Effort::Asking, Halt::NeedsPerson);
-            let question = format!(
-                "One machine has rekeyed {}, and another has added a recipient: {}. Give it the new keys?",
-                owner.title(),
-                means.keys.opener.slot_row(&slot)
+            let (number, row) = (slot.number(), keys.opener.slot_row(&slot));
+            let what = format!(
+                "slot {number} of one copy of {} ({row}), which was added under keys that a rekey has retired",
+                owner.title()
             );
-            match means.keys.confirm(question)? {
+            let is_password = is_password_slot(&slot);
+            let stays = if is_password && keys.was_given(owner, &slot)? {
+                self.warn(format!(
+                    "{what}, gets the new keys, since you gave its password"
+                ));
+                true
+            } else if is_password && !keys.has_password_of(owner, &slot)? {
+                // It takes typing the password for this very slot.
+                true
+            } else {
+                // Dropping it could lock this user out.
+                let is_in_use = is_password || owner.keys().slot() == number;
+                ensure!(keys.has_person || !is_in_use, Halt::NeedsConsent);
+                keys.confirm(format!("Give the new keys to {what}?"))?
+            };
+            match stays {
                 true => added.push(slot),
                 false => self.drop_slot(
                     means,

@@ -17,7 +17,7 @@ use crate::files::conflict_name::{name_beside, stem_of};
 /// No suffix cuts a name to less than this.
 const UNCUT: usize = MAX_NAME - 32;
 
-pub(super) fn family_of(name: &[u8]) -> &[u8] {
+pub(in crate::sync) fn family_of(name: &[u8]) -> &[u8] {
     let stems = std::iter::successors(Some(name), |name| stem_of(name));
     let stem = stems.last().unwrap_or(name);
     stem.get(..UNCUT).unwrap_or(stem)

@@ -45,11 +45,11 @@ impl<'a> Copies<'a> {
                 if is_void { State::Absent } else { states[at] }
             };
             let states = self.bases.iter().zip(&bases).map(state_of);
-            let mut base = agreed(states.clone()).unwrap_or_else(|| {
-                let is_alone = !quarrels.contains(family_of(name));
-                let seen = || self.outlived(name, [ours, theirs], states.clone());
-                is_alone.then(seen).flatten().unwrap_or(State::Absent)
-            });
+            let mut base = match agreed(states.clone()) {
+                Some(state) => state,
+                None if quarrels.contains(family_of(name)) => State::Absent,
+                None => self.newest(name, states.clone())?.unwrap_or(State::Absent),
+            };
             let is_put_back = |state, wallet| state == base && self.has_other_time(wallet, name);
             if ours != theirs && (is_put_back(ours, self.ours) || is_put_back(theirs, self.theirs))
             {
@@ -92,20 +92,19 @@ impl<'a> Copies<'a> {
         Ok(plan)
     }
 
-    /// Where the bases disagree: the value that one copy still has from one of them. The other
-    /// copy has seen it too, and so has replaced or removed it.
-    fn outlived(
+    /// What merging bases that disagree gives, if that is plain: the one state that no forebear has.
+    /// The copies cannot tell, since renaming or restoring a value brings it back with its time.
+    fn newest(
         &self,
         name: &[u8],
-        [ours, theirs]: [State<Version>; 2],
-        in_bases: impl Iterator<Item = State<Version>> + Clone,
-    ) -> Option<State<Version>> {
-        let inherited = |(wallet, state): (&Wallet, State<Version>)| {
-            let is_source = |(base, its)| its == state && time(base, name) == time(wallet, name);
-            let is_value = matches!(state, State::Value(_));
-            (is_value && self.bases.iter().zip(in_bases.clone()).any(is_source)).then_some(state)
-        };
-        inherited((self.ours, ours)).xor(inherited((self.theirs, theirs)))
+        in_bases: impl Iterator<Item = State<Version>>,
+    ) -> Result<Option<State<Version>>> {
+        let dated = |wallet| Ok((Version::read(wallet, name)?, time(wallet, name)));
+        let old: Vec<_> = self.forebears.iter().map(dated).collect::<Result<_>>()?;
+        let is_clear = !old.is_empty() && old.iter().all(|(it, _)| *it != State::Unreadable);
+        let all = in_bases.zip(self.bases.iter().map(|base| time(base, name)));
+        let new = agreed(all.filter(|it| is_clear && !old.contains(it)));
+        Ok(new.map(|(state, _)| state))
     }
 
     /// The families that have a conflict name. A merge may only have moved a value within one.

@@ -61,6 +61,7 @@ fn enter(opener: &Opener<'_>, parents: &Sessions, name: &Vec<u8>) -> Result<Opti
         ours,
         theirs,
         bases,
+        forebears: Vec::new(),
     }))
 }
 
@@ -91,6 +92,7 @@ impl Job {
                 ours,
                 theirs,
                 bases,
+                forebears: Vec::new(),
             },
         )
     }

@@ -15,6 +15,7 @@ use anyhow::Result;
 use keystore_core::{Kind, Wallet};
 
 use crate::access::unlock::Session;
+pub(super) use conflicts::family_of;
 pub(crate) use conflicts::unsettled;
 pub(crate) use job::Job;
 pub(crate) use plan::{Plan, Step};
@@ -27,6 +28,8 @@ pub(crate) struct Sessions {
     pub theirs: Session,
     /// The latest states that both descend from.
     pub bases: Vec<Session>,
+    /// The same for each two of those. Either all or none.
+    pub forebears: Vec<Session>,
 }
 
 /// What shows that an entry is as in the base.
@@ -46,15 +49,13 @@ impl Sessions {
             self.ours.write()
         }?;
         let theirs = self.theirs.read()?;
-        let bases: Vec<Wallet> = self
-            .bases
-            .iter()
-            .map(Session::read)
-            .collect::<Result<_>>()?;
+        let read = |all: &[Session]| all.iter().map(Session::read).collect::<Result<Vec<_>>>();
+        let (bases, forebears) = (read(&self.bases)?, read(&self.forebears)?);
         let copies = Copies {
             ours: &ours,
             theirs: &theirs,
             bases: &bases,
+            forebears: &forebears,
             unchanged,
         };
         let mut plan = copies.plan()?;
@@ -76,6 +77,7 @@ struct Copies<'a> {
     theirs: &'a Wallet,
     /// The latest states that both descend from.
     bases: &'a [Wallet],
+    forebears: &'a [Wallet],
     unchanged: Unchanged,
 }
 

@@ -43,14 +43,22 @@ fn after(wallet: &Wallet, changes: &str) -> Wallet {
 }
 
 fn merge(ours: &Wallet, theirs: &Wallet, bases: &[&Wallet]) -> (Wallet, Plan) {
-    let (mut result, bases) = (
-        after(ours, ""),
-        Vec::from_iter(bases.iter().map(|it| after(it, ""))),
-    );
+    merge_knowing(ours, theirs, bases, &[])
+}
+
+fn merge_knowing(
+    ours: &Wallet,
+    theirs: &Wallet,
+    bases: &[&Wallet],
+    forebears: &[&Wallet],
+) -> (Wallet, Plan) {
+    let copy = |all: &[&Wallet]| Vec::from_iter(all.iter().map(|it| after(it, "")));
+    let mut result = after(ours, "");
     let copies = Copies {
         ours,
         theirs,
-        bases: &bases,
+        bases: &copy(bases),
+        forebears: &copy(forebears),
         unchanged: Unchanged::ByValue,
     };
     let (mut plan, mut transaction) = (copies.plan().unwrap(), result.transaction().unwrap());
@@ -131,21 +139,19 @@ fn a_second_value_comes_along_unless_it_only_has_another_name() {
 }
 
 #[test]
-fn of_several_bases_any_shows_that_a_value_was_seen() {
+fn bases_that_disagree_count_only_as_their_forebears_explain() {
     let one = after(&new_wallet(None), "agreed=0 disputed=1 half=0");
     let two = after(&one, "disputed=2 half");
     let theirs = after(&one, "agreed disputed half");
-    let merged = |ours, theirs| contents(&merge(ours, theirs, &[&one, &two]).0);
-    assert_eq!(merged(&one, &theirs), "");
-    assert_eq!(
-        merged(&one, &two),
-        "agreed=0 disputed=1 disputed.conflict=2"
-    );
-    let moved = after(&theirs, "disputed=3 disputed.conflict=4");
-    assert_eq!(
-        merged(&moved, &one),
-        "disputed=3 disputed.conflict=4 disputed.conflict-2=1"
-    );
+    let merged =
+        |ours, forebears| contents(&merge_knowing(ours, &theirs, &[&one, &two], forebears).0);
+    assert_eq!(merged(&one, &[]), "disputed=1 half=0");
+    // `one` has put back what `two` had changed.
+    let (first, second) = ([&one], [&two]);
+    assert_eq!(merged(&one, &first), "disputed=1 half=0");
+    assert_eq!(merged(&one, &second), "");
+    let moved = after(&one, "disputed.conflict=4");
+    assert_eq!(merged(&moved, &second), "disputed=1 disputed.conflict=4");
     assert_eq!(contents(&merge(&one, &theirs, &[]).0), contents(&one));
 }
 

@@ -79,6 +79,13 @@ impl Ledger {
         names.extend([own_name; 3].map(String::from));
         let name = &names[dice.below(names.len())];
         let old = label(&wallet, name);
+        let free = ["a", "b", "c", "d"]
+            .into_iter()
+            .find(|it| !wallet.contains(it));
+        if let Some(free) = free.filter(|_| old.is_some() && name != own_name && dice.chance(30)) {
+            wallet.rename(name, free).unwrap();
+            return format!("renames {name} to {free}");
+        }
         if old.is_some_and(|it| self.live.remove(&it)) && dice.chance(30) {
             wallet.remove(name).unwrap();
             return format!("removes {name}");

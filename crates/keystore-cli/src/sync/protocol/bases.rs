@@ -1,12 +1,13 @@
 //! Finds the snapshots from which the wallet and a head went their own ways.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::Result;
 
 use super::Syncer;
 use super::heads::Heads;
 use super::own::Own;
+use crate::sync::format::SnapshotId;
 use crate::sync::transfer::Snapshot;
 
 /// More are too rare to be worth a replica each.
@@ -28,6 +29,26 @@ impl Syncer<'_, '_> {
                 }
             }
         }
+        self.latest(common)
+    }
+
+    /// The latest common ancestors of each two bases, or none if one of them cannot be read.
+    pub(super) fn forebears(&self, bases: &[Snapshot]) -> Result<Vec<Snapshot>> {
+        let mut all = BTreeMap::new();
+        for (place, one) in bases.iter().enumerate() {
+            for other in &bases[..place] {
+                let latest = self.latest(self.link.archive.common(one, other)?)?;
+                if latest.is_empty() || all.len() > MOST {
+                    return Ok(Vec::new());
+                }
+                all.extend(latest.into_iter().map(|it| (it.id, it)));
+            }
+        }
+        Ok(all.into_values().collect())
+    }
+
+    fn latest(&self, common: BTreeSet<SnapshotId>) -> Result<Vec<Snapshot>> {
+        let (link, archive) = (&*self.link, &self.link.archive);
         let mut bases = Vec::new();
         for id in common.into_iter().rev() {
             if !archive.any_includes(&bases, id)? {

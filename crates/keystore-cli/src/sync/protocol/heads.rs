@@ -109,7 +109,11 @@ impl Heads {
         } else if snapshot.knows(own.key.id) {
             Standing::Ahead
         } else {
-            ensure!(!own.is_new(), Halt::Unrelated(id));
+            // A wallet that gave up its damaged marker is new, but known to this machine.
+            ensure!(
+                !own.is_new() || link.contact.last.is_some(),
+                Halt::Unrelated(id)
+            );
             ensure!(was_ours || choices.accepts(id), Halt::Unproven(id));
             return Ok(false);
         };

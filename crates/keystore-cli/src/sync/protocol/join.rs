@@ -143,7 +143,13 @@ impl Syncer<'_, '_> {
         if known == Some(local.survey.digest()) && head.standing != Standing::Behind {
             return Ok(theirs);
         }
-        let bases = self.base_sides(&self.bases(own, heads, snapshot)?, local)?;
+        let bases = self.bases(own, heads, snapshot)?;
+        let forebears = match (self.forebears(&bases)).and_then(|it| self.base_sides(&it, local)) {
+            // They only spare conflicts.
+            Err(error) if Halt::is_of_object(&error) => Vec::new(),
+            sides => sides?,
+        };
+        let bases = self.base_sides(&bases, local)?;
         let replica = Replica::over(local.wallet, local.survey.layout())?;
         let locked = replica.open(&keys.opener.replica_options()?)?;
         let session = Session::over(&keys.path, &locked, self.session.keys());
@@ -165,7 +171,7 @@ impl Syncer<'_, '_> {
             ensure!(key.is_some(), Halt::NeedsCredential(snapshot.id));
         }
 
-        let (carrier, joint) = self.plan(head, [&ours, &theirs], &bases)?;
+        let (carrier, joint) = self.plan(head, [&ours, &theirs], (&bases, &forebears))?;
         if bases.is_empty() && (!own.is_new() || self.link.contact.last.is_some()) {
             warnings.push(format!(
                 "the remote no longer has what the wallet had in common with snapshot {}, so nothing \
@@ -210,12 +216,13 @@ impl Syncer<'_, '_> {
         &self,
         head: &Head,
         [ours, theirs]: [&Side; 2],
-        bases: &[Side],
+        (bases, forebears): (&[Side], &[Side]),
     ) -> Result<(Carrier, Joint)> {
         let (keys, are_kin) = (&self.link.keys, ours.marker.is_kin_of(&theirs.marker));
         let carriers = carriers(head.standing, [ours, theirs], bases)?;
         let mut common = Common {
             bases: bases.iter().map(|it| it.session.clone()).collect(),
+            forebears: forebears.iter().map(|it| it.session.clone()).collect(),
             children: bases.iter().flat_map(|it| it.children.clone()).collect(),
         };
         // After a pruning, this spares a machine the unlocking of children that it never changed.
