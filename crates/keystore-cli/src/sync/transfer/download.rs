@@ -134,6 +134,9 @@ pub(crate) fn fetch(
         }
         Ok(())
     };
+    // Names are random. In the order of their blocks, the files are written from front to back.
+    let mut wanted = Vec::from_iter(wanted);
+    wanted.sort_by_key(|(_, runs)| runs.first().map(|run| (run.first, run.file)));
     workers::share(unpack, |hand_over| {
         wanted.into_iter().try_for_each(hand_over)
     })
