@@ -72,12 +72,11 @@ impl Findings {
 
     /// What to do about a wallet that is not sound.
     pub(crate) fn remedy(&self) -> &'static str {
-        let is_of_sync = |it: &Damaged| it.name.0.starts_with(b".akt/sync/");
+        let remedies = (self.damaged.iter()).map(|it| report::remedy_for_record(&it.name.0));
+        if let Some([remedy, ..]) = Option::<Vec<_>>::from_iter(remedies).as_deref() {
+            return remedy;
+        }
         match (self.damaged.is_empty(), !self.has_loss) {
-            (false, _) if self.damaged.iter().all(is_of_sync) => {
-                "'akt verify --repair --from REMOTE' restores sync's own records, and failing that, \
-                 'akt verify --repair --force' gives them up"
-            }
             (true, true) => "nothing is lost, and 'akt verify --repair' mends it",
             (true, false) => "'akt salvage' copies what is intact into a new wallet",
             (false, _) => {

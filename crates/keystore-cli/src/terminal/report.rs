@@ -73,6 +73,17 @@ fn kind_of_damage(error: &Error) -> Option<&'static str> {
     }
 }
 
+/// For a damaged entry that akt keeps for itself.
+pub(crate) fn remedy_for_record(name: &[u8]) -> Option<&'static str> {
+    match name.strip_prefix(b".akt/")? {
+        b"recipients" => Some("'akt verify --repair' writes that list of recipients anew"),
+        rest => rest.starts_with(b"sync/").then_some(
+            "'akt verify --repair --from REMOTE' restores sync's own records, and failing that, \
+             'akt verify --repair --force' gives them up",
+        ),
+    }
+}
+
 /// The library says what happened, but knows nothing of our commands and options.
 fn remedy(error: &Error) -> Option<&'static str> {
     Some(match error {
@@ -84,10 +95,10 @@ fn remedy(error: &Error) -> Option<&'static str> {
              and 'akt clone' fetches what the remote has"
         }
         Error::Corrupted { .. } => "'akt salvage' copies what is intact into a new wallet",
-        Error::Damaged { .. } => {
+        Error::Damaged { name, .. } => remedy_for_record(name).unwrap_or(
             "'akt verify --repair --from COPY' takes it from a backup, \
-             and 'akt salvage' copies what is intact into a new wallet"
-        }
+             and 'akt salvage' copies what is intact into a new wallet",
+        ),
         Error::Unauthenticated { .. } => {
             "the setting 'strict' refuses that until you accept it with 'akt verify --accept'"
         }

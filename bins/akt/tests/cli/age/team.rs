@@ -149,3 +149,14 @@ fn the_fixtures_open_and_their_members_are_let_in_again() {
         .ok();
     assert_eq!(get("team.akt", &[]).ok(), "value\n");
 }
+
+#[test]
+fn a_damaged_backup_of_the_members_is_written_anew() {
+    let Some(sandbox) = sandbox() else { return };
+    create(&sandbox, WALLET, &["--age", &generate(&sandbox, "key")]).ok();
+    sandbox.damage_block(WALLET, 3, 0);
+    let backup = || with(&sandbox, "key", "backup", &["copy.akt"]);
+    backup().fails("'akt verify --repair' writes");
+    with(&sandbox, "key", "verify", &["--repair"]).ok();
+    backup().ok();
+}
