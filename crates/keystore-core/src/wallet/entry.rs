@@ -52,7 +52,7 @@ impl<'a> Entry<'a> {
         self.0.fault.is_some()
     }
 
-    /// The [id](crate::Wallet::id) of a child wallet.
+    /// The wallet id that a child's blocks carry. The root's is 1.
     pub fn child_id(&self) -> Option<u32> {
         (self.kind() == Kind::Wallet).then(|| self.0.child_place().wallet_id)
     }

@@ -1,6 +1,6 @@
 //! Machines that send before they see what the others sent, as in a folder that another tool syncs.
 
-use super::{A, B, REMOTE, two_machines};
+use super::{A, B, CHILD_PASSWORD, REMOTE, two_machines};
 use crate::merge::{change, contents};
 use crate::support::{PASSWORD, Sandbox};
 
@@ -139,4 +139,24 @@ fn with_two_bases_an_entry_that_is_renamed_back_stays() {
         sandbox.sync(&order);
         assert_eq!(contents(&sandbox, order[1]), "a=0 b=2");
     }
+}
+
+#[test]
+fn a_child_that_only_one_base_has_is_merged_against_that() {
+    let sandbox = two_machines();
+    sandbox.add_child(A, "kid", "pw");
+    sandbox.in_child([A, "kid"], "set", &["gone", "1"]).ok();
+    change(&sandbox, B, "b=1");
+    round(&sandbox, &[A, B]);
+    sandbox.in_child([A, "kid"], "remove", &["gone"]).ok();
+    round(&sandbox, &[A, B]);
+    sandbox.in_child([B, "kid"], "rekey", &[]).ok();
+    let synced = sandbox.on(B, "sync", &CHILD_PASSWORD).outcome();
+    assert!(
+        synced.status.success() && synced.stderr.is_empty(),
+        "{synced}"
+    );
+    sandbox
+        .in_child([B, "kid"], "get", &["gone"])
+        .fails("not found");
 }

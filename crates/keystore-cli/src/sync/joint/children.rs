@@ -56,6 +56,8 @@ struct Names<'a> {
     source: &'a [u8],
     target: &'a [u8],
     base: &'a [u8],
+    /// The source's.
+    id: u32,
 }
 
 /// Ids tell what changed at any depth, and names only show inside a wallet that is unlocked.
@@ -185,6 +187,7 @@ impl<'a> Planner<'a> {
                 source: name,
                 target: former.or(moved).map_or(name, |it| &it.0),
                 base: former.map_or(name, |it| &it.0),
+                id: child.1,
             };
             match self.enter(&joint, names) {
                 Ok(inner) if is_needed || self.wanted.len() < wanted.len() => {
@@ -231,16 +234,26 @@ impl<'a> Planner<'a> {
             }
             _ => None,
         };
-        let within_all = |earlier: &[Session]| {
-            let within =
-                |state| match target.is_some() && has_name(&children_of(state)?, names.base) {
-                    true => keys.child(state, names.base, effort.min(Effort::Silent)),
-                    false => Ok(None),
-                };
-            let all: Result<Option<Vec<_>>> = earlier.iter().map(within).collect();
-            all.map(Option::unwrap_or_default)
+        let within = |earlier: &[Session], are_bases: bool| {
+            let mut all = Vec::new();
+            for state in earlier.iter().filter(|_| target.is_some()) {
+                let children = children_of(state)?;
+                if has_name(&children, names.base) {
+                    all.push(keys.child(state, names.base, effort.min(Effort::Silent))?);
+                } else if !are_bases || children.iter().any(|(_, id)| *id == names.id) {
+                    // A base that lacks it adds nothing, unless it has it under another name.
+                    all.push(None);
+                }
+            }
+            Ok::<_, anyhow::Error>(all)
         };
-        let (mut bases, forebears) = (within_all(&parent.bases)?, within_all(&parent.forebears)?);
+        let all_or_none = |all| Option::<Vec<Session>>::from_iter(all).unwrap_or_default();
+        let (opened, forebears) = (
+            within(&parent.bases, true)?,
+            within(&parent.forebears, false)?,
+        );
+        let former_keys = Vec::from_iter(opened.iter().flatten().map(key));
+        let (mut bases, forebears) = (all_or_none(opened), all_or_none(forebears));
         let by_base = bases.iter().map(|base| Ok(ids(&base.slots()?)));
         let by_base = by_base.collect::<Result<Vec<_>>>()?;
         let seen = by_base.concat();
@@ -262,17 +275,15 @@ impl<'a> Planner<'a> {
         } else {
             Seen::Also(&seen)
         };
-        let mut slots = SlotPlan::new(self.means, target.as_ref(), &source, seen)?;
-        if let Some(target) = target.as_ref().filter(|it| key(it) != key(&source)) {
-            if bases.iter().any(|base| key(base) == key(target)) {
-                ensure!(self.means.may_rekey, Halt::LockedChild);
-                slots.with_new_keys(self.means, target)?;
-            } else if bases.is_empty() {
-                slots.warn(format!(
-                    "the copies of {} have different keys; if it was rekeyed, rekey it again",
-                    target.title()
-                ));
-            }
+        let rival = target.as_ref().filter(|it| key(it) != key(&source));
+        let is_retired = rival.is_some_and(|it| former_keys.contains(&key(it)));
+        ensure!(!is_retired || self.means.may_rekey, Halt::LockedChild);
+        let mut slots = SlotPlan::new(self.means, target.as_ref(), &source, (seen, is_retired))?;
+        if let Some(target) = rival.filter(|_| former_keys.is_empty()) {
+            slots.warn(format!(
+                "the copies of {} have different keys; if it was rekeyed, rekey it again",
+                target.title()
+            ));
         }
         self.level(target, source, (bases, forebears), slots)
     }

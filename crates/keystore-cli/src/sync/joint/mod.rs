@@ -92,7 +92,7 @@ impl Joint {
         } else {
             Seen::Unknown
         };
-        let slots = SlotPlan::new(means, Some(target.session), source.session, seen)?;
+        let slots = SlotPlan::new(means, Some(target.session), source.session, (seen, false))?;
         Planner::new(means, [target, source], common).plan(slots)
     }
 

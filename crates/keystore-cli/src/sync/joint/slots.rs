@@ -45,11 +45,12 @@ pub(super) struct SlotPlan {
 }
 
 impl SlotPlan {
+    /// If the target's keys are `retired`, since the source has left them, it gets new ones too.
     pub(super) fn new(
         means: Means<'_>,
         target: Option<&Session>,
         source: &Session,
-        seen: Seen<'_>,
+        (seen, retired): (Seen<'_>, bool),
     ) -> Result<Self> {
         let (mut plan, theirs) = (Self::default(), source.slots()?);
         plan.seen = seen_slots(&source.read()?)?;
@@ -112,7 +113,7 @@ impl SlotPlan {
                     );
                 }
             }
-            if !is_same_key {
+            if !is_same_key && !retired {
                 plan.drop_unconfirmed(means, source, &mut added)?;
             }
             plan.remade = plan.open_each(means, source, &added)?;
@@ -132,7 +133,10 @@ impl SlotPlan {
         );
         let count = own.len() - plan.removed.len() + plan.adopted.len() + plan.remade.len();
         ensure!(count > 0, Halt::NoSlotLeft);
-        if !plan.remade.is_empty() {
+        if retired {
+            plan.renew(means, target, &their_ids)?;
+        }
+        if retired || !plan.remade.is_empty() {
             plan.authorised = means.keys.with_password(target)?;
         }
         Ok(plan)
@@ -216,12 +220,14 @@ impl SlotPlan {
         Ok(opened)
     }
 
-    pub(super) fn with_new_keys(&mut self, means: Means<'_>, target: &Session) -> Result<()> {
+    fn renew(&mut self, means: Means<'_>, target: &Session, in_source: &[SlotId]) -> Result<()> {
         let mut staying = target.slots()?;
         staying.retain(|slot| !self.removed.contains(&slot.id()));
+        let mut added = Vec::from_iter(staying.extract_if(.., |it| !in_source.contains(&it.id())));
+        self.drop_unconfirmed(means, target, &mut added)?;
+        staying.append(&mut added);
         let renewed = self.open_each(means, target, &staying)?;
         ensure!(renewed.len() + self.remade.len() > 0, Halt::LockedChild);
-        self.authorised = means.keys.with_password(target)?;
         self.renewed = Some(renewed);
         Ok(())
     }
