@@ -21,7 +21,7 @@ use crate::storage::{Space, cut_free_tails};
 const LONG_STREAM: u64 = 16 << 20;
 
 /// The same for a transaction of small values, in blocks.
-const MANY_BLOCKS: u64 = 1024;
+const MANY_BLOCKS: u64 = 2048;
 
 /// Reads until the buffer is full or the input ends.
 pub(super) fn read_fully(input: &mut (impl Read + ?Sized), buffer: &mut [u8]) -> Result<usize> {
