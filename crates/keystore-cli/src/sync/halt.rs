@@ -11,6 +11,12 @@ pub(crate) enum Halt {
     NotArrived(String),
 
     #[error(
+        "only part of '{0}' has arrived on the remote; try again later, and if it stays so, use \
+         'akt sync --resend', first on a machine that has the latest snapshot"
+    )]
+    Incomplete(String),
+
+    #[error(
         "the remote has the snapshot {}, but no head that leads to it has arrived; try again \
          later, and if it stays so, use 'akt sync --resend'",
         .0.short()
@@ -36,8 +42,8 @@ pub(crate) enum Halt {
     )]
     Foreign(SnapshotId),
 
-    #[error("the remote's snapshot {} was written by a later akt; upgrade this one", .0.short())]
-    TooNew(SnapshotId),
+    #[error("'{0}' on the remote was written by a later akt; upgrade this one")]
+    TooNew(String),
 
     #[error(
         "the remote has gone back in time: it had the snapshot {}, and has lost it; if you know \
@@ -87,8 +93,9 @@ pub(crate) enum Halt {
     LockedChildHere,
 
     #[error(
-        "a child wallet is damaged, or a killed command or an older tool has written to it; to have it checked, run 'akt sync' \
-         on a terminal or with --child-passfile, or send it as it is with --resend"
+        "a child wallet is damaged, or a killed command or an older tool has written to it; to have \
+         it checked, run 'akt sync' on a terminal or with --child-passfile, or send it as it is with \
+         --resend"
     )]
     DoubtfulChild,
 
@@ -148,8 +155,12 @@ pub(crate) enum Halt {
 }
 
 impl Halt {
-    pub(super) fn is_late(error: &anyhow::Error) -> bool {
+    pub(super) fn is_missing(error: &anyhow::Error) -> bool {
         matches!(error.downcast_ref(), Some(Self::NotArrived(_)))
+    }
+
+    pub(super) fn is_late(error: &anyhow::Error) -> bool {
+        Self::is_missing(error) || matches!(error.downcast_ref(), Some(Self::Incomplete(_)))
     }
 
     pub(super) fn is_restless(error: &anyhow::Error) -> bool {
@@ -157,10 +168,7 @@ impl Halt {
     }
 
     pub(super) fn is_of_object(error: &anyhow::Error) -> bool {
-        matches!(
-            error.downcast_ref(),
-            Some(Self::NotArrived(_) | Self::Damaged(_))
-        )
+        Self::is_late(error) || matches!(error.downcast_ref(), Some(Self::Damaged(_)))
     }
 
     pub(super) fn is_of_store(error: &anyhow::Error) -> bool {

@@ -89,7 +89,7 @@ impl<'a> Link<'a> {
     /// The same without asking, for one that may have been pruned.
     pub(super) fn snapshot(&self, id: SnapshotId) -> Result<Option<Snapshot>> {
         match self.open(id, Effort::Silent) {
-            Err(error) if Halt::is_late(&error) => Ok(None),
+            Err(error) if Halt::is_missing(&error) => Ok(None),
             Err(error) if self.expects_damage && Halt::is_of_object(&error) => Ok(None),
             opened => opened,
         }

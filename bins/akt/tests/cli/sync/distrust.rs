@@ -27,7 +27,7 @@ fn the_remote_shows_no_name_or_value_and_no_block_but_those_that_unlock() {
 }
 
 #[test]
-fn each_new_object_may_be_late_damaged_or_swapped() {
+fn each_new_object_may_be_late_half_copied_damaged_or_swapped() {
     let sandbox = two_machines();
     let all = || [sandbox.objects("snapshots"), sandbox.objects("packs")].concat();
     let (old, before) = (all(), sandbox.read(B));
@@ -38,10 +38,7 @@ fn each_new_object_may_be_late_damaged_or_swapped() {
     for path in new {
         let sound = fs::read(&path).unwrap();
         let sibling = old.iter().find(|it| it.parent() == path.parent()).unwrap();
-        let mut forgeries = vec![
-            fs::read(sibling).unwrap(),
-            sound[..sound.len() - 1].to_vec(),
-        ];
+        let mut forgeries = vec![fs::read(sibling).unwrap(), [&sound[..], b"x"].concat()];
         for at in [sound.len() / 2, sound.len() - 1] {
             forgeries.push(sound.clone());
             forgeries.last_mut().unwrap()[at] ^= 1;
@@ -50,6 +47,13 @@ fn each_new_object_may_be_late_damaged_or_swapped() {
             fs::write(&path, forgery).unwrap();
             sandbox.on(B, "sync", &[]).fails("damaged or forged");
         }
+        let half = &sound[..sound.len() / 2];
+        let padded = [half, &vec![0; sound.len() - half.len()]].concat();
+        for part in [&[], half, &sound[..sound.len() - 1], &padded] {
+            fs::write(&path, part).unwrap();
+            sandbox.on(B, "sync", &[]).fails("try again later");
+        }
+        sandbox.clone_to("c.akt").fails("try again later");
         fs::remove_file(&path).unwrap();
         sandbox.on(B, "sync", &[]).fails("try again later");
         sandbox.clone_to("c.akt").fails("try again later");
@@ -140,14 +144,41 @@ fn a_damaged_value_is_not_sent_and_the_remote_mends_it() {
 fn a_forged_front_with_a_block_far_away_is_refused() {
     let sandbox = two_machines();
     let sound = fs::read(&sandbox.objects("snapshots")[0]).unwrap();
-    let (start, header) = (&sound[..36], &sound[40..40 + 4100]);
+    let (start, header) = (&sound[20..40], &sound[44..44 + 4100]);
     let far = [&0xfff0_0000_u32.to_be_bytes()[..], &[1; 4096]].concat();
     let name = format!("00000009-{}-{}", "0".repeat(16), "0".repeat(32));
-    let forged = [start, &2_u32.to_be_bytes(), header, &far, &[0; 64]].concat();
+    let forged = [start, &2_u32.to_be_bytes(), header, &far, &[1; 64]].concat();
+    let forged = [&sound[..16], &(forged.len() as u32).to_be_bytes(), &forged].concat();
     sandbox.write(format!("remote/snapshots/{name}"), forged);
     sandbox.write(format!("remote/heads/{name}"), "");
     sandbox.on(A, "sync", &[]).fails("snapshot");
     assert_eq!(contents(&sandbox, A), "a=0 b=0");
+}
+
+#[test]
+fn a_half_copied_base_is_waited_for() {
+    let sandbox = two_machines();
+    change(&sandbox, A, "a=1 b");
+    change(&sandbox, B, "c=1");
+    sandbox.sync(&[A]);
+    let base = &sandbox.objects("snapshots")[0];
+    let sound = fs::read(base).unwrap();
+    fs::write(base, &sound[..100]).unwrap();
+    sandbox.on(B, "sync", &[]).fails("try again later");
+    fs::write(base, sound).unwrap();
+    sandbox.sync(&[B]);
+    assert_eq!(contents(&sandbox, B), "a=1 c=1");
+}
+
+#[test]
+fn an_accepted_id_that_names_no_head_is_mentioned() {
+    let outcome = two_machines()
+        .on(A, "sync", &["--accept", "9-12345678"])
+        .outcome();
+    assert!(
+        outcome.status.success() && outcome.stderr.contains("no head '9-12345678'"),
+        "{outcome}"
+    );
 }
 
 #[test]

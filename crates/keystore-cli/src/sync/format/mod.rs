@@ -1,18 +1,20 @@
 //! The bytes of a remote and of sync's records, with no I/O. `docs/sync-protocol.md` describes them.
 
 mod codec;
+mod frame;
 mod ids;
 mod marker;
 mod snapshot;
 mod tree;
 
 pub(super) use codec::{Decode, Encode, decode, decode_known, encode, record};
+pub(super) use frame::{Flaw, Frame, OBJECT_LIMIT};
 pub(super) use ids::{KeyId, PackId, SnapshotId, random};
 pub(super) use marker::{Marker, Proof};
 pub(super) use snapshot::{Body, ChildDigest, Front, Lineage, Page};
 pub(super) use tree::{
     BLOCK, BRANCH_LEAVES, Block, Digest, FileTree, HOLE, LEAF_BLOCKS, Leaf, Node, Spot, digest_of,
-    print_of,
+    print_of, sum,
 };
 
 /// Whatever a parser accepts must encode to the same bytes.
@@ -25,7 +27,11 @@ pub fn fuzz(bytes: &[u8]) {
     again::<Leaf>(bytes);
     again::<Vec<Node>>(bytes);
     again::<Marker>(bytes);
-    assert!(Front::split(bytes).is_none_or(|(front, end)| front.bytes() == bytes[..end]));
+    again::<Front>(bytes);
+    for frame in [Frame::PACK, Frame::SNAPSHOT] {
+        let content = frame.content(bytes.to_vec()).ok();
+        assert!(content.is_none_or(|it| frame.around(it) == bytes));
+    }
     let text = String::from_utf8_lossy(bytes);
     assert!(SnapshotId::parse(&text).is_none_or(|id| id.to_string() == text));
     assert!(PackId::parse(&text).is_none_or(|id| id.to_string() == text));

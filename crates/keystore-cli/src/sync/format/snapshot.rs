@@ -1,8 +1,6 @@
 //! A snapshot: a front in the clear, which is enough to unlock the wallet, and a sealed body.
 
-use super::{Block, Decode, Digest, FileTree, PackId, Proof, SnapshotId, encode, record};
-
-const MAGIC: [u8; 16] = *b"akt snapshot v1\n";
+use super::{Block, Digest, FileTree, PackId, Proof, SnapshotId, record};
 
 /// The body's seal covers this too. Until that is checked, it is anybody's word.
 #[derive(Clone)]
@@ -21,22 +19,6 @@ record!(Front {
 });
 
 impl Front {
-    pub(crate) fn bytes(&self) -> Vec<u8> {
-        [&MAGIC[..], &encode(self)].concat()
-    }
-
-    /// With the offset of the sealed body.
-    pub(crate) fn split(object: &[u8]) -> Option<(Self, usize)> {
-        let mut rest = object.strip_prefix(&MAGIC)?;
-        let front = Self::read(&mut rest)?;
-        Some((front, object.len() - rest.len()))
-    }
-
-    pub(crate) fn is_of_later_version(object: &[u8]) -> bool {
-        let start = object.first_chunk::<16>();
-        start.is_some_and(|it| it.starts_with(b"akt snapshot v") && *it != MAGIC)
-    }
-
     pub(crate) fn is_data_only(&self) -> bool {
         self.unlocking.is_empty()
     }

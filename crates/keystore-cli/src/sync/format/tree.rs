@@ -16,6 +16,10 @@ pub(crate) type Digest = [u8; 16];
 /// The print of a block that is unused, and so is not sent.
 pub(crate) const HOLE: Digest = [0; 16];
 
+pub(crate) fn sum(one: Digest, other: Digest) -> Digest {
+    (u128::from_be_bytes(one).wrapping_add(u128::from_be_bytes(other))).to_be_bytes()
+}
+
 pub(crate) fn digest_of(bytes: &[u8]) -> Digest {
     let digest = Sha256::digest(bytes);
     std::array::from_fn(|at| digest[at])

@@ -213,9 +213,12 @@ impl World {
                 {
                     return None;
                 }
-                Some(Halt::NotArrived(_) | Halt::Headless(_) | Halt::WentBack(_))
-                    if self.trouble == Trouble::Delays =>
-                {
+                Some(
+                    Halt::NotArrived(_)
+                    | Halt::Incomplete(_)
+                    | Halt::Headless(_)
+                    | Halt::WentBack(_),
+                ) if self.trouble == Trouble::Delays => {
                     return None;
                 }
                 None if is_stale && self.trouble >= Trouble::Races => return None,

@@ -34,6 +34,18 @@ impl View {
             None => self.objects.remove(&name),
         };
     }
+
+    /// The start of a new object may show meanwhile.
+    fn put_off(&mut self, change: Change, dice: &Dice) {
+        if let (name, Some(bytes)) = &change
+            && !bytes.is_empty()
+            && dice.chance(20)
+        {
+            let part = || bytes[..dice.below(bytes.len())].to_vec().into();
+            self.objects.entry(name.clone()).or_insert_with(part);
+        }
+        self.on_the_way.push(change);
+    }
 }
 
 #[derive(Default)]
@@ -52,7 +64,7 @@ impl Views {
                 let is_behind = view.on_the_way.iter().any(|it| it.0 == change.0);
                 match !is_behind && dice.chance(percent) {
                     true => view.apply(change),
-                    false => view.on_the_way.push(change),
+                    false => view.put_off(change, dice),
                 }
             }
         }

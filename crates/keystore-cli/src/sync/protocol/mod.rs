@@ -119,7 +119,20 @@ impl<'a, 'b> Syncer<'a, 'b> {
         Ok(())
     }
 
+    /// A mistyped id would otherwise look as if vouching did not help.
+    fn check_accepted(&mut self) -> Result<()> {
+        if !self.choices.accept.is_empty() {
+            let heads = self.listed.insert(self.link.archive.heads()?);
+            let unknown =
+                (self.choices.accept.iter()).filter(|it| !heads.iter().any(|id| id.is_called(it)));
+            let warning = |id| format!("the remote has no head '{}' to accept", escape(id));
+            self.outcome.warnings.extend(unknown.map(warning));
+        }
+        Ok(())
+    }
+
     fn persist(&mut self) -> Result<()> {
+        self.check_accepted()?;
         let mut attempts = 1;
         loop {
             match self.step() {
@@ -228,12 +241,10 @@ impl<'a, 'b> Syncer<'a, 'b> {
             self.unsent += 1;
             return Ok(());
         };
-        let can_wait = matches!(
-            error.downcast_ref(),
-            Some(Halt::NotArrived(_) | Halt::LockedChild)
-        );
-        // A copy that was never synced must not bring its slots in by the back door.
         let id = head.snapshot.id;
+        let can_wait =
+            Halt::is_late(&error) || matches!(error.downcast_ref(), Some(Halt::LockedChild));
+        // A copy that was never synced must not bring its slots in by the back door.
         if can_wait && head.standing != Standing::Ahead && !own.is_new() {
             self.outcome.left.push((id, error));
             return Ok(());

@@ -11,13 +11,13 @@ use keystore_core::WalletKeys;
 use keystore_core::replica::SyncKey;
 
 use super::workers;
-use crate::sync::format::{Decode, KeyId, Node, PackId, SnapshotId, decode};
+use crate::sync::format::{
+    Decode, Flaw, Frame, KeyId, Node, OBJECT_LIMIT, PackId, SnapshotId, decode,
+};
 use crate::sync::halt::Halt;
 use crate::sync::remote::Store;
 use crate::terminal::report;
 
-/// No object is larger.
-const LIMIT: usize = 8 << 20;
 const MAX_HEADS: usize = 1000;
 const CACHED_PACKS: usize = 32;
 
@@ -77,7 +77,18 @@ impl Objects {
     }
 
     pub(crate) fn get(&self, path: &str) -> Result<Option<Vec<u8>>> {
-        self.0.get(path, LIMIT).map_err(failed)
+        self.0.get(path, OBJECT_LIMIT).map_err(failed)
+    }
+
+    /// Of a pack or snapshot, and not authenticated yet.
+    pub(super) fn content(&self, path: &str, frame: Frame) -> Result<Option<Vec<u8>>> {
+        let halt = |flaw| match flaw {
+            Flaw::Incomplete => Halt::Incomplete(path.to_owned()),
+            Flaw::LaterVersion => Halt::TooNew(path.to_owned()),
+            Flaw::Damaged => Halt::Damaged(path.to_owned()),
+        };
+        let content = self.get(path)?.map(|object| frame.content(object));
+        Ok(content.transpose().map_err(halt)?)
     }
 
     pub(crate) fn remove(&self, path: &str) -> Result<()> {
@@ -97,13 +108,13 @@ impl Objects {
 
     pub(super) fn put_pack(&self, key: &Key, id: PackId, bytes: Vec<u8>) -> Result<()> {
         let path = Folder::Packs.path(id);
-        self.put(&path, &key.sealing.seal(path.as_bytes(), bytes)?)
+        let sealed = key.sealing.seal(path.as_bytes(), bytes)?;
+        self.put(&path, &Frame::PACK.around(sealed))
     }
 
     pub(super) fn pack(&self, key: &Key, id: PackId) -> Result<Vec<u8>> {
         let path = Folder::Packs.path(id);
-        // Some sync tools make an empty file first.
-        let Some(sealed) = self.get(&path)?.filter(|it| !it.is_empty()) else {
+        let Some(sealed) = self.content(&path, Frame::PACK)? else {
             return Err(Halt::NotArrived(path).into());
         };
         let opened = key.sealing.open(path.as_bytes(), sealed);

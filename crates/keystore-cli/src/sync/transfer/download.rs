@@ -11,7 +11,7 @@ use super::archive::damaged;
 use super::snapshot::Reach;
 use super::survey::leaf_digest;
 use super::{Archive, Snapshot, Survey, workers};
-use crate::sync::format::{BLOCK, Block, Digest, HOLE, LEAF_BLOCKS, Node, PackId, print_of};
+use crate::sync::format::{BLOCK, Block, Digest, HOLE, LEAF_BLOCKS, Node, PackId, print_of, sum};
 use crate::sync::halt::Halt;
 use crate::terminal::progress::Progress;
 
@@ -63,11 +63,7 @@ struct Run {
     index: usize,
     count: usize,
     /// The sum of their prints.
-    sum: u128,
-}
-
-fn add_print(sum: u128, print: Digest) -> u128 {
-    sum.wrapping_add(u128::from_be_bytes(print))
+    sum: Digest,
 }
 
 /// Puts into `replica` each block of the snapshot that `local` lacks.
@@ -100,14 +96,14 @@ pub(crate) fn fetch(
                     };
                     match runs.last_mut().filter(|run| goes_on(run)) {
                         Some(run) => {
-                            (run.count, run.sum) = (run.count + 1, add_print(run.sum, spot.print));
+                            (run.count, run.sum) = (run.count + 1, sum(run.sum, spot.print));
                         }
                         None => runs.push(Run {
                             file,
                             first: number,
                             index,
                             count: 1,
-                            sum: add_print(0, spot.print),
+                            sum: spot.print,
                         }),
                     }
                 }
@@ -127,7 +123,7 @@ pub(crate) fn fetch(
         let pack = objects.pack(key, id)?;
         for run in runs {
             let blocks = pack.as_chunks().0.get(run.index..run.index + run.count);
-            let is_right = |it: &&[Block]| it.iter().map(print_of).fold(0, add_print) == run.sum;
+            let is_right = |it: &&[Block]| it.iter().map(print_of).reduce(sum) == Some(run.sum);
             let blocks = blocks.filter(is_right).ok_or_else(|| damaged(id))?;
             replica.put(run.file, run.first, blocks)?;
             progress.advance((run.count * BLOCK) as u64);

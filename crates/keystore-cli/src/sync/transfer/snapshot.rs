@@ -8,8 +8,8 @@ use anyhow::Result;
 use super::archive::damaged;
 use super::{Archive, Folder, Key};
 use crate::sync::format::{
-    BLOCK, BRANCH_LEAVES, Body, Front, KeyId, LEAF_BLOCKS, Leaf, Node, PackId, SnapshotId,
-    decode_known, encode,
+    BLOCK, BRANCH_LEAVES, Body, Decode, Frame, Front, KeyId, LEAF_BLOCKS, Leaf, Node, PackId,
+    SnapshotId, decode_known, encode,
 };
 use crate::sync::halt::Halt;
 
@@ -30,7 +30,7 @@ pub(crate) struct Snapshot {
 }
 
 fn context(id: SnapshotId, front: &Front) -> Vec<u8> {
-    [Folder::Snapshots.path(id).into_bytes(), front.bytes()].concat()
+    [Folder::Snapshots.path(id).into_bytes(), encode(front)].concat()
 }
 
 fn is_whole(body: &Body) -> bool {
@@ -95,18 +95,13 @@ pub(crate) struct Reach {
 impl Archive {
     pub(crate) fn sealed(&self, id: SnapshotId) -> Result<Option<Sealed>> {
         let path = Folder::Snapshots.path(id);
-        let Some(object) = self.objects.get(&path)?.filter(|it| !it.is_empty()) else {
+        let Some(content) = self.objects.content(&path, Frame::SNAPSHOT)? else {
             return Ok(None);
         };
-        match Front::split(&object) {
-            Some((front, end)) => Ok(Some(Sealed {
-                id,
-                front,
-                body: object[end..].to_vec(),
-            })),
-            None if Front::is_of_later_version(&object) => Err(Halt::TooNew(id).into()),
-            None => Err(Halt::Damaged(path).into()),
-        }
+        let mut rest = &content[..];
+        let front = Front::read(&mut rest).ok_or(Halt::Damaged(path))?;
+        let body = rest.to_vec();
+        Ok(Some(Sealed { id, front, body }))
     }
 
     pub(crate) fn require(&self, id: SnapshotId) -> Result<Sealed> {
@@ -118,7 +113,7 @@ impl Archive {
     pub(crate) fn publish(&self, snapshot: &Snapshot) -> Result<()> {
         let Snapshot { id, front, .. } = snapshot;
         let body = (snapshot.key.sealing).seal(&context(*id, front), encode(&snapshot.body))?;
-        let object = [front.bytes(), body].concat();
+        let object = Frame::SNAPSHOT.around([encode(front), body].concat());
         self.objects.put(&Folder::Snapshots.path(id), &object)?;
         self.objects.put(&Folder::Heads.path(id), &[])
     }

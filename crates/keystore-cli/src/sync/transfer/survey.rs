@@ -8,7 +8,7 @@ use keystore_core::replica::Blocks;
 
 use super::workers;
 use crate::sync::format::{
-    BLOCK, BRANCH_LEAVES, Block, ChildDigest, Digest, LEAF_BLOCKS, digest_of, encode, print_of,
+    BLOCK, BRANCH_LEAVES, Block, ChildDigest, Digest, LEAF_BLOCKS, digest_of, encode, print_of, sum,
 };
 
 const ROOT: u32 = 1;
@@ -42,10 +42,6 @@ pub(crate) struct Survey {
 /// By wallet id, with the count of its master blocks.
 #[derive(Default)]
 struct Children(BTreeMap<u32, (usize, ChildDigest)>);
-
-fn sum(one: Digest, other: Digest) -> Digest {
-    (u128::from_be_bytes(one).wrapping_add(u128::from_be_bytes(other))).to_be_bytes()
-}
 
 impl Children {
     fn add(&mut self, block: &Block, is_root_master: bool) {

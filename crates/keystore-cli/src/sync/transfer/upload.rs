@@ -9,8 +9,8 @@ use super::download::Local;
 use super::survey::FileSurvey;
 use super::{Archive, Key, Lease, Snapshot, workers};
 use crate::sync::format::{
-    BLOCK, BRANCH_LEAVES, Block, Decode, Digest, Encode, FileTree, HOLE, LEAF_BLOCKS, Leaf, Node,
-    PackId, Spot, encode, print_of,
+    BLOCK, BRANCH_LEAVES, Block, Decode, Digest, Encode, FileTree, Frame, HOLE, LEAF_BLOCKS, Leaf,
+    Node, PackId, Spot, encode, print_of,
 };
 use crate::sync::halt::Halt;
 use crate::terminal::progress::Progress;
@@ -56,7 +56,7 @@ impl Filling {
             Some(filling) => filling,
             none => none.insert((
                 PackId::new(key.id)?,
-                Vec::with_capacity(self.size + SyncKey::OVERHEAD),
+                Vec::with_capacity(self.size + SyncKey::OVERHEAD + Frame::PACK.size()),
             )),
         };
         pack.extend_from_slice(bytes);
