@@ -1,6 +1,32 @@
 //! Why a sync stops. These messages hold no name of an entry, so they may be kept in a file.
 
 use super::format::SnapshotId;
+use crate::access::unlock::Session;
+
+#[derive(Clone, Copy, Debug, thiserror::Error)]
+pub(crate) enum Part {
+    #[error("the wallet")]
+    Root,
+    #[error("a child wallet")]
+    Child,
+}
+
+impl Part {
+    pub(super) fn of(session: &Session) -> Self {
+        if session.is_child() {
+            Self::Child
+        } else {
+            Self::Root
+        }
+    }
+
+    fn option(self) -> &'static str {
+        match self {
+            Self::Root => "",
+            Self::Child => " --child NAME",
+        }
+    }
+}
 
 #[derive(Clone, Debug, thiserror::Error)]
 pub(crate) enum Halt {
@@ -74,11 +100,17 @@ pub(crate) enum Halt {
     NeedsPerson,
 
     #[error(
-        "a credential in use here was added on one machine while another rekeyed the wallet; run \
-         'akt sync' on a terminal to say whether it gets the new keys, or for yes, give its password \
-         with --other-passfile"
+        "a credential that may be someone's only one was added on one machine while another rekeyed; \
+         run 'akt sync' on a terminal to say whether it gets the new keys, or for yes, give its \
+         password with --other-passfile"
     )]
     NeedsConsent,
+
+    #[error(
+        "this merge moves slots to new keys, and would drop one that may be someone's only way in; \
+         give its password with --other-passfile, or run 'akt sync' on a terminal"
+    )]
+    WouldLockOut,
 
     #[error(
         "child wallets have changed on two machines, and both changes are kept; to merge them, run \
@@ -88,7 +120,8 @@ pub(crate) enum Halt {
 
     #[error(
         "child wallets have changed here and on the remote, and nothing is sent until they are \
-         merged; run 'akt sync' on a terminal or with --child-passfile, on this machine"
+         merged; run 'akt sync' on a terminal or with --child-passfile, on this machine; if you are \
+         shut out of one, first give your copy another name with 'akt rename'"
     )]
     LockedChildHere,
 
@@ -100,16 +133,19 @@ pub(crate) enum Halt {
     DoubtfulChild,
 
     #[error(
-        "between them, two machines have removed every slot that can be kept; give the password of \
-         a new one with --other-passfile, or add one with 'akt password-add', and sync again"
+        "between them, two machines have removed every slot of {0} that can be kept; give the \
+         password of a new one with --other-passfile, or add one with 'akt password-add{option}', and sync \
+         again",
+        option = .0.option()
     )]
-    NoSlotLeft,
+    NoSlotLeft(Part),
 
     #[error(
-        "between them, two machines have added more slots than fit; remove one with \
-         'akt password-remove', and sync again"
+        "between them, two machines have added more slots to {0} than fit; remove one with \
+         'akt password-remove{option}', and sync again",
+        option = .0.option()
     )]
-    TooManySlots,
+    TooManySlots(Part),
 
     #[error("the remote holds data blocks alone; use --data-only")]
     DataOnly,

@@ -42,18 +42,24 @@ pub(crate) struct Keychain<'a> {
     confirmed: RefCell<Vec<String>>,
 }
 
-/// The wallet through this slot, if one of the passwords opens that.
-fn through(owner: &Session, slot: &SlotInfo, passwords: &[Password]) -> Result<Option<Session>> {
-    for password in passwords {
-        let session = owner.try_password(password)?;
-        if session
-            .as_ref()
-            .is_some_and(|it| it.keys().slot() == slot.number())
-        {
-            return Ok(session);
-        }
-    }
-    Ok(None)
+/// What makes a password slot again.
+pub(super) struct Found {
+    pub protection: Protection,
+    /// Whether the user named the password as another machine's.
+    pub was_given: bool,
+}
+
+/// The wallet through this slot, if the password opens that.
+fn through(owner: &Session, slot: &SlotInfo, password: &Password) -> Result<Option<Session>> {
+    let session = owner.try_password(password)?;
+    Ok(session.filter(|it| it.keys().slot() == slot.number()))
+}
+
+fn protection(opened: Option<Session>, slot: &SlotInfo) -> Option<Protection> {
+    Some(Protection::password(
+        opened?.password()?,
+        slot.kdf().unwrap_or_default(),
+    ))
 }
 
 impl<'a> Keychain<'a> {
@@ -236,17 +242,25 @@ impl<'a> Keychain<'a> {
         Ok(is_yes)
     }
 
-    /// Whether the user named this slot's password as another machine's.
-    pub(super) fn was_given(&self, owner: &Session, slot: &SlotInfo) -> Result<bool> {
-        Ok(through(owner, slot, &self.passwords.borrow()[..self.others])?.is_some())
+    /// The slot's password, if it is at hand.
+    pub(super) fn password_of(&self, owner: &Session, slot: &SlotInfo) -> Result<Option<Found>> {
+        if !is_password_slot(slot) {
+            return Ok(None);
+        }
+        for (place, password) in self.passwords()?.iter().enumerate() {
+            if let Some(protection) = protection(through(owner, slot, password)?, slot) {
+                let was_given = place < self.others;
+                return Ok(Some(Found {
+                    protection,
+                    was_given,
+                }));
+            }
+        }
+        Ok(None)
     }
 
-    pub(super) fn has_password_of(&self, owner: &Session, slot: &SlotInfo) -> Result<bool> {
-        Ok(through(owner, slot, &self.passwords()?)?.is_some())
-    }
-
-    /// What a slot is made of, to make it again. `None` if that is not to be had.
-    pub(super) fn protection_of(
+    /// Finds a recipient's key, or asks for a password. `None` if that is not to be had.
+    pub(super) fn obtain_protection(
         &self,
         owner: &Session,
         slot: &SlotInfo,
@@ -254,16 +268,11 @@ impl<'a> Keychain<'a> {
         if !is_password_slot(slot) {
             return Ok(Recipients::key_of(self.opener, owner, slot).map(Protection::Recipient));
         }
-        let opens = |typed: &Password| through(owner, slot, std::slice::from_ref(typed));
-        let session = match through(owner, slot, &self.passwords()?)? {
-            Some(session) => Some(session),
-            None => self.ask(
-                &format!("slot {} of one copy of {}", slot.number(), owner.title()),
-                opens,
-            )?,
-        };
-        let password = session.as_ref().and_then(Session::password);
-        Ok(password.map(|it| Protection::password(it, slot.kdf().unwrap_or_default())))
+        let what = format!("slot {} of one copy of {}", slot.number(), owner.title());
+        Ok(protection(
+            self.ask(&what, |typed| through(owner, slot, typed))?,
+            slot,
+        ))
     }
 
     /// The same wallet through a password, since cached keys cannot make a slot.

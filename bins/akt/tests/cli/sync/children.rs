@@ -1,7 +1,7 @@
 //! Child wallets that two machines change at once.
 
 use super::{A, B, CHILD_PASSWORD, two_machines};
-use crate::support::{PASSWORD, Sandbox};
+use crate::support::Sandbox;
 
 /// Each child has `s=old`.
 fn with_children(names: &[&str]) -> Sandbox {
@@ -109,21 +109,11 @@ fn one_that_is_replaced_stays_away_and_one_that_changed_is_kept_aloud() {
 }
 
 #[test]
-fn a_slot_that_is_added_under_its_old_keys_does_not_get_the_new_ones_unasked() {
+fn one_that_both_rename_is_kept_twice_aloud() {
     let sandbox = with_children(&["kid"]);
-    let slot = ["--new-password", PASSWORD, "-c", "1:1"];
-    sandbox.in_child([B, "kid"], "password-add", &slot).ok();
-    // The root's new keys make this copy carry the merge, with the child's old ones.
-    sandbox.on(B, "rekey", &["--force"]).ok();
-    sandbox.sync(&[B]);
-    sandbox.in_child([A, "kid"], "rekey", &[]).ok();
-    let sync = || sandbox.on(A, "sync", &CHILD_PASSWORD);
-    sync().fails("whether it gets the new keys");
-    sync()
-        .on_terminal()
-        .expect("Give the new keys to slot 2")
-        .send("n\n")
-        .ok();
-    let list = ["--child", "kid", "--child-password", PASSWORD];
-    sandbox.on(A, "list", &list).fails("opens no slot");
+    sandbox.on(A, "rename", &["kid", "one"]).ok();
+    sandbox.on(B, "rename", &["kid", "other"]).ok();
+    sandbox.sync(&[A]);
+    assert!(sync_unlocking(&sandbox, B).contains("may be one that two machines renamed"));
+    assert_eq!(names(&sandbox, B), ["a", "b", "one", "other"]);
 }

@@ -402,3 +402,19 @@ fn the_password_that_a_rekey_shuts_out_does_not_get_the_new_keys_unasked() {
         [false, true]
     );
 }
+
+#[test]
+fn a_password_that_is_changed_during_a_rekey_is_not_dropped_unasked() {
+    let sandbox = two_machines();
+    new_slot(&sandbox, "password-add", A, "colleague");
+    sandbox.sync(&[A, B]);
+    new_slot(&sandbox, "password-set", B, "new");
+    sandbox.akt(&["sync", B, "-p", "new"]).ok();
+    sandbox
+        .on(A, "rekey", &["--other-password", "colleague"])
+        .ok();
+    sandbox.on(A, "sync", &[]).fails("someone's only way in");
+    sandbox.on(A, "sync", &["--other-password", "new"]).ok();
+    let opening = [PASSWORD, "new", "colleague"].map(|it| opens(&sandbox, A, it));
+    assert_eq!(opening, [false, true, true]);
+}

@@ -1,6 +1,7 @@
 //! `sync` and `clone`. Each wallet file stands for a machine, since akt remembers each by its path.
 
 mod background;
+mod child_keys;
 mod children;
 mod credentials;
 mod decay;

@@ -3,21 +3,24 @@
 
 mod children;
 mod entries;
+mod lineup;
+mod remake;
 mod slots;
 
 use anyhow::{Context as _, Result};
 use keystore_core::SlotInfo;
 use subtle::ConstantTimeEq;
 
-use super::format::ChildDigest;
+use super::format::{ChildDigest, KeyId};
 use super::halt::Halt;
 use super::keychain::Keychain;
+use super::transfer::Key;
 use crate::access::slots::seen::SlotId;
 use crate::access::unlock::{Effort, Session};
 use crate::files::conflict_name;
 use children::Planner;
-pub(super) use children::children_of;
-use slots::{Seen, SlotPlan};
+pub(super) use lineup::children_of;
+use slots::{Retired, Seen, SlotPlan};
 
 /// One state of the whole wallet.
 #[derive(Clone, Copy)]
@@ -75,11 +78,34 @@ pub(super) fn share_wallet_key(one: &Session, other: &Session) -> Result<bool> {
         .into())
 }
 
+fn key(session: &Session) -> KeyId {
+    Key::of(session.keys()).id
+}
+
 fn ids(slots: &[SlotInfo]) -> Vec<SlotId> {
     slots.iter().map(SlotInfo::id).collect()
 }
 
 impl Joint {
+    fn new(
+        target: Option<Session>,
+        source: Session,
+        (bases, forebears): (Vec<Session>, Vec<Session>),
+        slots: SlotPlan,
+    ) -> Self {
+        Self {
+            target,
+            source,
+            bases,
+            forebears,
+            slots,
+            renamed: Vec::new(),
+            removed: Vec::new(),
+            children: Vec::new(),
+            warnings: Vec::new(),
+        }
+    }
+
     /// Unless the two `are_kin`, the source may have slots that were removed before any sync.
     pub(super) fn plan(
         means: Means<'_>,
@@ -92,12 +118,23 @@ impl Joint {
         } else {
             Seen::Unknown
         };
-        let slots = SlotPlan::new(means, Some(target.session), source.session, (seen, false))?;
+        // The root's carrier is the side with the later keys.
+        let retired = match key(target.session) == key(source.session) {
+            true => Retired::Neither,
+            false => Retired::Source,
+        };
+        let slots = SlotPlan::new(means, [target.session, source.session], seen, retired)?;
         Planner::new(means, [target, source], common).plan(slots)
     }
 
     pub(super) fn drops_a_slot(&self) -> bool {
-        self.slots.drops_one || self.children.iter().any(|(_, it)| it.drops_a_slot())
+        self.slots.notices.drops_one || self.children.iter().any(|(_, it)| it.drops_a_slot())
+    }
+
+    /// What the user must agree to, since it may lock someone out.
+    pub(super) fn questions(&self) -> Vec<String> {
+        let inner = self.children.iter().flat_map(|(_, it)| it.questions());
+        (self.slots.notices.questions.iter().cloned().chain(inner)).collect()
     }
 
     pub(super) fn apply(self, warnings: &mut Vec<String>) -> Result<()> {

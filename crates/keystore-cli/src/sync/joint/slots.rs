@@ -2,14 +2,14 @@
 //! removed, and any other that the source has is added.
 
 use anyhow::{Context as _, Result, bail, ensure};
-use keystore_core::{Error, NewSlot, Rekey, SlotChanges, SlotInfo, limits};
+use keystore_core::{Error, Rekey, SlotChanges, SlotInfo, limits};
 use keystore_password::Password;
 
+use super::remake::{Notices, Opened, Origin, new_slot};
 use super::{Means, ids, share_wallet_key};
 use crate::access::slots::seen::{SlotId, note_slots, seen_slots};
 use crate::access::unlock::{Effort, Protection, Session, is_password_slot};
-use crate::sync::halt::Halt;
-use crate::sync::transfer::Key;
+use crate::sync::halt::{Halt, Part};
 
 #[derive(Clone, Copy)]
 pub(super) enum Seen<'a> {
@@ -21,11 +21,46 @@ pub(super) enum Seen<'a> {
     Unknown,
 }
 
-/// A slot, and what it takes to make it again.
-type Opened = (SlotInfo, Protection);
+/// Whose keys a rekey may have left behind. If the target's, it gets new ones.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Retired {
+    /// They have the same.
+    Neither,
+    Source,
+    Target,
+    Both,
+}
 
-fn new_slot((slot, protection): &Opened) -> NewSlot<'_> {
-    protection.slot().succeeding(slot)
+impl Retired {
+    pub(super) fn has_target(self) -> bool {
+        matches!(self, Self::Target | Self::Both)
+    }
+
+    fn has_source(self) -> bool {
+        matches!(self, Self::Source | Self::Both)
+    }
+}
+
+/// The slots of one copy, by what the other copy knows of them.
+#[derive(Default)]
+struct Sorted {
+    shared: Vec<SlotInfo>,
+    added: Vec<SlotInfo>,
+    removed_by_other: Vec<SlotInfo>,
+}
+
+impl Sorted {
+    fn new(own: &[SlotInfo], (other, seen_by_other): (&[SlotInfo], &[SlotId])) -> Self {
+        let (mut sorted, other) = (Self::default(), ids(other));
+        for slot in own {
+            match slot.id() {
+                id if other.contains(&id) => sorted.shared.push(slot.clone()),
+                id if seen_by_other.contains(&id) => sorted.removed_by_other.push(slot.clone()),
+                _ => sorted.added.push(slot.clone()),
+            }
+        }
+        sorted
+    }
 }
 
 #[derive(Default)]
@@ -40,195 +75,144 @@ pub(super) struct SlotPlan {
     authorised: Option<Session>,
     /// The target's slots that stay, if it gets new keys.
     renewed: Option<Vec<Opened>>,
-    pub drops_one: bool,
-    warnings: Vec<String>,
+    pub notices: Notices,
 }
 
 impl SlotPlan {
-    /// If the target's keys are `retired`, since the source has left them, it gets new ones too.
+    /// For a child that the target lacks.
+    pub(super) fn for_copy_of(means: Means<'_>, source: &Session) -> Result<Self> {
+        let origin = Origin {
+            owner: source,
+            is_suspect: false,
+            is_vital: true,
+            witness: None,
+        };
+        let mut plan = Self::default();
+        plan.remade = plan.notices.open_each(means, origin, source.slots()?)?;
+        ensure!(!plan.remade.is_empty(), Halt::LockedChild);
+        plan.seen = seen_slots(&source.read()?)?;
+        Ok(plan)
+    }
+
     pub(super) fn new(
         means: Means<'_>,
-        target: Option<&Session>,
-        source: &Session,
-        (seen, retired): (Seen<'_>, bool),
+        [target, source]: [&Session; 2],
+        seen: Seen<'_>,
+        retired: Retired,
     ) -> Result<Self> {
-        let (mut plan, theirs) = (Self::default(), source.slots()?);
-        plan.seen = seen_slots(&source.read()?)?;
-        let Some(target) = target else {
-            plan.remade = plan.open_each(means, source, &theirs)?;
-            ensure!(!plan.remade.is_empty(), Halt::LockedChild);
-            return Ok(plan);
-        };
-        let own = target.slots()?;
-        let (own_ids, their_ids) = (ids(&own), ids(&theirs));
-        let mut added = Vec::from_iter(theirs.into_iter().filter(|it| !own_ids.contains(&it.id())));
-        let mut by_target = seen_slots(&target.read()?)?;
+        let (mut by_target, mut by_source) =
+            (seen_slots(&target.read()?)?, seen_slots(&source.read()?)?);
         if let Seen::Also(by_both) = seen {
             by_target.extend(by_both);
-            plan.seen.extend(by_both);
+            by_source.extend(by_both);
         }
-        added.retain(|slot| !by_target.contains(&slot.id()));
-        let lacking = own.iter().filter(|it| !their_ids.contains(&it.id()));
-        let (removed, only_here): (Vec<_>, Vec<_>) =
-            lacking.partition(|it| plan.seen.contains(&it.id()));
-        plan.removed.extend(removed.iter().map(|it| it.id()));
+        let (in_target, in_source) = (target.slots()?, source.slots()?);
+        let own = Sorted::new(&in_target, (&in_source, &by_source));
+        let mut theirs = Sorted::new(&in_source, (&in_target, &by_target));
+        let mut plan = Self {
+            seen: by_source,
+            removed: ids(&own.removed_by_other),
+            ..Self::default()
+        };
+        // What a copy adds may replace what it removes, as in a change of password.
+        let origin = |owner, is_suspect, removed: &[SlotInfo]| Origin {
+            owner,
+            is_suspect,
+            is_vital: !removed.is_empty(),
+            witness: None,
+        };
+        let of_source = origin(source, retired.has_source(), &own.removed_by_other);
         if matches!(seen, Seen::Unknown) {
-            for slot in std::mem::take(&mut added) {
-                plan.drop_slot(
-                    means,
-                    source,
-                    &slot,
-                    "nothing shows that it was not removed",
-                );
+            let (origin, reason) = (
+                origin(source, false, &[]),
+                "nothing shows that it was not removed",
+            );
+            for slot in theirs.added.drain(..) {
+                plan.notices.drop_slot(means, origin, &slot, reason);
             }
         }
-        let is_same_key = Key::of(target.keys()).id == Key::of(source.keys()).id;
         // A rekey by akt 0.1 gives every slot another id.
-        let is_renamed = !is_same_key
-            && only_here.len() == own.len()
-            && plan.seen.iter().any(|id| !their_ids.contains(id));
-        let is_unsure = !matches!(seen, Seen::Also(_)) && only_here.len() + added.len() > 0;
+        let is_renamed = retired != Retired::Neither
+            && own.added.len() == in_target.len()
+            && plan.seen.iter().any(|id| !ids(&in_source).contains(id));
+        let is_unsure = !matches!(seen, Seen::Also(_)) && own.added.len() + theirs.added.len() > 0;
         if is_unsure || is_renamed {
-            plan.warn(format!(
+            plan.notices.warnings.push(format!(
                 "nothing shows which slots of {} were removed, so one may be back; check 'akt info'",
                 target.title()
             ));
         }
-        // The slots past the seventh do not depend on the wallet key.
-        let is_portable =
-            |it: &mut SlotInfo| is_same_key && usize::from(it.number()) > limits::SLOTS;
-        plan.adopted = Vec::from_iter(added.extract_if(.., is_portable).map(|it| it.id()));
-        if is_same_key && share_wallet_key(target, source)? {
-            plan.adopted.extend(ids(&added));
-        } else {
-            // A wallet of recipients alone has outer keys that no password comes with.
-            let is_public = target.read()?.wallet_key().is_default();
-            if !(target.is_child() || is_public || own.iter().any(is_password_slot)) {
-                for slot in Vec::from_iter(added.extract_if(.., |it| is_password_slot(it))) {
-                    plan.drop_slot(
-                        means,
-                        source,
-                        &slot,
-                        "it was added under another wallet key",
-                    );
-                }
-            }
-            if !is_same_key && !retired {
-                plan.drop_unconfirmed(means, source, &mut added)?;
-            }
-            plan.remade = plan.open_each(means, source, &added)?;
-        }
-        if !is_same_key && !plan.removed.is_empty() {
-            plan.warn(format!(
+        plan.add(
+            means,
+            target,
+            (theirs.added, of_source),
+            retired == Retired::Neither,
+        )?;
+        if retired == Retired::Source && !plan.removed.is_empty() {
+            plan.notices.warnings.push(format!(
                 "a slot of {} was removed while another machine rekeyed it, so its credential \
                  could get the new keys; run 'akt rekey' once more",
                 target.title()
             ));
         }
         // Nobody reads the warnings of a sync in the background.
-        let is_routine = plan.warnings.is_empty() && plan.remade.is_empty();
         ensure!(
-            is_routine || means.effort == Effort::Asking,
+            plan.notices.warnings.is_empty() || means.effort == Effort::Asking,
             Halt::NeedsPerson
         );
-        let count = own.len() - plan.removed.len() + plan.adopted.len() + plan.remade.len();
-        ensure!(count > 0, Halt::NoSlotLeft);
-        if retired {
-            plan.renew(means, target, &their_ids)?;
+        let mut staying = own.shared.len() + own.added.len();
+        if retired.has_target() {
+            let of_both = Origin {
+                owner: target,
+                is_suspect: false,
+                is_vital: true,
+                witness: Some(source),
+            };
+            let mut renewed = plan.notices.open_each(means, of_both, own.shared)?;
+            let of_target = origin(target, true, &theirs.removed_by_other);
+            renewed.extend(plan.notices.open_each(means, of_target, own.added)?);
+            ensure!(
+                staying == 0 || renewed.len() + plan.remade.len() > 0,
+                Halt::LockedChild
+            );
+            staying = renewed.len();
+            plan.renewed = Some(renewed);
         }
-        if retired || !plan.remade.is_empty() {
+        let count = staying + plan.adopted.len() + plan.remade.len();
+        ensure!(count > 0, Halt::NoSlotLeft(Part::of(target)));
+        if plan.renewed.is_some() || !plan.remade.is_empty() {
             plan.authorised = means.keys.with_password(target)?;
         }
         Ok(plan)
     }
 
-    pub(super) fn warn(&mut self, warning: String) {
-        self.warnings.push(warning);
-    }
-
-    fn drop_slot(&mut self, means: Means<'_>, owner: &Session, slot: &SlotInfo, reason: &str) {
-        self.drops_one = true;
-        self.warn(format!(
-            "slot {} of one copy of {} ({}) is dropped, since {reason}; add it again if it is wanted",
-            slot.number(),
-            owner.title(),
-            means.keys.opener.slot_row(slot)
-        ));
-    }
-
-    /// Whoever the rekey was to shut out could have added a slot under the old keys, also with a
-    /// password that is at hand for another reason.
-    fn drop_unconfirmed(
+    /// Adopts the source's new slots as they are where the keys allow it, and else makes them again.
+    fn add(
         &mut self,
         means: Means<'_>,
-        owner: &Session,
-        added: &mut Vec<SlotInfo>,
+        target: &Session,
+        (mut added, origin): (Vec<SlotInfo>, Origin<'_>),
+        is_same_key: bool,
     ) -> Result<()> {
-        let keys = means.keys;
-        for slot in std::mem::take(added) {
-            ensure!(means.effort == Effort::Asking, Halt::NeedsPerson);
-            let (number, row) = (slot.number(), keys.opener.slot_row(&slot));
-            let what = format!(
-                "slot {number} of one copy of {} ({row}), which was added under keys that a rekey has retired",
-                owner.title()
-            );
-            let is_password = is_password_slot(&slot);
-            let stays = if is_password && keys.was_given(owner, &slot)? {
-                self.warn(format!(
-                    "{what}, gets the new keys, since you gave its password"
-                ));
-                true
-            } else if is_password && !keys.has_password_of(owner, &slot)? {
-                // It takes typing the password for this very slot.
-                true
-            } else {
-                // Dropping it could lock this user out.
-                let is_in_use = is_password || owner.keys().slot() == number;
-                ensure!(keys.has_person || !is_in_use, Halt::NeedsConsent);
-                keys.confirm(format!("Give the new keys to {what}?"))?
-            };
-            match stays {
-                true => added.push(slot),
-                false => self.drop_slot(
+        let has_same_outer = is_same_key && share_wallet_key(target, origin.owner)?;
+        // The slots past the seventh do not depend on the wallet key.
+        let is_portable = |it: &mut SlotInfo| {
+            has_same_outer || (is_same_key && usize::from(it.number()) > limits::SLOTS)
+        };
+        self.adopted = Vec::from_iter(added.extract_if(.., is_portable).map(|it| it.id()));
+        // A wallet of recipients alone has outer keys that no password comes with.
+        let is_public = target.read()?.wallet_key().is_default();
+        if !(target.is_child() || is_public || target.slots()?.iter().any(is_password_slot)) {
+            for slot in added.extract_if(.., |it| is_password_slot(it)) {
+                (self.notices).drop_slot(
                     means,
-                    owner,
+                    origin,
                     &slot,
-                    "it was added under keys that a rekey has retired",
-                ),
+                    "it was added under another wallet key",
+                );
             }
         }
-        Ok(())
-    }
-
-    fn open_each(
-        &mut self,
-        means: Means<'_>,
-        owner: &Session,
-        slots: &[SlotInfo],
-    ) -> Result<Vec<Opened>> {
-        ensure!(
-            slots.is_empty() || means.effort == Effort::Asking,
-            Halt::NeedsPerson
-        );
-        let mut opened = Vec::new();
-        for slot in slots {
-            match means.keys.protection_of(owner, slot)? {
-                Some(protection) => opened.push((slot.clone(), protection)),
-                None => self.drop_slot(means, owner, slot, "it cannot be moved to other keys"),
-            }
-        }
-        Ok(opened)
-    }
-
-    fn renew(&mut self, means: Means<'_>, target: &Session, in_source: &[SlotId]) -> Result<()> {
-        let mut staying = target.slots()?;
-        staying.retain(|slot| !self.removed.contains(&slot.id()));
-        let mut added = Vec::from_iter(staying.extract_if(.., |it| !in_source.contains(&it.id())));
-        self.drop_unconfirmed(means, target, &mut added)?;
-        staying.append(&mut added);
-        let renewed = self.open_each(means, target, &staying)?;
-        ensure!(renewed.len() + self.remade.len() > 0, Halt::LockedChild);
-        self.renewed = Some(renewed);
+        self.remade = self.notices.open_each(means, origin, added)?;
         Ok(())
     }
 
@@ -253,7 +237,7 @@ impl SlotPlan {
         source: &Session,
         warnings: &mut Vec<String>,
     ) -> Result<()> {
-        warnings.extend(self.warnings);
+        warnings.extend(self.notices.warnings);
         let mut transaction = target.write()?.into_transaction()?;
         note_slots(&mut transaction, &self.seen)?;
         transaction.commit()?;
@@ -286,7 +270,9 @@ impl SlotPlan {
             Ok(())
         };
         match changed {
-            Err(Error::NoFreeSlot | Error::HeaderFull) => Err(Halt::TooManySlots.into()),
+            Err(Error::NoFreeSlot | Error::HeaderFull) => {
+                Err(Halt::TooManySlots(Part::of(target)).into())
+            }
             Err(Error::CredentialNeeded) => Err(Halt::NeedsPerson.into()),
             changed => Ok(changed?),
         }

@@ -200,7 +200,7 @@ impl World {
             let is_stale = matches!(error.downcast_ref(), Some(Error::StaleKeys));
             match error.downcast_ref() {
                 Some(Halt::Unproven(id)) => choices.accept.push(id.short()),
-                Some(Halt::NoSlotLeft) => self
+                Some(Halt::NoSlotLeft(_)) => self
                     .ledger
                     .borrow_mut()
                     .add_password(&self.machines[at], None),

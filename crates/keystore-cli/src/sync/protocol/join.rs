@@ -143,13 +143,15 @@ impl Syncer<'_, '_> {
         if known == Some(local.survey.digest()) && head.standing != Standing::Behind {
             return Ok(theirs);
         }
-        let bases = self.bases(own, heads, snapshot)?;
-        let forebears = match (self.forebears(&bases)).and_then(|it| self.base_sides(&it, local)) {
+        let common = self.bases(own, heads, snapshot)?;
+        let bases = self.base_sides(&common, local)?;
+        let forebears = match (self.forebears(&common[..bases.len()]))
+            .and_then(|it| self.base_sides(&it, local))
+        {
             // They only spare conflicts.
             Err(error) if Halt::is_of_object(&error) => Vec::new(),
             sides => sides?,
         };
-        let bases = self.base_sides(&bases, local)?;
         let replica = Replica::over(local.wallet, local.survey.layout())?;
         let locked = replica.open(&keys.opener.replica_options()?)?;
         let session = Session::over(&keys.path, &locked, self.session.keys());
@@ -232,7 +234,7 @@ impl Syncer<'_, '_> {
         {
             common.children.extend(&last.children);
         }
-        let mut obstacle = Halt::LockedChild.into();
+        let (mut obstacle, mut risky) = (Halt::LockedChild.into(), Vec::new());
         for (effort, may_rekey) in [
             (Effort::None, false),
             (keys.effort, false),
@@ -250,6 +252,7 @@ impl Syncer<'_, '_> {
                     may_rekey,
                 };
                 match Joint::plan(means, sides.map(Side::state), &common, are_kin) {
+                    Ok(joint) if !joint.questions().is_empty() => risky.push((carrier, joint)),
                     Ok(joint) if joint.drops_a_slot() => lossy = lossy.or(Some((carrier, joint))),
                     Ok(joint) => return Ok((carrier, joint)),
                     Err(error) if joint::is_obstacle(&error) => obstacle = error,
@@ -260,7 +263,12 @@ impl Syncer<'_, '_> {
                 return Ok(planned);
             }
         }
-        Err(obstacle)
+        let (carrier, joint) =
+            (risky.into_iter().min_by_key(|(_, it)| it.questions().len())).ok_or(obstacle)?;
+        for question in joint.questions() {
+            ensure!(keys.confirm(question)?, Halt::WouldLockOut);
+        }
+        Ok((carrier, joint))
     }
 }
 

@@ -242,8 +242,12 @@ impl<'a, 'b> Syncer<'a, 'b> {
             return Ok(());
         };
         let id = head.snapshot.id;
-        let can_wait =
-            Halt::is_late(&error) || matches!(error.downcast_ref(), Some(Halt::LockedChild));
+        let can_wait = match error.downcast_ref() {
+            Some(Halt::LockedChild) => true,
+            // Sending would retire a head that is behind, and its password would then not be enough.
+            Some(Halt::WouldLockOut) => head.standing == Standing::Level,
+            _ => Halt::is_late(&error),
+        };
         // A copy that was never synced must not bring its slots in by the back door.
         if can_wait && head.standing != Standing::Ahead && !own.is_new() {
             self.outcome.left.push((id, error));
