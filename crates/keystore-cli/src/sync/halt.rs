@@ -56,19 +56,15 @@ pub(crate) enum Halt {
     Damaged(String),
 
     #[error(
-        "'{0}' on the remote is damaged or forged; use 'akt sync --resend' on a machine that has the \
-         snapshot {short}, or give up its changes by removing 'heads/{1}' from the remote first",
-        short = .1.short()
-    )]
-    DamagedHead(String, SnapshotId),
-
-    #[error(
         "the remote's snapshot {} is of another wallet; give each wallet a remote of its own",
         .0.short()
     )]
     Foreign(SnapshotId),
 
-    #[error("'{0}' on the remote was written by a later akt; upgrade this one")]
+    #[error(
+        "'{0}' on the remote was written by a later akt; upgrade this one, or if there is none, use \
+         'akt sync --resend'"
+    )]
     TooNew(String),
 
     #[error(
@@ -107,8 +103,8 @@ pub(crate) enum Halt {
     NeedsConsent,
 
     #[error(
-        "this merge moves slots to new keys, and would drop one that may be someone's only way in; \
-         give its password with --other-passfile, or run 'akt sync' on a terminal"
+        "this merge would drop a slot that may be someone's only way in; run 'akt sync' on a terminal \
+         to see which and why, or if it only lacks its password, give that with --other-passfile"
     )]
     WouldLockOut,
 
@@ -121,7 +117,7 @@ pub(crate) enum Halt {
     #[error(
         "child wallets have changed here and on the remote, and nothing is sent until they are \
          merged; run 'akt sync' on a terminal or with --child-passfile, on this machine; if you are \
-         shut out of one, first give your copy another name with 'akt rename'"
+         shut out of one, copy what you need out of it, and remove it here"
     )]
     LockedChildHere,
 
@@ -204,7 +200,11 @@ impl Halt {
     }
 
     pub(super) fn is_of_object(error: &anyhow::Error) -> bool {
-        Self::is_late(error) || matches!(error.downcast_ref(), Some(Self::Damaged(_)))
+        Self::is_late(error)
+            || matches!(
+                error.downcast_ref(),
+                Some(Self::Damaged(_) | Self::TooNew(_))
+            )
     }
 
     pub(super) fn is_of_store(error: &anyhow::Error) -> bool {

@@ -13,6 +13,7 @@ use super::halt::Halt;
 use super::memory::Memory;
 use super::transfer::{Folder, Key, Sealed, Snapshot};
 use crate::access::slots::Recipients;
+use crate::access::slots::seen::SlotId;
 use crate::access::unlock::{Effort, Opener, Protection, Session, is_password_slot};
 use crate::terminal::escape::escape;
 use crate::terminal::question;
@@ -37,9 +38,16 @@ pub(crate) struct Keychain<'a> {
     others: usize,
     known: RefCell<Vec<Key>>,
     children: RefCell<Vec<WalletKeys>>,
-    /// The questions that went unanswered, so that each is asked once.
+    /// The passwords that were not typed, and what was answered, so that each is asked for once.
     skipped: RefCell<Vec<String>>,
-    confirmed: RefCell<Vec<String>>,
+    answers: RefCell<Vec<(Question, bool)>>,
+}
+
+/// Two slots may be described alike, and an answer counts for one.
+#[derive(Clone, PartialEq)]
+pub(super) struct Question {
+    pub text: String,
+    pub about: (KeyId, SlotId),
 }
 
 /// What makes a password slot again.
@@ -79,7 +87,7 @@ impl<'a> Keychain<'a> {
             passwords: other.passwords.into(),
             children: RefCell::default(),
             skipped: RefCell::default(),
-            confirmed: RefCell::default(),
+            answers: RefCell::default(),
             known: RefCell::default(),
         }
     }
@@ -226,19 +234,12 @@ impl<'a> Keychain<'a> {
     }
 
     /// No, if there is nobody to ask.
-    pub(super) fn confirm(&self, question: String) -> Result<bool> {
-        if self.confirmed.borrow().contains(&question) {
-            return Ok(true);
-        } else if !self.has_person || self.skipped.borrow().contains(&question) {
-            return Ok(false);
+    pub(super) fn confirm(&self, asked: Question) -> Result<bool> {
+        if let Some((_, answer)) = self.answers.borrow().iter().find(|(it, _)| *it == asked) {
+            return Ok(*answer);
         }
-        let is_yes = question::confirm(&question)?;
-        let answered = if is_yes {
-            &self.confirmed
-        } else {
-            &self.skipped
-        };
-        answered.borrow_mut().push(question);
+        let is_yes = self.has_person && question::confirm(&asked.text)?;
+        self.answers.borrow_mut().push((asked, is_yes));
         Ok(is_yes)
     }
 
@@ -264,13 +265,13 @@ impl<'a> Keychain<'a> {
         &self,
         owner: &Session,
         slot: &SlotInfo,
+        what: &str,
     ) -> Result<Option<Protection>> {
         if !is_password_slot(slot) {
             return Ok(Recipients::key_of(self.opener, owner, slot).map(Protection::Recipient));
         }
-        let what = format!("slot {} of one copy of {}", slot.number(), owner.title());
         Ok(protection(
-            self.ask(&what, |typed| through(owner, slot, typed))?,
+            self.ask(what, |typed| through(owner, slot, typed))?,
             slot,
         ))
     }

@@ -27,11 +27,20 @@ pub(super) fn check_depth(depth: usize) -> Result<()> {
     Ok(())
 }
 
-/// The keys of a new child, with a fresh block for its master.
-pub(super) fn new_table(options: &OpenOptions, space: &mut Space) -> Result<SlotTable> {
+/// Below this an id is taken to be the Ada tool's, which counts them and so repeats them.
+const RANDOM_IDS: u32 = 1 << 16;
+
+/// New keys for a child, with a fresh block for its master. It keeps its `former` id if that is a
+/// random one, by which sync follows it under any name.
+pub(super) fn new_table(
+    former: Option<u32>,
+    options: &OpenOptions,
+    space: &mut Space,
+) -> Result<SlotTable> {
     let mut random = Random::new()?;
     // The Ada tool reads an id as a positive 32-bit integer.
-    let wallet_id = random.within(2..=i32::MAX as u32 - 1);
+    let ids = RANDOM_IDS..=i32::MAX as u32 - 1;
+    let wallet_id = (former.filter(|id| ids.contains(id))).unwrap_or_else(|| random.within(ids));
     let place = Place {
         wallet_id,
         block: space.allocate(WALLET_FILE)?.number,
@@ -127,7 +136,7 @@ impl Transaction<'_> {
         self.check_new_name(name)?;
         check_depth(self.origin.parents.len() + 1)?;
         let Level { values, space, .. } = self.changing()?;
-        let (mut table, mut others) = (new_table(&options, space)?, Vec::new());
+        let (mut table, mut others) = (new_table(None, &options, space)?, Vec::new());
         let place = table.master.place;
         let added = table.add(slot).and_then(|()| {
             let allocate = || {

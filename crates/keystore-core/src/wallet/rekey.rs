@@ -100,7 +100,7 @@ impl Copier<'_> {
                     child.check_strict(self.options)?;
                     child.check_nothing_is_hidden()?;
                     child.values.progress.clone_from(&old.progress);
-                    let mut table = new_table(self.options, self.space)?;
+                    let mut table = new_table(Some(place.wallet_id), self.options, self.space)?;
                     plan.fill(&mut table, &child.anchor.table(keys, 1))?;
                     let mut values = self.copy(&child.values, plan, &mut table, depth + 1)?;
                     write_child(&table, &mut values, self.space)?;

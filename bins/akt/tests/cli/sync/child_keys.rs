@@ -53,10 +53,8 @@ fn a_slot_that_is_added_under_its_old_keys_does_not_get_the_new_ones_unasked() {
     sandbox.in_child(KID_OF_A, "rekey", &[]).ok();
     sync(&sandbox, A).fails("whether it gets the new keys");
     let mut terminal = sync(&sandbox, A).on_terminal();
-    terminal
-        .expect("Give the new keys to slot 2")
-        .send("n\n")
-        .ok();
+    terminal.expect("Give the new keys to slot 2").send("n\n");
+    terminal.expect("Drop slot 2").send("y\n").ok();
     assert!(open_kid(&sandbox, A, PASSWORD).is_err());
 }
 
@@ -121,7 +119,7 @@ fn a_slot_that_both_copies_have_is_dropped_only_by_consent() {
             sync(&sandbox, A).args(second).ok();
         } else {
             let mut terminal = sync(&sandbox, A).on_terminal();
-            terminal.answer_hidden("slot 2 of one copy", "");
+            terminal.answer_hidden("slot 2 of the remote's copy", "");
             terminal.expect("Drop slot 2").send("y\n").ok();
         }
         assert_eq!(open_kid(&sandbox, A, "second").is_ok(), is_given);
@@ -143,7 +141,7 @@ fn a_new_child_keeps_all_its_passwords_across_a_rekey_of_the_root() {
 }
 
 #[test]
-fn who_is_shut_out_of_it_keeps_their_copy_under_another_name() {
+fn who_is_shut_out_of_it_syncs_again_after_removing_their_copy() {
     let sandbox = with_kid(&["leaver"]);
     sandbox.in_child(KID_OF_B, "set", &["mine", "1"]).ok();
     sandbox
@@ -152,11 +150,54 @@ fn who_is_shut_out_of_it_keeps_their_copy_under_another_name() {
     sandbox.on(A, "rekey", &CHILD_PASSWORD).ok();
     sandbox.sync(&[A]);
     let as_leaver = ["--child-password", "leaver"];
-    sandbox.on(B, "sync", &as_leaver).fails("akt rename");
-    sandbox.on(B, "rename", &["kid", "own"]).ok();
-    let mut terminal = sandbox.on(B, "sync", &as_leaver).on_terminal();
-    terminal.answer_hidden("slot 1 of one copy", "");
-    terminal.expect("Drop slot 1").send("y\n").ok();
-    let mine = sandbox.on(B, "get", &["mine", "--child", "own"]);
-    assert_eq!(mine.args(as_leaver).ok(), "1\n");
+    sandbox.on(B, "sync", &as_leaver).fails("remove it here");
+    sandbox.on(B, "remove", &["--force", "kid"]).ok();
+    sandbox.sync(&[B, A]);
+    assert_eq!(sandbox.in_child(KID_OF_A, "get", &["s"]).ok(), "old\n");
+}
+
+#[test]
+fn it_is_followed_under_another_name_across_a_rekey_of_the_root() {
+    for renamer in [A, B] {
+        let sandbox = with_kid(&["leaver"]);
+        sandbox
+            .in_child(KID_OF_A, "password-remove", &["--slot", "2"])
+            .ok();
+        sandbox.in_child(KID_OF_B, "set", &["t", "1"]).ok();
+        sandbox.on(renamer, "rename", &["kid", "work"]).ok();
+        sandbox.on(A, "rekey", &CHILD_PASSWORD).ok();
+        sandbox.sync(&[A]);
+        sync(&sandbox, B).ok();
+        assert_eq!(
+            sandbox.names_in(sandbox.on(B, "list", &[])),
+            ["a", "b", "work"]
+        );
+        assert_eq!(sandbox.in_child([B, "work"], "get", &["t"]).ok(), "1\n");
+        let as_leaver = ["--child", "work", "--child-password", "leaver"];
+        sandbox.on(B, "list", &as_leaver).fails("opens no slot");
+    }
+}
+
+#[test]
+fn a_yes_counts_for_one_slot() {
+    let sandbox = with_kid(&[]);
+    for (kid, password) in [(KID_OF_A, "mine"), (KID_OF_B, PASSWORD)] {
+        add_slot(&sandbox, kid, password);
+        sandbox
+            .in_child(kid, "rekey", &["--other-password", password])
+            .ok();
+    }
+    sandbox.sync(&[B]);
+    let mut terminal = sync(&sandbox, A)
+        .args(["--child-password", "mine"])
+        .on_terminal();
+    terminal
+        .expect("keys to slot 2 of this machine's")
+        .send("y\n");
+    terminal
+        .expect("keys to slot 2 of the remote's")
+        .send("n\n");
+    terminal.expect("Drop slot 2").send("y\n").ok();
+    let opening = ["mine", PASSWORD].map(|it| open_kid(&sandbox, A, it).is_ok());
+    assert_eq!(opening, [true, false]);
 }

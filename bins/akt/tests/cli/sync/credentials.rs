@@ -392,11 +392,15 @@ fn the_password_that_a_rekey_shuts_out_does_not_get_the_new_keys_unasked() {
     sandbox.akt(&["sync", A, "-p", "new"]).ok();
     let sync = || sandbox.on(B, "sync", &["--other-password", "new"]);
     sync().fails("whether it gets the new keys");
-    sync()
-        .on_terminal()
-        .expect("Give the new keys to slot 1")
-        .send("n\n")
-        .ok();
+    let refuse = |answer| {
+        let mut terminal = sync().on_terminal();
+        terminal.expect("Give the new keys to slot 1").send("\n");
+        terminal.expect("is locked out").send(answer);
+        terminal
+    };
+    refuse("\n").expect("someone's only way in");
+    assert!(opens(&sandbox, B, PASSWORD));
+    refuse("y\n").ok();
     assert_eq!(
         [PASSWORD, "new"].map(|it| opens(&sandbox, B, it)),
         [false, true]
@@ -417,4 +421,36 @@ fn a_password_that_is_changed_during_a_rekey_is_not_dropped_unasked() {
     sandbox.on(A, "sync", &["--other-password", "new"]).ok();
     let opening = [PASSWORD, "new", "colleague"].map(|it| opens(&sandbox, A, it));
     assert_eq!(opening, [false, true, true]);
+}
+
+#[test]
+fn nor_is_one_that_is_changed_in_two_steps_or_on_both_machines() {
+    for is_in_steps in [true, false] {
+        let sandbox = two_machines();
+        new_slot(&sandbox, "password-add", A, "colleague");
+        sandbox.sync(&[A, B]);
+        let of_a = if is_in_steps {
+            new_slot(&sandbox, "password-add", B, "of b");
+            sandbox.sync(&[B]);
+            sandbox
+                .akt(&["password-remove", B, "-p", "of b", "--slot", "1"])
+                .ok();
+            PASSWORD
+        } else {
+            new_slot(&sandbox, "password-set", A, "of a");
+            new_slot(&sandbox, "password-set", B, "of b");
+            sandbox.akt(&["sync", B, "-p", "of b"]).ok();
+            "of a"
+        };
+        sandbox
+            .akt(&["rekey", A, "-p", of_a, "--other-password", "colleague"])
+            .ok();
+        let mut sync = sandbox.akt(&["sync", A, "-p", of_a]);
+        if is_in_steps {
+            sync.ok();
+            sync = sandbox.akt(&["sync", B, "-p", "of b", "--other-password", of_a]);
+        }
+        sync.fails("someone's only way in");
+        assert!(opens(&sandbox, B, "of b"));
+    }
 }

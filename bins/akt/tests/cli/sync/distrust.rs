@@ -195,3 +195,27 @@ fn a_damaged_base_can_be_done_without() {
     assert_eq!(contents(&sandbox, B), "a=1 a.conflict=0 b=0 c=1");
     assert_eq!(sandbox.objects("snapshots").len(), 1);
 }
+
+#[test]
+fn a_head_that_never_arrives_whole_can_be_given_up() {
+    for folder in ["packs", "snapshots"] {
+        let sandbox = two_machines();
+        let old = sandbox.objects(folder);
+        sandbox.on(A, "rekey", &[]).ok();
+        sandbox.sync(&[A]);
+        for path in sandbox
+            .objects(folder)
+            .iter()
+            .filter(|it| !old.contains(it))
+        {
+            fs::write(path, &fs::read(path).unwrap()[..100]).unwrap();
+        }
+        change(&sandbox, B, "c=1");
+        let said = sandbox.on(B, "sync", &[]).fails("removing 'heads/").stderr;
+        let head = said.split("removing '").nth(1).unwrap().split('\'').next();
+        fs::remove_file(sandbox.path(REMOTE).join(head.unwrap())).unwrap();
+        sandbox.on(B, "sync", &["--resend"]).ok();
+        sandbox.clone_to("c.akt").ok();
+        assert_eq!(contents(&sandbox, "c.akt"), "a=0 b=0 c=1");
+    }
+}

@@ -1,5 +1,6 @@
 //! What `sync` and `clone` say when they are done.
 
+use anyhow::Result;
 use indicatif::BinaryBytes;
 
 use crate::sync::Outcome;
@@ -8,7 +9,13 @@ use crate::terminal::report;
 /// More would push the rest off the screen.
 const CONFLICTS_SHOWN: usize = 10;
 
-pub(super) fn report(outcome: Outcome, is_complete: bool) {
+/// Returns the error, unless it was reported as a head's.
+pub(super) fn report(mut outcome: Outcome, mut result: Result<()>) -> Result<()> {
+    if let Some(head) = outcome.in_the_way
+        && let Err(error) = std::mem::replace(&mut result, Ok(()))
+    {
+        outcome.left.push((head, error));
+    }
     let received = match outcome.received {
         0 => None,
         1 => Some("took in the changes of 1 snapshot".to_owned()),
@@ -19,7 +26,7 @@ pub(super) fn report(outcome: Outcome, is_complete: bool) {
         .map(|(id, bytes)| format!("sent snapshot {} ({})", id.short(), BinaryBytes(bytes)));
     match Vec::from_iter(received.into_iter().chain(sent)).join(", and ") {
         done if !done.is_empty() => report::tell_person(done),
-        _ if is_complete && outcome.left.is_empty() => report::tell_person("up to date"),
+        _ if result.is_ok() && outcome.left.is_empty() => report::tell_person("up to date"),
         _ => {}
     }
     outcome.warnings.iter().for_each(report::warning);
@@ -57,4 +64,5 @@ pub(super) fn report(outcome: Outcome, is_complete: bool) {
             "if that can never be, removing 'heads/{id}' from the remote gives up its changes"
         ));
     }
+    result
 }

@@ -121,8 +121,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
             Some(keep) => prune(&mut link, &mut session, keep.get(), &mut done),
             None => Ok(()),
         });
-    outcome::report(done, result.is_ok());
-    result
+    outcome::report(done, result)
 }
 
 fn list(link: &Link<'_>, session: &Session, as_json: bool) -> Result<()> {

@@ -36,7 +36,8 @@ impl Frame {
             return Err(Flaw::Incomplete);
         }
         let Some(mut rest) = object.strip_prefix(self.0) else {
-            let is_later = object.starts_with(&self.0[..self.0.len() - "1\n".len()]);
+            let version = object.strip_prefix(&self.0[..self.0.len() - "1\n".len()]);
+            let is_later = matches!(version, Some([b'2'..=b'9', b'\n', ..]));
             return Err(if is_later {
                 Flaw::LaterVersion
             } else {

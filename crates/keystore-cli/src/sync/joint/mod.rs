@@ -13,7 +13,7 @@ use subtle::ConstantTimeEq;
 
 use super::format::{ChildDigest, KeyId};
 use super::halt::Halt;
-use super::keychain::Keychain;
+use super::keychain::{Keychain, Question};
 use super::transfer::Key;
 use crate::access::slots::seen::SlotId;
 use crate::access::unlock::{Effort, Session};
@@ -45,6 +45,8 @@ pub(super) struct Means<'a> {
     pub effort: Effort,
     /// To give a child new keys, because the source's copy of it got some.
     pub may_rekey: bool,
+    /// What the user knows the target and the source as.
+    pub copies: [&'static str; 2],
 }
 
 /// Whether the plan may still succeed with other means, or the other way round.
@@ -132,7 +134,7 @@ impl Joint {
     }
 
     /// What the user must agree to, since it may lock someone out.
-    pub(super) fn questions(&self) -> Vec<String> {
+    pub(super) fn questions(&self) -> Vec<Question> {
         let inner = self.children.iter().flat_map(|(_, it)| it.questions());
         (self.slots.notices.questions.iter().cloned().chain(inner)).collect()
     }

@@ -4,10 +4,12 @@ use anyhow::{Result, ensure};
 use keystore_core::{NewSlot, SlotInfo};
 use keystore_password::Password;
 
-use super::Means;
+use super::{Means, key};
 use crate::access::unlock::{Effort, Protection, Session, is_password_slot};
 use crate::sync::halt::Halt;
-use crate::sync::keychain::Found;
+use crate::sync::keychain::Question;
+
+const SUSPECT: &str = "was added under keys that a rekey has retired";
 
 /// A slot, and what it takes to make it again.
 pub(super) type Opened = (SlotInfo, Protection);
@@ -16,10 +18,12 @@ pub(super) fn new_slot((slot, protection): &Opened) -> NewSlot<'_> {
     protection.slot().succeeding(slot)
 }
 
-/// What is known of the slots that are moved.
+/// What is known of some slots of one copy.
 #[derive(Clone, Copy)]
 pub(super) struct Origin<'a> {
+    means: Means<'a>,
     pub owner: &'a Session,
+    copy: &'static str,
     /// Added under keys that a rekey has retired, so perhaps by whoever that was to shut out.
     pub is_suspect: bool,
     /// Someone may have no other way in.
@@ -28,117 +32,139 @@ pub(super) struct Origin<'a> {
     pub witness: Option<&'a Session>,
 }
 
+impl<'a> Origin<'a> {
+    /// Of the target and of the source.
+    pub(super) fn of_each(means: Means<'a>, owners: [&'a Session; 2]) -> [Self; 2] {
+        [0, 1].map(|side| Self {
+            means,
+            owner: owners[side],
+            copy: means.copies[side],
+            is_suspect: false,
+            is_vital: false,
+            witness: None,
+        })
+    }
+
+    pub(super) fn vital(self, is_vital: bool) -> Self {
+        Self { is_vital, ..self }
+    }
+
+    pub(super) fn suspect(self, is_suspect: bool) -> Self {
+        Self { is_suspect, ..self }
+    }
+
+    pub(super) fn witnessed_by(self, witness: &'a Session) -> Self {
+        Self {
+            witness: Some(witness),
+            ..self
+        }
+    }
+
+    fn name(self, slot: &SlotInfo) -> String {
+        format!(
+            "slot {} of {} copy of {}",
+            slot.number(),
+            self.copy,
+            self.owner.title()
+        )
+    }
+
+    fn describe(self, slot: &SlotInfo) -> String {
+        format!(
+            "{} ({})",
+            self.name(slot),
+            self.means.keys.opener.slot_row(slot)
+        )
+    }
+
+    fn question(self, slot: &SlotInfo, text: String) -> Question {
+        let about = (key(self.owner), slot.id());
+        Question { text, about }
+    }
+
+    /// Whether it opens with a credential of this user's.
+    pub(super) fn is_in_use(self, slot: &SlotInfo) -> Result<bool> {
+        Ok(self.owner.keys().slot() == slot.number()
+            || self.means.keys.password_of(self.owner, slot)?.is_some())
+    }
+
+    fn is_witnessed(self, slot: &SlotInfo, protection: &Protection) -> Result<bool> {
+        let (Some(witness), Protection::Password(password, _)) = (self.witness, protection) else {
+            return Ok(self.witness.is_none());
+        };
+        let opened = witness.try_password(&Password::new(&**password)?)?;
+        Ok(opened.map(|it| it.slot_id()).transpose()?.flatten() == Some(slot.id()))
+    }
+}
+
 /// What the user is told of a plan's slots, and must agree to.
 #[derive(Default)]
 pub(super) struct Notices {
     pub warnings: Vec<String>,
     pub drops_one: bool,
     /// One for each vital slot that is dropped.
-    pub questions: Vec<String>,
-}
-
-fn describe(means: Means<'_>, owner: &Session, slot: &SlotInfo) -> String {
-    let (number, row) = (slot.number(), means.keys.opener.slot_row(slot));
-    format!("slot {number} of one copy of {} ({row})", owner.title())
+    pub questions: Vec<Question>,
 }
 
 impl Notices {
-    pub(super) fn drop_slot(
-        &mut self,
-        means: Means<'_>,
-        origin: Origin<'_>,
-        slot: &SlotInfo,
-        reason: &str,
-    ) {
-        let what = describe(means, origin.owner, slot);
+    pub(super) fn drop_slot(&mut self, origin: Origin<'_>, slot: &SlotInfo, reason: &str) {
+        let what = origin.describe(slot);
         self.drops_one = true;
         self.warnings.push(format!(
-            "{what} is dropped, since {reason}; add it again if it is wanted"
+            "{what} is dropped, since it {reason}; add it again if it is wanted"
         ));
         if origin.is_vital {
-            self.questions.push(format!(
-                "Drop {what}, since {reason}? Whoever has only that is locked out."
-            ));
+            let text =
+                format!("Drop {what}, since it {reason}? Whoever has only that is locked out.");
+            self.questions.push(origin.question(slot, text));
         }
     }
 
     /// Those of `slots` that can be made again, and may be. The others are dropped.
     pub(super) fn open_each(
         &mut self,
-        means: Means<'_>,
         origin: Origin<'_>,
         slots: Vec<SlotInfo>,
     ) -> Result<Vec<Opened>> {
-        let (keys, mut opened) = (means.keys, Vec::new());
+        let mut opened = Vec::new();
         for slot in slots {
-            ensure!(means.effort == Effort::Asking, Halt::NeedsPerson);
-            let found = keys.password_of(origin.owner, &slot)?;
-            if origin.is_suspect && !self.is_wanted(means, origin, &slot, found.as_ref())? {
-                let answered = Origin {
-                    is_vital: false,
-                    ..origin
-                };
-                self.drop_slot(
-                    means,
-                    answered,
-                    &slot,
-                    "it was added under keys that a rekey has retired",
-                );
-                continue;
-            }
-            let protection = match found {
-                Some(found) => Some(found.protection),
-                None => keys.obtain_protection(origin.owner, &slot)?,
-            };
-            match protection {
-                Some(it) if is_witnessed(origin, &slot, &it)? => opened.push((slot, it)),
-                Some(_) => self.drop_slot(
-                    means,
-                    origin,
-                    &slot,
-                    "the other copy has another password in it",
-                ),
-                None => self.drop_slot(means, origin, &slot, "it cannot be moved to other keys"),
-            }
+            ensure!(origin.means.effort == Effort::Asking, Halt::NeedsPerson);
+            opened.extend(self.open(origin, &slot)?.map(|it| (slot, it)));
         }
         Ok(opened)
     }
 
-    /// A password that is at hand for another reason is no consent.
-    fn is_wanted(
-        &mut self,
-        means: Means<'_>,
-        origin: Origin<'_>,
-        slot: &SlotInfo,
-        found: Option<&Found>,
-    ) -> Result<bool> {
-        let what = describe(means, origin.owner, slot)
-            + ", which was added under keys that a rekey has retired";
-        match found {
-            Some(found) if found.was_given => {
-                self.warnings.push(format!(
-                    "{what}, gets the new keys, since you gave its password"
-                ));
-                Ok(true)
-            }
+    fn open(&mut self, origin: Origin<'_>, slot: &SlotInfo) -> Result<Option<Protection>> {
+        let (keys, what) = (origin.means.keys, origin.describe(slot));
+        let found = keys.password_of(origin.owner, slot)?;
+        match &found {
+            _ if !origin.is_suspect => {}
+            Some(found) if found.was_given => self.warnings.push(format!(
+                "{what}, which {SUSPECT}, gets the new keys, since you gave its password"
+            )),
             // It takes typing the password for this very slot.
-            None if is_password_slot(slot) => Ok(true),
+            None if is_password_slot(slot) => {}
+            // A password that is at hand for another reason is no consent.
             _ => {
-                // Dropping it could lock this user out.
-                let is_needed = origin.is_vital
-                    || found.is_some()
-                    || origin.owner.keys().slot() == slot.number();
-                ensure!(means.keys.has_person || !is_needed, Halt::NeedsConsent);
-                means.keys.confirm(format!("Give the new keys to {what}?"))
+                let is_in_use = found.is_some() || origin.owner.keys().slot() == slot.number();
+                let origin = origin.vital(origin.is_vital || is_in_use);
+                ensure!(keys.has_person || !origin.is_vital, Halt::NeedsConsent);
+                let text = format!("Give the new keys to {what}, which {SUSPECT}?");
+                if !keys.confirm(origin.question(slot, text))? {
+                    self.drop_slot(origin, slot, SUSPECT);
+                    return Ok(None);
+                }
             }
         }
+        let protection = match found {
+            Some(found) => Some(found.protection),
+            None => keys.obtain_protection(origin.owner, slot, &origin.name(slot))?,
+        };
+        match protection {
+            Some(it) if origin.is_witnessed(slot, &it)? => return Ok(Some(it)),
+            Some(_) => self.drop_slot(origin, slot, "has another password in the other copy"),
+            None => self.drop_slot(origin, slot, "cannot be moved to other keys"),
+        }
+        Ok(None)
     }
-}
-
-fn is_witnessed(origin: Origin<'_>, slot: &SlotInfo, protection: &Protection) -> Result<bool> {
-    let (Some(witness), Protection::Password(password, _)) = (origin.witness, protection) else {
-        return Ok(origin.witness.is_none());
-    };
-    let opened = witness.try_password(&Password::new(&**password)?)?;
-    Ok(opened.map(|it| it.slot_id()).transpose()?.flatten() == Some(slot.id()))
 }

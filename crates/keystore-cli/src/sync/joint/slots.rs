@@ -61,6 +61,12 @@ impl Sorted {
         }
         sorted
     }
+
+    /// Whether what the other copy adds may stand for a slot that it removed, as a changed password
+    /// does. If both changed one, neither has it.
+    fn may_be_replaced(&self) -> bool {
+        self.removed_by_other.len() + self.added.len() > 0
+    }
 }
 
 #[derive(Default)]
@@ -81,14 +87,11 @@ pub(super) struct SlotPlan {
 impl SlotPlan {
     /// For a child that the target lacks.
     pub(super) fn for_copy_of(means: Means<'_>, source: &Session) -> Result<Self> {
-        let origin = Origin {
-            owner: source,
-            is_suspect: false,
-            is_vital: true,
-            witness: None,
-        };
+        let [_, origin] = Origin::of_each(means, [source; 2]);
         let mut plan = Self::default();
-        plan.remade = plan.notices.open_each(means, origin, source.slots()?)?;
+        plan.remade = plan
+            .notices
+            .open_each(origin.vital(true), source.slots()?)?;
         ensure!(!plan.remade.is_empty(), Halt::LockedChild);
         plan.seen = seen_slots(&source.read()?)?;
         Ok(plan)
@@ -114,21 +117,11 @@ impl SlotPlan {
             removed: ids(&own.removed_by_other),
             ..Self::default()
         };
-        // What a copy adds may replace what it removes, as in a change of password.
-        let origin = |owner, is_suspect, removed: &[SlotInfo]| Origin {
-            owner,
-            is_suspect,
-            is_vital: !removed.is_empty(),
-            witness: None,
-        };
-        let of_source = origin(source, retired.has_source(), &own.removed_by_other);
+        let [of_target, of_source] = Origin::of_each(means, [target, source]);
         if matches!(seen, Seen::Unknown) {
-            let (origin, reason) = (
-                origin(source, false, &[]),
-                "nothing shows that it was not removed",
-            );
             for slot in theirs.added.drain(..) {
-                plan.notices.drop_slot(means, origin, &slot, reason);
+                plan.notices
+                    .drop_slot(of_source, &slot, "may have been removed before any sync");
             }
         }
         // A rekey by akt 0.1 gives every slot another id.
@@ -142,10 +135,14 @@ impl SlotPlan {
                 target.title()
             ));
         }
+        plan.guard_crossed_removals([(&own, of_target), (&theirs, of_source)])?;
+        let (is_own_vital, is_theirs_vital) = (theirs.may_be_replaced(), own.may_be_replaced());
+        let of_added = of_source
+            .suspect(retired.has_source())
+            .vital(is_theirs_vital);
         plan.add(
-            means,
             target,
-            (theirs.added, of_source),
+            (theirs.added, of_added),
             retired == Retired::Neither,
         )?;
         if retired == Retired::Source && !plan.removed.is_empty() {
@@ -162,15 +159,10 @@ impl SlotPlan {
         );
         let mut staying = own.shared.len() + own.added.len();
         if retired.has_target() {
-            let of_both = Origin {
-                owner: target,
-                is_suspect: false,
-                is_vital: true,
-                witness: Some(source),
-            };
-            let mut renewed = plan.notices.open_each(means, of_both, own.shared)?;
-            let of_target = origin(target, true, &theirs.removed_by_other);
-            renewed.extend(plan.notices.open_each(means, of_target, own.added)?);
+            let of_shared = of_target.vital(true).witnessed_by(source);
+            let mut renewed = plan.notices.open_each(of_shared, own.shared)?;
+            let of_added = of_target.suspect(true).vital(is_own_vital);
+            renewed.extend(plan.notices.open_each(of_added, own.added)?);
             ensure!(
                 staying == 0 || renewed.len() + plan.remade.len() > 0,
                 Halt::LockedChild
@@ -186,10 +178,37 @@ impl SlotPlan {
         Ok(plan)
     }
 
+    /// Each copy may have removed a slot, counting on one that the other has removed.
+    fn guard_crossed_removals(&mut self, sides: [(&Sorted, Origin<'_>); 2]) -> Result<()> {
+        if sides
+            .iter()
+            .any(|(it, _)| it.removed_by_other.is_empty() || !it.added.is_empty())
+        {
+            return Ok(());
+        }
+        let [(own, of_target), _] = sides;
+        for slot in &own.shared {
+            if of_target.is_in_use(slot)? {
+                return Ok(());
+            }
+        }
+        for (sorted, origin) in sides {
+            for slot in &sorted.removed_by_other {
+                if origin.is_in_use(slot)? {
+                    self.notices.drop_slot(
+                        origin.vital(true),
+                        slot,
+                        "is not in the other copy any more",
+                    );
+                }
+            }
+        }
+        Ok(())
+    }
+
     /// Adopts the source's new slots as they are where the keys allow it, and else makes them again.
     fn add(
         &mut self,
-        means: Means<'_>,
         target: &Session,
         (mut added, origin): (Vec<SlotInfo>, Origin<'_>),
         is_same_key: bool,
@@ -204,15 +223,10 @@ impl SlotPlan {
         let is_public = target.read()?.wallet_key().is_default();
         if !(target.is_child() || is_public || target.slots()?.iter().any(is_password_slot)) {
             for slot in added.extract_if(.., |it| is_password_slot(it)) {
-                (self.notices).drop_slot(
-                    means,
-                    origin,
-                    &slot,
-                    "it was added under another wallet key",
-                );
+                (self.notices).drop_slot(origin, &slot, "was added under another wallet key");
             }
         }
-        self.remade = self.notices.open_each(means, origin, added)?;
+        self.remade = self.notices.open_each(origin, added)?;
         Ok(())
     }
 

@@ -2,8 +2,8 @@
 
 use anyhow::{Result, bail, ensure};
 
-use super::Choices;
 use super::own::Own;
+use super::{Choices, Outcome};
 use crate::access::unlock::Effort;
 use crate::sync::format::SnapshotId;
 use crate::sync::halt::Halt;
@@ -42,6 +42,7 @@ impl Heads {
         own: &Own,
         listed: &[SnapshotId],
         choices: &Choices,
+        outcome: &mut Outcome,
     ) -> Result<Self> {
         let (mut heads, mut behind) = (Self::default(), Vec::new());
         for &id in listed {
@@ -52,12 +53,8 @@ impl Heads {
             match heads.add(link, own, id, choices) {
                 Ok(true) => {}
                 Ok(false) => behind.push(id),
-                Err(error) if choices.resend && Halt::is_of_object(&error) => {
-                    if !own.marker.has(id) {
-                        return Err(error);
-                    }
-                    heads.spent.push(id);
-                }
+                Err(error) if !own.marker.has(id) => return Err(outcome.blame(id, error)),
+                Err(error) if choices.resend && Halt::is_of_object(&error) => heads.spent.push(id),
                 Err(error) => return Err(error),
             }
         }

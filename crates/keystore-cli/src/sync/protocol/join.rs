@@ -242,14 +242,16 @@ impl Syncer<'_, '_> {
         ] {
             let mut lossy = None;
             for &carrier in carriers {
-                let sides = match carrier {
-                    Carrier::Theirs => [theirs, ours],
-                    Carrier::Ours => [ours, theirs],
-                };
+                let (mut sides, mut copies) = ([ours, theirs], ["this machine's", "the remote's"]);
+                if carrier == Carrier::Theirs {
+                    sides.reverse();
+                    copies.reverse();
+                }
                 let means = Means {
                     keys,
                     effort,
                     may_rekey,
+                    copies,
                 };
                 match Joint::plan(means, sides.map(Side::state), &common, are_kin) {
                     Ok(joint) if !joint.questions().is_empty() => risky.push((carrier, joint)),

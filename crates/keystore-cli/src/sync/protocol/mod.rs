@@ -51,6 +51,8 @@ pub(crate) struct Outcome {
     pub warnings: Vec<String>,
     /// The heads that could not be taken in yet, and why.
     pub left: Vec<(SnapshotId, anyhow::Error)>,
+    /// The head whose objects stopped the sync.
+    pub in_the_way: Option<SnapshotId>,
     pub retired: Vec<SnapshotId>,
     /// The entries that hold the second value of a conflict, as a message names them.
     pub conflicts: Vec<String>,
@@ -58,6 +60,13 @@ pub(crate) struct Outcome {
     pub lost_slot: bool,
     /// A snapshot was sent that refuses a credential or a key which opens its parent.
     pub has_shut_out: bool,
+}
+
+impl Outcome {
+    fn blame(&mut self, head: SnapshotId, error: anyhow::Error) -> anyhow::Error {
+        self.in_the_way = Halt::is_of_object(&error).then_some(head);
+        error
+    }
 }
 
 pub(crate) struct Syncer<'a, 'b> {
@@ -140,7 +149,7 @@ impl<'a, 'b> Syncer<'a, 'b> {
                 Ok(false) => {}
                 Err(error) if attempts < ATTEMPTS && self.may_pass(&error)? => {
                     log::info!("starting over: {error}");
-                    attempts += 1;
+                    (attempts, self.outcome.in_the_way) = (attempts + 1, None);
                 }
                 Err(error) => return Err(error),
             }
@@ -167,7 +176,7 @@ impl<'a, 'b> Syncer<'a, 'b> {
             Some(listed) => listed,
             none => none.insert(self.link.archive.heads()?),
         };
-        let heads = Heads::load(self.link, &own, listed, self.choices)?;
+        let heads = Heads::load(self.link, &own, listed, self.choices, self.outcome)?;
         if !self.choices.resend {
             heads.require_last(self.link, &own)?;
         }
@@ -254,9 +263,8 @@ impl<'a, 'b> Syncer<'a, 'b> {
             return Ok(());
         }
         match error.downcast_ref() {
-            Some(Halt::Damaged(path)) => bail!(Halt::DamagedHead(path.clone(), id)),
             Some(Halt::LockedChild) => bail!(Halt::LockedChildHere),
-            _ => Err(error),
+            _ => Err(self.outcome.blame(id, error)),
         }
     }
 
