@@ -131,10 +131,18 @@ pub(crate) enum Halt {
     #[error(
         "between them, two machines have removed every slot of {0} that can be kept; give the \
          password of a new one with --other-passfile, or add one with 'akt password-add{option}', and sync \
-         again",
+         with that",
         option = .0.option()
     )]
     NoSlotLeft(Part),
+
+    #[error(
+        "between them, two machines have removed every slot of {0} that your credentials open; add \
+         one with 'akt password-add{option}', or give the password of one that stays with \
+         --other-passfile, and sync again",
+        option = .0.option()
+    )]
+    NoOwnSlotLeft(Part),
 
     #[error(
         "between them, two machines have added more slots to {0} than fit; remove one with \

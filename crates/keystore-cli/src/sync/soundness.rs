@@ -4,7 +4,7 @@ use anyhow::{Context as _, Result, ensure};
 
 use super::format::ChildDigest;
 use super::halt::Halt;
-use super::joint::children_of;
+use super::joint::{Child, children_of};
 use super::keychain::Keychain;
 use super::transfer::{Avoided, Draft, Upload};
 use crate::access::unlock::Session;
@@ -67,10 +67,10 @@ impl Inspection {
             return Ok(());
         }
         let children = children_of(parent)?;
-        for (name, id) in &children {
+        for Child { name, id } in &children {
             ensure!(!self.gone.contains(id), Halt::Unsound);
             let is_doubtful = self.doubtful.contains(id);
-            let is_deeper = |id: &u32| children.iter().all(|(_, it)| it != id);
+            let is_deeper = |id: &u32| children.iter().all(|it| it.id != *id);
             let child = match is_doubtful || self.doubtful.iter().any(is_deeper) {
                 true => keys.child(parent, name, keys.effort),
                 false => keys.child_at_hand(parent, name),

@@ -1,5 +1,6 @@
 //! Wallets within a wallet.
 
+use std::ops::RangeInclusive;
 use std::sync::Arc;
 
 use super::create::first_blocks;
@@ -27,20 +28,27 @@ pub(super) fn check_depth(depth: usize) -> Result<()> {
     Ok(())
 }
 
-/// Below this an id is taken to be the Ada tool's, which counts them and so repeats them.
-const RANDOM_IDS: u32 = 1 << 16;
+/// Below these an id is taken to be the Ada tool's, which counts them and so repeats them. That tool
+/// reads an id as a positive 32-bit integer.
+const RANDOM_IDS: RangeInclusive<u32> = 1 << 16..=i32::MAX as u32 - 128;
 
-/// New keys for a child, with a fresh block for its master. It keeps its `former` id if that is a
-/// random one, by which sync follows it under any name.
+/// A rekeyed child's id differs in its last seven bits alone. So sync can follow it under any name,
+/// and still tells it from what a killed rekey leaves.
+fn new_id(former: Option<u32>) -> Result<u32> {
+    let mut random = Random::new()?;
+    Ok(match former.filter(|id| RANDOM_IDS.contains(id)) {
+        Some(former) => former ^ random.within(1..=127),
+        None => random.within(RANDOM_IDS),
+    })
+}
+
+/// New keys for a child, with a fresh block for its master.
 pub(super) fn new_table(
-    former: Option<u32>,
+    former_id: Option<u32>,
     options: &OpenOptions,
     space: &mut Space,
 ) -> Result<SlotTable> {
-    let mut random = Random::new()?;
-    // The Ada tool reads an id as a positive 32-bit integer.
-    let ids = RANDOM_IDS..=i32::MAX as u32 - 1;
-    let wallet_id = (former.filter(|id| ids.contains(id))).unwrap_or_else(|| random.within(ids));
+    let (mut random, wallet_id) = (Random::new()?, new_id(former_id)?);
     let place = Place {
         wallet_id,
         block: space.allocate(WALLET_FILE)?.number,

@@ -117,3 +117,21 @@ fn one_that_both_rename_is_kept_twice_aloud() {
     assert!(sync_unlocking(&sandbox, B).contains("may be one that two machines renamed"));
     assert_eq!(names(&sandbox, B), ["a", "b", "one", "other"]);
 }
+
+#[test]
+fn one_whose_name_goes_to_a_new_one_takes_the_other_machines_changes() {
+    for order in [[A, B, A], [B, A, B]] {
+        let sandbox = with_children(&["kid"]);
+        sandbox.on(A, "rename", &["kid", "old"]).ok();
+        sandbox.add_child(A, "kid", "pw");
+        sandbox.in_child([B, "kid"], "set", &["s", "2"]).ok();
+        assert_eq!(order.map(|it| sync_unlocking(&sandbox, it)), ["", "", ""]);
+        assert_eq!(names(&sandbox, B), ["a", "b", "kid", "old"]);
+        assert_eq!(sandbox.in_child([B, "old"], "get", &["s"]).ok(), "2\n");
+        assert!(
+            sandbox
+                .names_in(sandbox.in_child([B, "kid"], "list", &[]))
+                .is_empty()
+        );
+    }
+}

@@ -191,7 +191,7 @@ fn two_machines_cannot_remove_all_slots_between_them() {
     sandbox.akt(&["sync", A, "-p", "second"]).ok();
     sandbox.on(B, "sync", &[]).fails("removed every slot");
     new_slot(&sandbox, "password-add", B, "third");
-    sandbox.sync(&[B]);
+    sandbox.akt(&["sync", B, "-p", "third"]).ok();
     let opening = [PASSWORD, "second", "third"].map(|it| opens(&sandbox, B, it));
     assert_eq!(opening, [false, false, true]);
 }
@@ -450,7 +450,39 @@ fn nor_is_one_that_is_changed_in_two_steps_or_on_both_machines() {
             sync.ok();
             sync = sandbox.akt(&["sync", B, "-p", "of b", "--other-password", of_a]);
         }
-        sync.fails("someone's only way in");
+        sync.fails(if is_in_steps {
+            "akt password-add"
+        } else {
+            "someone's only way in"
+        });
         assert!(opens(&sandbox, B, "of b"));
     }
+}
+
+#[test]
+fn crossed_removals_lock_nobody_out_unasked() {
+    let sandbox = two_machines();
+    for password in ["colleague", "of b"] {
+        new_slot(&sandbox, "password-add", A, password);
+    }
+    sandbox.sync(&[A, B]);
+    sandbox.on(A, "password-remove", &["--slot", "3"]).ok();
+    new_slot(&sandbox, "password-add", A, "newcomer");
+    sandbox.sync(&[A]);
+    let as_b = |command| sandbox.akt(&[command, B, "-p", "of b"]);
+    as_b("password-remove").args(["--slot", "1"]).ok();
+    let snapshots = sandbox.objects("snapshots");
+    as_b("sync").fails("akt password-add");
+    let mut terminal = as_b("sync").on_terminal();
+    terminal
+        .expect("without slot 3 of this machine's")
+        .send("n\n");
+    terminal.expect("akt password-add");
+    assert_eq!(sandbox.objects("snapshots"), snapshots);
+    as_b("password-add")
+        .args(["--new-password", "new", "-c", "1:1"])
+        .ok();
+    sandbox.akt(&["sync", B, "-p", "new"]).ok();
+    let opening = [PASSWORD, "of b", "new", "newcomer"].map(|it| opens(&sandbox, B, it));
+    assert_eq!(opening, [false, false, true, true]);
 }

@@ -75,7 +75,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
     };
     let mut done = Outcome::default();
     let result = link.sync(&mut session, &Choices::default(), &mut done);
-    outcome::report(done, result).map_err(|error| {
-        error.context("the wallet is made, but lacks some of the remote's changes")
-    })
+    let result = result
+        .map_err(|it| it.context("the wallet is made, but lacks some of the remote's changes"));
+    outcome::report(done, result)
 }

@@ -5,7 +5,7 @@ use anyhow::{Result, anyhow, ensure};
 
 use super::lineup::{Child, Lineup, children_of, named};
 use super::slots::{Retired, Seen, SlotPlan};
-use super::{Common, Joint, Means, State, ids, is_obstacle, key};
+use super::{Common, Joint, Means, State, is_obstacle, key, slots_by_base};
 use crate::access::slots::seen::{SlotId, seen_slots};
 use crate::access::unlock::{Effort, Session};
 use crate::sync::format::{ChildDigest, KeyId};
@@ -53,13 +53,11 @@ fn retired(target: &Session, source: &Session, of_bases: &[KeyId]) -> Retired {
     }
 }
 
-/// What one child may be called in each state.
-struct Names<'a> {
-    source: &'a [u8],
-    target: &'a [u8],
-    base: &'a [u8],
-    /// The source's.
-    id: u32,
+/// What one child may be in each state.
+struct Copies<'a> {
+    source: &'a Child,
+    target: Option<&'a Child>,
+    name_in_base: &'a [u8],
 }
 
 /// The plan for one wallet, while its children are gone through.
@@ -72,9 +70,12 @@ struct Level<'a> {
 
 impl Level<'_> {
     /// The target's child that the source may have renamed to this one.
-    fn former(&self, (name, id): &Child) -> Result<Option<Child>> {
-        match (self.gone.iter().find(|it| it.1 == *id), &self.joint.target) {
-            (Some(former), Some(target)) if !target.read()?.contains(name) => {
+    fn former(&self, child: &Child) -> Result<Option<Child>> {
+        match (
+            self.gone.iter().find(|it| it.has_id_of(child)),
+            &self.joint.target,
+        ) {
+            (Some(former), Some(target)) if !target.read()?.contains(&child.name) => {
                 Ok(Some(former.clone()))
             }
             _ => Ok(None),
@@ -82,14 +83,16 @@ impl Level<'_> {
     }
 
     fn rename(&mut self, former: &Child, name: &[u8]) {
-        self.gone.retain(|it| it != former);
-        self.joint.renamed.push((former.0.clone(), name.to_vec()));
+        self.gone.retain(|it| it.name != former.name);
+        self.joint
+            .renamed
+            .push((former.name.clone(), name.to_vec()));
     }
 
     /// For a child of the source that the target has no copy of.
-    fn make_room(&mut self, child @ (name, _): &Child) {
+    fn make_room(&mut self, child @ Child { name, .. }: &Child) {
         let (joint, lineup) = (&mut self.joint, self.lineup);
-        match named(&lineup.target, name) {
+        match lineup.namesake(child) {
             Some(old) if lineup.is_untouched(old) => joint.removed.push(name.clone()),
             Some(_) => joint.warnings.push(format!(
                 "conflict: two different children are called '{}'; both are kept, one under a \
@@ -97,12 +100,12 @@ impl Level<'_> {
                 escape(name)
             )),
             None if lineup.is_in_a_base(child) => joint.warnings.push(kept(name)),
-            None => joint.warnings.extend(lineup.moved_apart(child).map(|(other, _)| {
+            None => joint.warnings.extend(lineup.moved_apart(child).map(|other| {
                 format!(
                     "conflict: the children '{}' and '{}' may be one that two machines renamed; both \
                      are kept, each with its own slots and keys",
                     escape(name),
-                    escape(other)
+                    escape(&other.name)
                 )
             })),
         }
@@ -111,8 +114,8 @@ impl Level<'_> {
     fn finish(mut self) -> Joint {
         for child in self.gone {
             match self.lineup.is_untouched(&child) {
-                true => self.joint.removed.push(child.0),
-                false => self.joint.warnings.push(kept(&child.0)),
+                true => self.joint.removed.push(child.name),
+                false => self.joint.warnings.push(kept(&child.name)),
             }
         }
         self.joint
@@ -160,16 +163,22 @@ impl<'a> Planner<'a> {
 
     fn level(&mut self, joint: Joint) -> Result<Joint> {
         let mut lineup = Lineup::new(joint.target.as_ref(), &joint.source, &joint.bases)?;
-        let changed = (lineup.target.iter()).filter(|it| take(&mut self.changed_in_target, it.1));
+        let changed = (lineup.target.iter()).filter(|it| take(&mut self.changed_in_target, it.id));
         let changed = Vec::from_iter(changed.cloned());
         // A change that has not been placed may be deep inside any of them.
         if self.changed_in_target.is_empty() {
             lineup.note_all_changed(&changed);
         }
-        let is_wanted = Vec::from_iter(lineup.source.iter().map(|it| take(&mut self.wanted, it.1)));
+        let is_wanted =
+            Vec::from_iter(lineup.source.iter().map(|it| take(&mut self.wanted, it.id)));
         let mut level = Level {
             joint,
-            gone: lineup.gone(),
+            gone: (lineup
+                .target
+                .iter()
+                .filter(|it| lineup.is_gone(it))
+                .cloned())
+            .collect(),
             lineup: &lineup,
         };
         for (child, is_wanted) in lineup.source.iter().zip(is_wanted) {
@@ -180,7 +189,7 @@ impl<'a> Planner<'a> {
 
     /// Decides what becomes of one child of the source.
     fn place(&mut self, level: &mut Level<'_>, child: &Child, is_wanted: bool) -> Result<()> {
-        let ((name, id), lineup) = (child, level.lineup);
+        let (Child { name, id }, lineup) = (child, level.lineup);
         let (has_base, is_changed) = (
             !level.joint.bases.is_empty(),
             self.changed_in_source.contains(id),
@@ -196,10 +205,10 @@ impl<'a> Planner<'a> {
         }
         let is_placed = renamed.is_some()
             || lineup.is_in_a_base(child)
-            || lineup.target.contains(child)
+            || lineup.is_in_target(child)
             || !(has_base || is_changed);
         let is_needed = is_wanted || !is_placed || level.joint.target.is_none();
-        let is_alias = |other: &Child| other.1 == *id && other.0 != *name;
+        let is_alias = |other: &Child| other.has_id_of(child) && other.name != *name;
         if !has_base && !is_needed && lineup.target.iter().any(is_alias) {
             level.joint.warnings.push(format!(
                 "the child '{}' has another name in one copy of the wallet, and gets that",
@@ -210,16 +219,12 @@ impl<'a> Planner<'a> {
             return Ok(());
         }
         let wanted = self.wanted.clone();
-        let names = Names {
-            source: name,
-            target: former
-                .as_ref()
-                .or(lineup.moved(child))
-                .map_or(name, |it| &it.0),
-            base: former.as_ref().map_or(name, |it| &it.0),
-            id: *id,
+        let copies = Copies {
+            source: child,
+            target: (former.as_ref().or(lineup.moved(child))).or(lineup.namesake(child)),
+            name_in_base: former.as_ref().map_or(name, |it| &it.name),
         };
-        match self.enter(&level.joint, names) {
+        match self.enter(&level.joint, copies) {
             Ok(inner) if is_needed || self.wanted.len() < wanted.len() => {
                 match (&inner.target, &former) {
                     (None, _) => level.make_room(child),
@@ -241,15 +246,15 @@ impl<'a> Planner<'a> {
     fn within(
         &self,
         earlier: &[Session],
-        names: &Names<'_>,
+        copies: &Copies<'_>,
         are_bases: bool,
     ) -> Result<Vec<Option<Session>>> {
         let (Means { keys, effort, .. }, mut all) = (self.means, Vec::new());
         for state in earlier {
             let children = children_of(state)?;
-            if named(&children, names.base).is_some() {
-                all.push(keys.child(state, names.base, effort.min(Effort::Silent))?);
-            } else if !are_bases || children.iter().any(|(_, id)| *id == names.id) {
+            if named(&children, copies.name_in_base).is_some() {
+                all.push(keys.child(state, copies.name_in_base, effort.min(Effort::Silent))?);
+            } else if !are_bases || children.iter().any(|it| it.has_id_of(copies.source)) {
                 // A base that lacks it adds nothing, unless it has it under another name.
                 all.push(None);
             }
@@ -258,29 +263,26 @@ impl<'a> Planner<'a> {
     }
 
     /// The result has no target if that has no such child, or only a namesake.
-    fn enter(&mut self, parent: &Joint, names: Names<'_>) -> Result<Joint> {
+    fn enter(&mut self, parent: &Joint, copies: Copies<'_>) -> Result<Joint> {
         let Means { keys, effort, .. } = self.means;
         let unlock = |session, name| {
             keys.child(session, name, effort)?
                 .ok_or_else(|| anyhow!(Halt::LockedChild))
         };
-        let source = unlock(&parent.source, names.source)?;
-        let target = match &parent.target {
-            Some(session) if named(&children_of(session)?, names.target).is_some() => {
-                unlock(session, names.target)?
-            }
+        let source = unlock(&parent.source, &copies.source.name)?;
+        let target = match (&parent.target, copies.target) {
+            (Some(session), Some(child)) => unlock(session, &child.name)?,
             _ => return self.make_anew(source),
         };
-        let opened = self.within(&parent.bases, &names, true)?;
+        let opened = self.within(&parent.bases, &copies, true)?;
         let keys_of_bases = Vec::from_iter(opened.iter().flatten().map(key));
         let all_or_none = |all| Option::<Vec<Session>>::from_iter(all).unwrap_or_default();
         let bases = all_or_none(opened);
-        let by_base = bases.iter().map(|base| Ok(ids(&base.slots()?)));
-        let by_base = by_base.collect::<Result<Vec<_>>>()?;
+        let by_base = slots_by_base(&bases)?;
         if !are_kin(&target, &source, &by_base)? {
             return self.make_anew(source);
         }
-        let forebears = all_or_none(self.within(&parent.forebears, &names, false)?);
+        let forebears = all_or_none(self.within(&parent.forebears, &copies, false)?);
         let seen = by_base.concat();
         let seen = if bases.is_empty() {
             Seen::Noted

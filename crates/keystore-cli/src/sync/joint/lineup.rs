@@ -5,19 +5,34 @@ use anyhow::Result;
 use crate::access::unlock::Session;
 use crate::sync::merge::family_of;
 
-/// A name and a wallet id.
-pub(super) type Child = (Vec<u8>, u32);
+#[derive(Clone)]
+pub(in crate::sync) struct Child {
+    pub name: Vec<u8>,
+    pub id: u32,
+}
+
+impl Child {
+    /// The rekey of a parent changes the last seven bits of a random id, as `docs/format.md` says.
+    pub(super) fn has_id_of(&self, other: &Self) -> bool {
+        self.id == other.id || (self.id >= 1 << 16 && self.id >> 7 == other.id >> 7)
+    }
+
+    fn is_among(&self, children: &[Self]) -> bool {
+        named(children, &self.name).is_some_and(|it| it.has_id_of(self))
+    }
+}
 
 pub(in crate::sync) fn children_of(session: &Session) -> Result<Vec<Child>> {
     let wallet = session.read()?;
-    let children = wallet
-        .entries()
-        .filter_map(|it| Some((it.name().to_vec(), it.child_id()?)));
+    let children = wallet.entries().filter_map(|it| {
+        let (name, id) = (it.name().to_vec(), it.child_id()?);
+        Some(Child { name, id })
+    });
     Ok(children.collect())
 }
 
 pub(super) fn named<'a>(children: &'a [Child], name: &[u8]) -> Option<&'a Child> {
-    children.iter().find(|(known, _)| known == name)
+    children.iter().find(|it| it.name == name)
 }
 
 pub(super) struct Lineup {
@@ -46,39 +61,50 @@ impl Lineup {
     pub(super) fn note_all_changed(&mut self, changed: &[Child]) {
         let is_untouched = |it: &&Child| {
             !self.by_base.is_empty()
-                && self.by_base.iter().all(|base| base.contains(it))
-                && !changed.contains(it)
+                && self.by_base.iter().all(|base| it.is_among(base))
+                && !it.is_among(changed)
                 && !self.is_disputed(it)
         };
         self.untouched = self.target.iter().filter(is_untouched).cloned().collect();
     }
 
     /// Merges may have given two children each other's names, and even ids.
-    fn is_disputed(&self, (name, _): &Child) -> bool {
-        let mut names = self.source.iter().chain(&self.target).map(|it| &it.0[..]);
+    fn is_disputed(&self, Child { name, .. }: &Child) -> bool {
+        let mut names = self.source.iter().chain(&self.target).map(|it| &it.name);
         self.by_base.len() > 1 && names.any(|it| it != name && family_of(it) == family_of(name))
     }
 
     pub(super) fn is_untouched(&self, child: &Child) -> bool {
-        self.untouched.contains(child)
+        child.is_among(&self.untouched)
     }
 
     pub(super) fn is_in_a_base(&self, child: &Child) -> bool {
-        self.by_base.iter().any(|base| base.contains(child))
+        self.by_base.iter().any(|base| child.is_among(base))
     }
 
-    /// Those of the target that the source has removed or renamed.
-    pub(super) fn gone(&self) -> Vec<Child> {
-        let is_gone = |it: &&Child| self.is_in_a_base(it) && named(&self.source, &it.0).is_none();
-        self.target.iter().filter(is_gone).cloned().collect()
+    pub(super) fn is_in_target(&self, child: &Child) -> bool {
+        child.is_among(&self.target)
+    }
+
+    /// Whether the source has removed or renamed this child of the target. Another id under its name
+    /// does not show that by itself, since an older tool's rekey gives one too.
+    pub(super) fn is_gone(&self, child: &Child) -> bool {
+        let is_renamed =
+            || !child.is_among(&self.source) && self.source.iter().any(|it| it.has_id_of(child));
+        self.is_in_a_base(child) && (named(&self.source, &child.name).is_none() || is_renamed())
+    }
+
+    /// The target's child of this name, unless the source has given the name to another.
+    pub(super) fn namesake(&self, child: &Child) -> Option<&Child> {
+        named(&self.target, &child.name).filter(|it| !self.is_gone(it))
     }
 
     /// The target's child that has the id of this one of the source, under a name of its own.
-    fn alias_of(&self, (name, id): &Child) -> Option<&Child> {
+    fn alias_of(&self, child: &Child) -> Option<&Child> {
         let is_alias = |it: &&Child| {
-            it.1 == *id && !self.is_in_a_base(it) && named(&self.source, &it.0).is_none()
+            it.has_id_of(child) && !self.is_in_a_base(it) && named(&self.source, &it.name).is_none()
         };
-        (self.target.iter().find(is_alias)).filter(|_| named(&self.target, name).is_none())
+        (self.target.iter().find(is_alias)).filter(|_| !self.is_in_target(child))
     }
 
     /// What the target has renamed this child of the source to.
@@ -88,7 +114,7 @@ impl Lineup {
 
     /// The same if both may have renamed it. Each may as well have replaced it.
     pub(super) fn moved_apart(&self, child: &Child) -> Option<&Child> {
-        let had_its_id = self.by_base.iter().flatten().any(|it| it.1 == child.1);
+        let had_its_id = self.by_base.iter().flatten().any(|it| it.has_id_of(child));
         self.alias_of(child).filter(|_| had_its_id)
     }
 }

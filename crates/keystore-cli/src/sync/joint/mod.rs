@@ -19,7 +19,7 @@ use crate::access::slots::seen::SlotId;
 use crate::access::unlock::{Effort, Session};
 use crate::files::conflict_name;
 use children::Planner;
-pub(super) use lineup::children_of;
+pub(super) use lineup::{Child, children_of};
 use slots::{Retired, Seen, SlotPlan};
 
 /// One state of the whole wallet.
@@ -47,6 +47,8 @@ pub(super) struct Means<'a> {
     pub may_rekey: bool,
     /// What the user knows the target and the source as.
     pub copies: [&'static str; 2],
+    /// The root's slot that this user came in by. A replica's keys may be bound to any other.
+    pub slot_in_use: Option<SlotId>,
 }
 
 /// Whether the plan may still succeed with other means, or the other way round.
@@ -88,6 +90,10 @@ fn ids(slots: &[SlotInfo]) -> Vec<SlotId> {
     slots.iter().map(SlotInfo::id).collect()
 }
 
+fn slots_by_base(bases: &[Session]) -> Result<Vec<Vec<SlotId>>> {
+    bases.iter().map(|base| Ok(ids(&base.slots()?))).collect()
+}
+
 impl Joint {
     fn new(
         target: Option<Session>,
@@ -115,8 +121,9 @@ impl Joint {
         common: &Common,
         are_kin: bool,
     ) -> Result<Self> {
+        let in_bases = slots_by_base(&common.bases)?.concat();
         let seen = if are_kin {
-            Seen::Also(&[])
+            Seen::Also(&in_bases)
         } else {
             Seen::Unknown
         };

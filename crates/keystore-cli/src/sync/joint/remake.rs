@@ -6,7 +6,7 @@ use keystore_password::Password;
 
 use super::{Means, key};
 use crate::access::unlock::{Effort, Protection, Session, is_password_slot};
-use crate::sync::halt::Halt;
+use crate::sync::halt::{Halt, Part};
 use crate::sync::keychain::Question;
 
 const SUSPECT: &str = "was added under keys that a rekey has retired";
@@ -82,10 +82,31 @@ impl<'a> Origin<'a> {
         Question { text, about }
     }
 
-    /// Whether it opens with a credential of this user's.
-    pub(super) fn is_in_use(self, slot: &SlotInfo) -> Result<bool> {
-        Ok(self.owner.keys().slot() == slot.number()
-            || self.means.keys.password_of(self.owner, slot)?.is_some())
+    /// The first of `slots` that opens with a credential of this user's.
+    pub(super) fn in_use(self, slots: &[SlotInfo]) -> Result<Option<&SlotInfo>> {
+        if let Some(slot) = slots
+            .iter()
+            .find(|it| self.means.slot_in_use == Some(it.id()))
+        {
+            return Ok(Some(slot));
+        }
+        for slot in slots {
+            if self.means.keys.password_of(self.owner, slot)?.is_some() {
+                return Ok(Some(slot));
+            }
+        }
+        Ok(None)
+    }
+
+    pub(super) fn confirm_lock_out(self, slot: &SlotInfo) -> Result<()> {
+        ensure!(self.means.effort == Effort::Asking, Halt::NeedsPerson);
+        let text = format!(
+            "Each copy has removed a slot, and none of yours is left. Go on without {}, and be locked out?",
+            self.describe(slot)
+        );
+        let is_yes = self.means.keys.confirm(self.question(slot, text))?;
+        ensure!(is_yes, Halt::NoOwnSlotLeft(Part::of(self.owner)));
+        Ok(())
     }
 
     fn is_witnessed(self, slot: &SlotInfo, protection: &Protection) -> Result<bool> {
@@ -146,7 +167,7 @@ impl Notices {
             None if is_password_slot(slot) => {}
             // A password that is at hand for another reason is no consent.
             _ => {
-                let is_in_use = found.is_some() || origin.owner.keys().slot() == slot.number();
+                let is_in_use = found.is_some() || origin.means.slot_in_use == Some(slot.id());
                 let origin = origin.vital(origin.is_vital || is_in_use);
                 ensure!(keys.has_person || !origin.is_vital, Halt::NeedsConsent);
                 let text = format!("Give the new keys to {what}, which {SUSPECT}?");

@@ -61,12 +61,28 @@ impl Sorted {
         }
         sorted
     }
+}
 
-    /// Whether what the other copy adds may stand for a slot that it removed, as a changed password
-    /// does. If both changed one, neither has it.
-    fn may_be_replaced(&self) -> bool {
-        self.removed_by_other.len() + self.added.len() > 0
+/// Each copy may have removed a slot, counting on one that the other has removed.
+fn guard_crossed_removals([own, theirs]: [(&Sorted, Origin<'_>); 2]) -> Result<()> {
+    let (sides, shared) = ([own, theirs], (&own.0.shared, own.1));
+    let staying = [shared, (&own.0.added, own.1), (&theirs.0.added, theirs.1)];
+    if sides.iter().any(|(it, _)| it.removed_by_other.is_empty())
+        || staying.iter().all(|(it, _)| it.is_empty())
+    {
+        return Ok(());
     }
+    for (slots, origin) in staying {
+        if origin.in_use(slots)?.is_some() {
+            return Ok(());
+        }
+    }
+    for (sorted, origin) in sides {
+        if let Some(slot) = origin.in_use(&sorted.removed_by_other)? {
+            return origin.confirm_lock_out(slot);
+        }
+    }
+    Ok(())
 }
 
 #[derive(Default)]
@@ -135,8 +151,14 @@ impl SlotPlan {
                 target.title()
             ));
         }
-        plan.guard_crossed_removals([(&own, of_target), (&theirs, of_source)])?;
-        let (is_own_vital, is_theirs_vital) = (theirs.may_be_replaced(), own.may_be_replaced());
+        guard_crossed_removals([(&own, of_target), (&theirs, of_source)])?;
+        // What a copy adds may stand for a slot that it removed, as a changed password does.
+        let is_in_neither =
+            |id: &SlotId| in_target.iter().chain(&in_source).all(|it| it.id() != *id);
+        let have_both_removed =
+            matches!(seen, Seen::Also(by_both) if by_both.iter().any(is_in_neither));
+        let [is_own_vital, is_theirs_vital] =
+            [&theirs, &own].map(|other| have_both_removed || !other.removed_by_other.is_empty());
         let of_added = of_source
             .suspect(retired.has_source())
             .vital(is_theirs_vital);
@@ -176,34 +198,6 @@ impl SlotPlan {
             plan.authorised = means.keys.with_password(target)?;
         }
         Ok(plan)
-    }
-
-    /// Each copy may have removed a slot, counting on one that the other has removed.
-    fn guard_crossed_removals(&mut self, sides: [(&Sorted, Origin<'_>); 2]) -> Result<()> {
-        if sides
-            .iter()
-            .any(|(it, _)| it.removed_by_other.is_empty() || !it.added.is_empty())
-        {
-            return Ok(());
-        }
-        let [(own, of_target), _] = sides;
-        for slot in &own.shared {
-            if of_target.is_in_use(slot)? {
-                return Ok(());
-            }
-        }
-        for (sorted, origin) in sides {
-            for slot in &sorted.removed_by_other {
-                if origin.is_in_use(slot)? {
-                    self.notices.drop_slot(
-                        origin.vital(true),
-                        slot,
-                        "is not in the other copy any more",
-                    );
-                }
-            }
-        }
-        Ok(())
     }
 
     /// Adopts the source's new slots as they are where the keys allow it, and else makes them again.

@@ -234,6 +234,7 @@ impl Syncer<'_, '_> {
         {
             common.children.extend(&last.children);
         }
+        let slot_in_use = self.session.slot_id()?;
         let (mut obstacle, mut risky) = (Halt::LockedChild.into(), Vec::new());
         for (effort, may_rekey) in [
             (Effort::None, false),
@@ -252,6 +253,7 @@ impl Syncer<'_, '_> {
                     effort,
                     may_rekey,
                     copies,
+                    slot_in_use,
                 };
                 match Joint::plan(means, sides.map(Side::state), &common, are_kin) {
                     Ok(joint) if !joint.questions().is_empty() => risky.push((carrier, joint)),
