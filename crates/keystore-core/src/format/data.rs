@@ -1,6 +1,6 @@
 //! Data blocks: one fragment each. They are handled in groups, to keep the ciphers' lanes full.
 
-use std::slice;
+use std::cmp::Reverse;
 
 use zeroize::Zeroizing;
 
@@ -65,7 +65,7 @@ pub(crate) fn describes(keys: &Keys, fragment: &Fragment, block: &mut Block, pla
     if envelope::decrypt(block, &keys.data, number, kind, keys.wallet_id).is_err() {
         return false;
     }
-    let [seal, ..] = seals(keys, slice::from_ref(fragment), slice::from_ref(block));
+    let [seal, ..] = seals(keys, [(fragment, &*block)]);
     check_descriptor(fragment, block, &seal).is_ok() && has_digest(block, &keys.data.mac.of(plain))
 }
 
@@ -91,13 +91,19 @@ fn total_size(fragments: &[Fragment]) -> usize {
     fragments.iter().map(|fragment| fragment.size).sum()
 }
 
-fn block_macs(keys: &Keys, blocks: &[Block]) -> [Tag; LANES] {
-    lanes::macs(&keys.data.mac, blocks.iter().map(|block| &block[..BODY]))
+fn block_macs<'a>(keys: &Keys, blocks: impl IntoIterator<Item = &'a Block>) -> [Tag; LANES] {
+    lanes::macs(
+        &keys.data.mac,
+        blocks.into_iter().map(|block| &block[..BODY]),
+    )
 }
 
-fn seals(keys: &Keys, fragments: &[Fragment], blocks: &[Block]) -> [Tag; LANES] {
-    let mut messages = Zeroizing::new(Vec::with_capacity(fragments.len()));
-    for (Fragment { key, .. }, block) in fragments.iter().zip(blocks) {
+fn seals<'a>(
+    keys: &Keys,
+    parts: impl IntoIterator<Item = (&'a Fragment, &'a Block)>,
+) -> [Tag; LANES] {
+    let mut messages = Zeroizing::new(Vec::with_capacity(LANES));
+    for (Fragment { key, .. }, block) in parts {
         messages.push([0; 96]);
         if let Some(message) = messages.last_mut() {
             put(message, 0, &[&*key.iv, &*key.key, &block[HEAD..SEAL_AT]]);
@@ -110,50 +116,51 @@ fn seals(keys: &Keys, fragments: &[Fragment], blocks: &[Block]) -> [Tag; LANES] 
 pub(crate) fn seal(
     keys: &Keys,
     fragments: &[Fragment],
-    mut plain: &[u8],
+    plain: &[u8],
     blocks: &mut [Block],
     (random, zero_fill): (&mut Random, bool),
 ) {
-    for (fragments, blocks) in fragments.chunks(LANES).zip(blocks.chunks_mut(LANES)) {
-        let digests = lanes::macs(&keys.data.mac, pieces(fragments, plain));
-        for (index, piece) in pieces(fragments, plain).enumerate() {
-            let (fragment, block) = (&fragments[index], &mut blocks[index]);
+    let mut parts = Vec::from_iter(fragments.iter().zip(pieces(fragments, plain)).zip(blocks));
+    // A group takes as long as its longest.
+    parts.sort_unstable_by_key(|((fragment, _), _)| Reverse(fragment.size));
+    for group in parts.chunks_mut(LANES) {
+        let digests = lanes::macs(&keys.data.mac, group.iter().map(|((_, piece), _)| *piece));
+        for (((fragment, piece), block), digest) in group.iter_mut().zip(&digests) {
             envelope::write_head(block, BlockType::Data, SEAL_END - HEAD, keys.wallet_id);
             put(
-                block,
+                *block,
                 HEAD,
                 &[
                     &fragment.entry.to_be_bytes(),
                     &(fragment.size as u16).to_be_bytes(),
                     &random.bytes::<2>(),
                     &fragment.offset.to_be_bytes(),
-                    &digests[index],
+                    digest,
                 ],
             );
             let start = BODY - fragment.padded_size();
             random.pad(&mut block[SEAL_END..start], zero_fill);
-            let end = put(block, start, &[piece]);
+            let end = put(*block, start, &[piece]);
             block[end..BODY].fill(0);
         }
-        plain = &plain[total_size(fragments)..];
-        lanes::encrypt(
-            fragments
+        lanes::encrypt(group.iter_mut().map(|((fragment, _), block)| {
+            (
+                &fragment.key,
+                &mut block[BODY - fragment.padded_size()..BODY],
+            )
+        }));
+        let seals = seals(
+            keys,
+            group
                 .iter()
-                .zip(blocks.iter_mut())
-                .map(|(fragment, block)| {
-                    (
-                        &fragment.key,
-                        &mut block[BODY - fragment.padded_size()..BODY],
-                    )
-                }),
+                .map(|((fragment, _), block)| (*fragment, &**block)),
         );
-        let seals = seals(keys, fragments, blocks);
-        for (block, seal) in blocks.iter_mut().zip(&seals) {
-            put(block, SEAL_AT, &[&seal[..SEAL_END - SEAL_AT]]);
+        for ((_, block), seal) in group.iter_mut().zip(&seals) {
+            put(*block, SEAL_AT, &[&seal[..SEAL_END - SEAL_AT]]);
         }
-        let tags = block_macs(keys, blocks);
-        for ((fragment, block), tag) in fragments.iter().zip(blocks).zip(&tags) {
-            put(block, BODY, &[tag]);
+        let tags = block_macs(keys, group.iter().map(|(_, block)| &**block));
+        for (((fragment, _), block), tag) in group.iter_mut().zip(&tags) {
+            put(*block, BODY, &[tag]);
             envelope::encrypt(block, &keys.data, fragment.block.number);
         }
     }
@@ -183,7 +190,7 @@ pub(crate) fn open(
             envelope::decrypt(block, &keys.data, number, BlockType::Data, keys.wallet_id)
                 .map_err(|flaw| (fragment.block, flaw))?;
         }
-        let seals = seals(keys, fragments, blocks);
+        let seals = seals(keys, fragments.iter().zip(&*blocks));
         // Every refusal comes from the full check, so an error tells nothing of a changed plaintext.
         if check == Check::Block || !open_by_seals(keys, fragments, blocks, &seals, plain) {
             open_by_macs(keys, fragments, blocks, &seals, plain)?;
