@@ -43,7 +43,7 @@ impl Link<'_> {
         if choices.data_only || self.contact.is_data_only {
             data_only::send(self, session, (choices, &avoided), outcome)
         } else {
-            Syncer::new(self, session, (choices, avoided), outcome).run()
+            Syncer::new(self, session, (choices, avoided), outcome)?.run()
         }
     }
 

@@ -137,9 +137,9 @@ pub(crate) enum Halt {
     NoSlotLeft(Part),
 
     #[error(
-        "between them, two machines have removed every slot of {0} that your credentials open; add \
-         one with 'akt password-add{option}', or give the password of one that stays with \
-         --other-passfile, and sync again",
+        "two machines have each removed a slot of {0}, and none that is known to be yours is left; \
+         add one with 'akt password-add{option}', give the password of one that stays with \
+         --other-passfile, or tell 'akt sync' on a terminal to go on",
         option = .0.option()
     )]
     NoOwnSlotLeft(Part),

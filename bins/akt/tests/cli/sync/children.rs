@@ -135,3 +135,18 @@ fn one_whose_name_goes_to_a_new_one_takes_the_other_machines_changes() {
         );
     }
 }
+
+#[test]
+fn two_that_trade_names_take_the_other_machines_changes() {
+    for order in [[A, B, A], [B, A, B]] {
+        let sandbox = with_children(&["one", "two"]);
+        for names in [["one", "spare"], ["two", "one"], ["spare", "two"]] {
+            sandbox.on(A, "rename", &names).ok();
+        }
+        sandbox.in_child([B, "one"], "set", &["s", "2"]).ok();
+        assert_eq!(order.map(|it| sync_unlocking(&sandbox, it)), ["", "", ""]);
+        assert_eq!(names(&sandbox, B), ["a", "b", "one", "two"]);
+        let values = ["one", "two"].map(|it| sandbox.in_child([B, it], "get", &["s"]).ok());
+        assert_eq!(values, ["old\n", "2\n"]);
+    }
+}

@@ -71,15 +71,13 @@ struct Level<'a> {
 impl Level<'_> {
     /// The target's child that the source may have renamed to this one.
     fn former(&self, child: &Child) -> Result<Option<Child>> {
-        match (
-            self.gone.iter().find(|it| it.has_id_of(child)),
-            &self.joint.target,
-        ) {
-            (Some(former), Some(target)) if !target.read()?.contains(&child.name) => {
-                Ok(Some(former.clone()))
-            }
-            _ => Ok(None),
-        }
+        let former = self.gone.iter().find(|it| it.has_id_of(child));
+        let (Some(former), Some(target)) = (former, &self.joint.target) else {
+            return Ok(None);
+        };
+        let is_vacated =
+            named(&self.lineup.target, &child.name).is_some_and(|it| self.lineup.is_gone(it));
+        Ok((is_vacated || !target.read()?.contains(&child.name)).then(|| former.clone()))
     }
 
     fn rename(&mut self, former: &Child, name: &[u8]) {

@@ -102,7 +102,7 @@ impl Lineup {
     /// The target's child that has the id of this one of the source, under a name of its own.
     fn alias_of(&self, child: &Child) -> Option<&Child> {
         let is_alias = |it: &&Child| {
-            it.has_id_of(child) && !self.is_in_a_base(it) && named(&self.source, &it.name).is_none()
+            it.has_id_of(child) && !self.is_in_a_base(it) && !it.is_among(&self.source)
         };
         (self.target.iter().find(is_alias)).filter(|_| !self.is_in_target(child))
     }

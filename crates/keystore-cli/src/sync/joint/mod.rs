@@ -8,7 +8,7 @@ mod remake;
 mod slots;
 
 use anyhow::{Context as _, Result};
-use keystore_core::SlotInfo;
+use keystore_core::{SlotInfo, Transaction, Wallet};
 use subtle::ConstantTimeEq;
 
 use super::format::{ChildDigest, KeyId};
@@ -94,6 +94,30 @@ fn slots_by_base(bases: &[Session]) -> Result<Vec<Vec<SlotId>>> {
     bases.iter().map(|base| Ok(ids(&base.slots()?))).collect()
 }
 
+/// The name itself, or else a conflict name.
+fn free_name(wallet: &Wallet, name: &[u8]) -> Vec<u8> {
+    match wallet.contains(name) {
+        true => conflict_name::name_beside(name, |it| !wallet.contains(it)),
+        false => name.to_vec(),
+    }
+}
+
+/// A child whose new name is taken waits beside it, and stays there unless another renaming frees it.
+fn rename_all(transaction: &mut Transaction<'_>, renamed: &[(Vec<u8>, Vec<u8>)]) -> Result<()> {
+    let mut places = Vec::new();
+    for (old, new) in renamed {
+        let place = free_name(transaction, new);
+        transaction.rename(old, &place)?;
+        places.push((place, new));
+    }
+    for (place, new) in places {
+        if !transaction.contains(new) {
+            transaction.rename(place, new)?;
+        }
+    }
+    Ok(())
+}
+
 impl Joint {
     fn new(
         target: Option<Session>,
@@ -165,9 +189,7 @@ impl Joint {
             for name in &self.removed {
                 transaction.remove_child(name)?;
             }
-            for (old, new) in &self.renamed {
-                transaction.rename(old, new)?;
-            }
+            rename_all(&mut transaction, &self.renamed)?;
             transaction.commit()?;
         }
         entries::merge(
@@ -175,11 +197,9 @@ impl Joint {
             (&self.bases, &self.forebears),
             warnings,
         )?;
-        for (mut name, mut child) in new_children {
+        for (name, mut child) in new_children {
             let wallet = target.read()?;
-            if wallet.contains(&name) {
-                name = conflict_name::name_beside(&name, |it| !wallet.contains(it));
-            }
+            let name = free_name(&wallet, &name);
             drop(wallet);
             let made = child.slots.make_child(target, &name)?;
             child.apply_to(&made, warnings)?;

@@ -101,7 +101,7 @@ impl<'a> Origin<'a> {
     pub(super) fn confirm_lock_out(self, slot: &SlotInfo) -> Result<()> {
         ensure!(self.means.effort == Effort::Asking, Halt::NeedsPerson);
         let text = format!(
-            "Each copy has removed a slot, and none of yours is left. Go on without {}, and be locked out?",
+            "Each copy has removed a slot, and none that is known to be yours is left. Go on without {}?",
             self.describe(slot)
         );
         let is_yes = self.means.keys.confirm(self.question(slot, text))?;

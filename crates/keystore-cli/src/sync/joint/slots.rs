@@ -82,7 +82,9 @@ fn guard_crossed_removals([own, theirs]: [(&Sorted, Origin<'_>); 2]) -> Result<(
             return origin.confirm_lock_out(slot);
         }
     }
-    Ok(())
+    // The agent's keys opened it, and those do not tell by which slot.
+    let slot = own.0.removed_by_other.first();
+    slot.map_or(Ok(()), |slot| own.1.confirm_lock_out(slot))
 }
 
 #[derive(Default)]
@@ -155,8 +157,10 @@ impl SlotPlan {
         // What a copy adds may stand for a slot that it removed, as a changed password does.
         let is_in_neither =
             |id: &SlotId| in_target.iter().chain(&in_source).all(|it| it.id() != *id);
-        let have_both_removed =
-            matches!(seen, Seen::Also(by_both) if by_both.iter().any(is_in_neither));
+        let have_both_removed = match seen {
+            Seen::Also(in_bases) if !in_bases.is_empty() => in_bases.iter().any(is_in_neither),
+            _ => (plan.seen.iter().filter(|it| is_in_neither(it))).any(|it| by_target.contains(it)),
+        };
         let [is_own_vital, is_theirs_vital] =
             [&theirs, &own].map(|other| have_both_removed || !other.removed_by_other.is_empty());
         let of_added = of_source

@@ -81,13 +81,16 @@ impl Syncer<'_, '_> {
         } else if head.snapshot.key.id != own.key.id {
             (self.link.memory).keep_former(&head.snapshot.key.wallet, &keys)?;
         }
-        let slot = self.session.slot_id()?;
         let is_unchanged = |now: &Blocks| Survey::of(now).map(|now| now == survey);
         ensure!(replica.install(is_unchanged)?, Halt::Restless);
         self.mere_merge = mere_merge;
         self.outcome.warnings.extend(warnings);
         *self.session = self.link.keys.opener.reopen(self.session.path(), &keys)?;
-        self.outcome.lost_slot |= self.session.slots()?.iter().all(|it| Some(it.id()) != slot);
+        self.outcome.lost_slot |= self
+            .session
+            .slots()?
+            .iter()
+            .all(|it| Some(it.id()) != self.slot_in_use);
         self.link.remember(&head.snapshot)
     }
 
@@ -163,10 +166,7 @@ impl Syncer<'_, '_> {
         let their_slots = &snapshot.body.slots;
         if !own.marker.is_kin_of(&theirs.marker)
             && head.standing != Standing::Behind
-            && self
-                .session
-                .slot_id()?
-                .is_none_or(|it| !their_slots.contains(&it))
+            && self.slot_in_use.is_none_or(|it| !their_slots.contains(&it))
         {
             // It gets the remote's slots, so its owner must be able to open one of those.
             let key = keys.unlock_front(&self.link.sealed(snapshot.id)?, Effort::Asking)?;
@@ -234,7 +234,6 @@ impl Syncer<'_, '_> {
         {
             common.children.extend(&last.children);
         }
-        let slot_in_use = self.session.slot_id()?;
         let (mut obstacle, mut risky) = (Halt::LockedChild.into(), Vec::new());
         for (effort, may_rekey) in [
             (Effort::None, false),
@@ -253,7 +252,7 @@ impl Syncer<'_, '_> {
                     effort,
                     may_rekey,
                     copies,
-                    slot_in_use,
+                    slot_in_use: self.slot_in_use,
                 };
                 match Joint::plan(means, sides.map(Side::state), &common, are_kin) {
                     Ok(joint) if !joint.questions().is_empty() => risky.push((carrier, joint)),

@@ -15,6 +15,7 @@ use super::halt::Halt;
 use super::link::{ATTEMPTS, Link};
 use super::merge;
 use super::transfer::{Avoided, Upload};
+use crate::access::slots::seen::SlotId;
 use crate::access::unlock::{Session, child_names};
 use crate::terminal::escape::escape;
 use heads::{Head, Heads, Standing};
@@ -74,6 +75,8 @@ pub(crate) struct Syncer<'a, 'b> {
     session: &'b mut Session,
     choices: &'b Choices,
     outcome: &'b mut Outcome,
+    /// The slot that the user came in by. Once a head has removed it, the session names another.
+    slot_in_use: Option<SlotId>,
     /// The heads, for as long as they are worked on.
     listed: Option<Vec<SnapshotId>>,
     /// Heads that were taken in since the last send.
@@ -90,8 +93,9 @@ impl<'a, 'b> Syncer<'a, 'b> {
         session: &'b mut Session,
         (choices, avoided): (&'b Choices, Avoided),
         outcome: &'b mut Outcome,
-    ) -> Self {
-        Self {
+    ) -> Result<Self> {
+        Ok(Self {
+            slot_in_use: session.slot_id()?,
             link,
             session,
             choices,
@@ -101,7 +105,7 @@ impl<'a, 'b> Syncer<'a, 'b> {
             mere_merge: None,
             upload: Upload::default(),
             avoided,
-        }
+        })
     }
 
     pub(crate) fn run(mut self) -> Result<()> {
