@@ -160,3 +160,74 @@ fn a_child_that_only_one_base_has_is_merged_against_that() {
         .in_child([B, "kid"], "get", &["gone"])
         .fails("not found");
 }
+
+/// Runs each line on a machine, and syncs both at once after each list of lines.
+fn with_children_at_odds(rounds: &[&[(&str, &str)]]) -> Sandbox {
+    let sandbox = two_machines();
+    for name in ["p", "q"] {
+        sandbox.add_child(A, name, "pw");
+        sandbox
+            .in_child([A, name], "set", &[&format!("of-{name}"), "1"])
+            .ok();
+    }
+    sandbox.sync(&[A, B]);
+    let syncs = [A, B].map(|it| [&[it, "-p", PASSWORD][..], &CHILD_PASSWORD].concat());
+    for lines in rounds {
+        for (wallet, line) in lines
+            .iter()
+            .flat_map(|(at, it)| it.split("; ").map(move |it| (at, it)))
+        {
+            let words = Vec::from_iter(line.split(' '));
+            let run = sandbox.on(wallet, words[0], &words[1..]);
+            match words[0] {
+                "set" | "rekey" => run.args(CHILD_PASSWORD).ok(),
+                _ => run.ok(),
+            };
+        }
+        at_once(&sandbox, &[&syncs[0], &syncs[1]]);
+    }
+    for wallet in [A, B, A, B] {
+        sandbox.on(wallet, "sync", &CHILD_PASSWORD).ok();
+    }
+    sandbox
+}
+
+/// The names in each child.
+fn in_children(sandbox: &Sandbox) -> Vec<Vec<String>> {
+    let mut children = sandbox.names_in(sandbox.on(B, "list", &[]));
+    children.retain(|it| it.as_str() >= "p");
+    let names = |child: &String| sandbox.names_in(sandbox.in_child([B, child], "list", &[]));
+    children.iter().map(names).collect()
+}
+
+#[test]
+fn a_child_is_not_taken_for_its_namesake_in_one_base() {
+    let sandbox = with_children_at_odds(&[
+        &[(A, "mv q t; mv p q; mv t p"), (B, "set --child q late 1")],
+        &[(A, "rekey"), (B, "mv q s; rekey --child p")],
+        &[],
+        &[(A, "rekey; mv q u"), (B, "mv p r; mv q p")],
+    ]);
+    for names in in_children(&sandbox) {
+        assert_eq!(names.iter().filter(|it| it.starts_with("of-")).count(), 1);
+    }
+}
+
+#[test]
+fn of_two_copies_of_a_child_neither_is_the_base_of_the_other() {
+    let sandbox = with_children_at_odds(&[
+        &[(A, "mv q r"), (B, "rm --force p")],
+        &[
+            (A, "set --child r of-a 1; mv p t; mv r p; mv t r"),
+            (B, "mv q s; set --child s of-b 1"),
+        ],
+        &[(A, "mv p s; rekey"), (B, "mv r q; set --child s late 1")],
+    ]);
+    let names = in_children(&sandbox).concat();
+    assert!(
+        ["of-a", "of-b", "late"]
+            .iter()
+            .all(|it| names.contains(&it.to_string())),
+        "{names:?}"
+    );
+}

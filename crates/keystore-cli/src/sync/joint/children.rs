@@ -3,7 +3,7 @@
 
 use anyhow::{Result, anyhow, ensure};
 
-use super::lineup::{Child, Lineup, children_of, named};
+use super::lineup::{Child, Copies, Earlier, Lineup, children_of, named};
 use super::slots::{Retired, Seen, SlotPlan};
 use super::{Common, Joint, Means, State, is_obstacle, key, slots_by_base};
 use crate::access::slots::seen::{SlotId, seen_slots};
@@ -51,13 +51,6 @@ fn retired(target: &Session, source: &Session, of_bases: &[KeyId]) -> Retired {
         [true, false] => Retired::Target,
         _ => Retired::Both,
     }
-}
-
-/// What one child may be in each state.
-struct Copies<'a> {
-    source: &'a Child,
-    target: Option<&'a Child>,
-    name_in_base: &'a [u8],
 }
 
 /// The plan for one wallet, while its children are gone through.
@@ -218,6 +211,7 @@ impl<'a> Planner<'a> {
         }
         let wanted = self.wanted.clone();
         let copies = Copies {
+            lineup,
             source: child,
             target: (former.as_ref().or(lineup.moved(child))).or(lineup.namesake(child)),
             name_in_base: former.as_ref().map_or(name, |it| &it.name),
@@ -240,22 +234,29 @@ impl<'a> Planner<'a> {
         Ok(())
     }
 
-    /// The child in each of the `earlier` states, or `None` where it does not open.
+    /// The child in each of the `earlier` states, or `None` where it does not open or is another.
     fn within(
         &self,
         earlier: &[Session],
-        copies: &Copies<'_>,
+        (copies, sides): (&Copies<'_>, [&Session; 2]),
         are_bases: bool,
     ) -> Result<Vec<Option<Session>>> {
         let (Means { keys, effort, .. }, mut all) = (self.means, Vec::new());
         for state in earlier {
             let children = children_of(state)?;
-            if named(&children, copies.name_in_base).is_some() {
-                all.push(keys.child(state, copies.name_in_base, effort.min(Effort::Silent))?);
-            } else if !are_bases || children.iter().any(|it| it.has_id_of(copies.source)) {
-                // A base that lacks it adds nothing, unless it has it under another name.
-                all.push(None);
-            }
+            let opened = match copies.among(&children) {
+                Earlier::Is(child) => keys.child(state, &child.name, effort.min(Effort::Silent))?,
+                // A base that lacks it adds nothing.
+                Earlier::Absent if are_bases => continue,
+                _ => None,
+            };
+            // A namesake's slots would be noted as the child's own, and the two be kin from then on.
+            all.push(match opened {
+                Some(it) if are_kin(&it, sides[0], &[])? || are_kin(&it, sides[1], &[])? => {
+                    Some(it)
+                }
+                _ => None,
+            });
         }
         Ok(all)
     }
@@ -272,7 +273,8 @@ impl<'a> Planner<'a> {
             (Some(session), Some(child)) => unlock(session, &child.name)?,
             _ => return self.make_anew(source),
         };
-        let opened = self.within(&parent.bases, &copies, true)?;
+        let sought = (&copies, [&target, &source]);
+        let opened = self.within(&parent.bases, sought, true)?;
         let keys_of_bases = Vec::from_iter(opened.iter().flatten().map(key));
         let all_or_none = |all| Option::<Vec<Session>>::from_iter(all).unwrap_or_default();
         let bases = all_or_none(opened);
@@ -280,7 +282,7 @@ impl<'a> Planner<'a> {
         if !are_kin(&target, &source, &by_base)? {
             return self.make_anew(source);
         }
-        let forebears = all_or_none(self.within(&parent.forebears, &copies, false)?);
+        let forebears = all_or_none(self.within(&parent.forebears, sought, false)?);
         let seen = by_base.concat();
         let seen = if bases.is_empty() {
             Seen::Noted

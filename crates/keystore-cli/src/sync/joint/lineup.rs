@@ -118,3 +118,41 @@ impl Lineup {
         self.alias_of(child).filter(|_| had_its_id)
     }
 }
+
+/// What one child may be in each state.
+pub(super) struct Copies<'a> {
+    pub lineup: &'a Lineup,
+    pub source: &'a Child,
+    pub target: Option<&'a Child>,
+    pub name_in_base: &'a [u8],
+}
+
+pub(super) enum Earlier<'a> {
+    Is(&'a Child),
+    Absent,
+    Unclear,
+}
+
+impl Copies<'_> {
+    /// What both copies descend from, among the children of an earlier state.
+    pub(super) fn among<'c>(&self, children: &'c [Child]) -> Earlier<'c> {
+        let (source, target) = (self.source, self.target.unwrap_or(self.source));
+        let by_name = named(children, self.name_in_base);
+        let by_id = (by_name.into_iter().chain(children)).find(|it| it.has_id_of(source));
+        // Merges may have made two children of one. What the one has, the other need never have had.
+        let lives_on_beside = |old: &Child, (copy, all): (&Child, &[Child])| {
+            !copy.has_id_of(old) && all.iter().any(|it| it.has_id_of(old))
+        };
+        let sides = [
+            (source, &self.lineup.source[..]),
+            (target, &self.lineup.target[..]),
+        ];
+        match by_id.filter(|it| it.has_id_of(target)).or(by_name) {
+            Some(old) if !sides.into_iter().any(|side| lives_on_beside(old, side)) => {
+                Earlier::Is(old)
+            }
+            None if by_id.is_none() => Earlier::Absent,
+            _ => Earlier::Unclear,
+        }
+    }
+}

@@ -191,6 +191,12 @@ impl Ledger {
                 open(above).rename(name, &new).unwrap();
                 format!("renames it to {new}")
             }
+            (5, Some((name, above))) if *name != new && children(&open(above)).contains(&new) => {
+                for (from, to) in [(&**name, "aside"), (&new, name), ("aside", &new)] {
+                    open(above).rename(from, to).unwrap();
+                }
+                format!("trades names with {new}")
+            }
             (2, Some(_)) => {
                 let mut child = open(&path);
                 let number = child.keys().slot();
