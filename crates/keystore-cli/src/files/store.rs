@@ -15,7 +15,7 @@ use crate::terminal::progress::Progress;
 /// Items travel in batches, so that the threads seldom wake each other.
 const BATCH_ITEMS: usize = 128;
 /// Bounds the memory and the descriptors that the reader holds ahead of the wallet.
-const BATCHES_AHEAD: usize = 8;
+const BATCHES_AHEAD: usize = 32;
 /// The walk recurses, and the longest name has room for 1,500 directories.
 const WALK_STACK: usize = 16 << 20;
 

@@ -12,7 +12,10 @@ use crate::format::data::Fragment;
 use crate::format::{BLOCK, BlockId, put};
 use crate::pipeline;
 
-const CAPACITY: usize = 16 * BATCH;
+/// Enough to be worth starting the threads, and no more, so that it is still in their caches.
+fn capacity(context: &Context) -> usize {
+    4 * BATCH * context.threads.clamp(2, 4)
+}
 
 #[derive(Default)]
 pub(super) struct Queue {
@@ -29,8 +32,8 @@ pub(super) struct Queue {
 }
 
 impl Queue {
-    pub fn is_full(&self) -> bool {
-        self.arrivals.len() >= CAPACITY
+    pub fn is_full(&self, context: &Context) -> bool {
+        self.arrivals.len() >= capacity(context)
     }
 
     pub fn is_empty(&self) -> bool {
@@ -41,10 +44,10 @@ impl Queue {
         self.by_block.len() * BLOCK
     }
 
-    pub fn push(&mut self, fragment: Fragment, plain: &[u8]) {
+    pub fn push(&mut self, fragment: Fragment, plain: &[u8], context: &Context) {
         // Growing later would leave copies of keys behind.
         self.arrivals
-            .reserve_exact(CAPACITY.saturating_sub(self.arrivals.len()));
+            .reserve_exact(capacity(context).saturating_sub(self.arrivals.len()));
         let start = self.used;
         self.used += plain.len();
         self.plain.grow_to(self.used);
@@ -100,7 +103,7 @@ impl Queue {
             |batch| batch.seal(context),
             |batch| batch.write(context),
         )?;
-        if self.is_full() {
+        if self.is_full(context) {
             self.batches = batches;
         }
         self.arrivals.clear();

@@ -184,7 +184,7 @@ impl Values {
         file: u32,
         space: &mut Space,
     ) -> Result<()> {
-        if self.queue.is_full() {
+        if self.queue.is_full(self.context()) {
             self.flush()?;
         }
         if space.fresh_blocks() >= MANY_BLOCKS {
@@ -201,7 +201,7 @@ impl Values {
                 })
                 .inspect_err(|_| self.context().disk.poison())?,
         }
-        self.queue.push(fragment, plain);
+        self.queue.push(fragment, plain, self.directory.context());
         Ok(())
     }
 
