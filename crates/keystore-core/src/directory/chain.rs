@@ -5,6 +5,7 @@ use std::sync::{Arc, Mutex};
 
 use hashbrown::HashMap;
 
+use crate::crypto::lanes::LANES;
 use crate::crypto::{Keys, Random, Tag};
 use crate::error::{DamageKind, Error, Result};
 use crate::format::page::{CAPACITY, Page};
@@ -164,6 +165,35 @@ impl Chain {
             }
         };
         Ok(visit(&page))
+    }
+
+    /// Unless the first of these pages is at hand, verifies it side by side with those after it.
+    /// Whatever fails is left for [`Self::read`] to deal with.
+    pub fn read_ahead(&self, numbers: impl Iterator<Item = u32>) {
+        let (Context { disk, keys, .. }, mut blocks) = (&*self.context, Vec::new());
+        for number in numbers.take(LANES) {
+            let place = number as usize % CACHED;
+            let is_at_hand = self.changed.contains_key(&number)
+                || lock(&self.recent)[place]
+                    .as_ref()
+                    .is_some_and(|it| it.0 == number);
+            let evicts_one = (blocks.iter()).any(|(other, _)| *other as usize % CACHED == place);
+            if is_at_hand || evicts_one {
+                break;
+            }
+            let expected = self.links.get(&number).map(|it| it.stored.tag);
+            match disk.read_block(number) {
+                Ok(block) if Some(tag_of(&block)) == expected => blocks.push((number, block)),
+                _ => break,
+            }
+        }
+        let numbers = Vec::from_iter(blocks.iter().map(|(number, _)| *number));
+        if !numbers.is_empty() {
+            for (number, page) in numbers.into_iter().zip(Page::open_many(blocks, keys)) {
+                page.into_iter()
+                    .for_each(|it| self.remember(number, Arc::new(it)));
+            }
+        }
     }
 
     pub fn remember(&self, number: u32, page: Arc<Page>) {

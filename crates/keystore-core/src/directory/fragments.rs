@@ -104,6 +104,10 @@ impl Directory {
             if offset >= range.end || found.len() >= limit {
                 break;
             }
+            // Who reads past the end of this page is likely to go on.
+            if range.end > run.end {
+                (self.chain).read_ahead(node.runs[index..].iter().map(|it| it.page));
+            }
             let unchanged = self.chain.read(run.page, |page| {
                 for record in page.run(node.id).iter().flat_map(|run| run.records()) {
                     let end = offset + u64::from(record.size);

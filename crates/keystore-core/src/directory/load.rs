@@ -8,13 +8,13 @@ use super::chain::{Stored, Substitutes, flawed};
 use super::node::{AttributeRecord, Fault, Node, RunSummary};
 use super::window::Window;
 use super::{Context, Directory, Handle, Stray};
-use crate::crypto::lanes::{self, LANES};
+use crate::crypto::lanes::LANES;
 use crate::error::{DamageKind, Error, Result, Shown};
 use crate::format::attributes::{self, ATTRIBUTES, Subject};
 use crate::format::data::MAX_UNSEALED_FRAGMENT;
-use crate::format::envelope::{self, BlockType, Stamp};
+use crate::format::envelope::Stamp;
 use crate::format::page::{self, Name, Page, Run};
-use crate::format::{BODY, Block, BlockId, tag_of};
+use crate::format::{Block, BlockId, tag_of};
 use crate::limits::FRAGMENT;
 use crate::metadata::{Attributes, Kind};
 use crate::pipeline;
@@ -122,20 +122,13 @@ fn walk(
         Ok(!job.read.is_empty() || job.failure.is_some())
     };
     let verify = |job: &mut Pages| {
-        for (at, ([number, _], block)) in job.read.iter_mut().enumerate() {
-            let (kind, id) = (BlockType::Directory, keys.wallet_id);
-            if let Err(flaw) = envelope::decrypt(block, &keys.directory, *number, kind, id) {
-                job.failure = Some(flawed(*number, flaw));
-                job.read.truncate(at);
-                break;
-            }
-        }
-        let tags = lanes::macs(
-            &keys.directory.mac,
-            job.read.iter().map(|(_, block)| &block[..BODY]),
-        );
-        for ((numbers, block), tag) in job.read.drain(..).zip(&tags) {
-            match envelope::check(&block, tag).and_then(|()| Page::decode(block)) {
+        let places = Vec::from_iter(job.read.iter().map(|(numbers, _)| *numbers));
+        let blocks = job.read.drain(..).map(|([number, _], it)| (number, it));
+        for (numbers, page) in places
+            .into_iter()
+            .zip(Page::open_many(blocks.collect(), keys))
+        {
+            match page {
                 Ok(page) => job.verified.push((numbers, page)),
                 Err(flaw) => {
                     job.failure = Some(flawed(numbers[0], flaw));

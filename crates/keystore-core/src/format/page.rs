@@ -185,6 +185,34 @@ impl Page {
         Self::decode(block)
     }
 
+    /// The same for up to [`LANES`] blocks with their numbers, whose MACs are computed side by side.
+    pub fn open_many(
+        mut blocks: Vec<(u32, Box<Block>)>,
+        keys: &Keys,
+    ) -> impl Iterator<Item = Result<Self, Flaw>> {
+        let decrypt = |(number, block): &mut (u32, Box<Block>)| {
+            envelope::decrypt(
+                block,
+                &keys.directory,
+                *number,
+                BlockType::Directory,
+                keys.wallet_id,
+            )
+        };
+        let decrypted = Vec::from_iter(blocks.iter_mut().map(decrypt));
+        let tags = lanes::macs(
+            &keys.directory.mac,
+            blocks.iter().map(|(_, it)| &it[..BODY]),
+        );
+        iter::zip(blocks, decrypted)
+            .zip(tags)
+            .map(|(((_, block), decrypted), tag)| {
+                decrypted?;
+                envelope::check(&block, &tag)?;
+                Self::decode(block)
+            })
+    }
+
     /// From a block that is decrypted and verified.
     pub fn decode(bytes: Box<Block>) -> Result<Self, Flaw> {
         let keys_start = usize::from(u16_at(&*bytes, 20));
