@@ -3,7 +3,7 @@ Then shows what each change by an older tool does to the recipients past the sev
 
 Usage: older_tools.py AKT RELEASE [ADA]
 
-RELEASE is the akt of the last release. ADA is the Ada tool. AKT_SEED chooses other histories, and
+RELEASE is akt 0.1. ADA is the Ada tool. AKT_SEED chooses other histories, and
 AKT_HISTORIES how many there are.
 """
 
@@ -76,7 +76,7 @@ class History:
             self.do(tool, "set", name, self.values[name])
 
     def take_turn(self, tool: str) -> bool:
-        """The Ada tool damages some wallets by itself, or hangs. The last release judges that, and
+        """The Ada tool damages some wallets by itself, or hangs. akt 0.1 judges that, and
         such a turn is taken back."""
         if tool not in ADA:
             self.change(tool)

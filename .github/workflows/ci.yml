@@ -16,7 +16,7 @@ jobs:
     steps:
       - uses: actions/checkout@v4
         with:
-          # The last release is built, to take turns with it.
+          # akt 0.1 is built, to take turns with it.
           fetch-depth: 0
       # The test of a full disk mounts a small tmpfs in a user namespace.
       - run: sudo sysctl -w kernel.apparmor_restrict_unprivileged_userns=0

@@ -123,7 +123,7 @@ pub enum Error {
     Busy { path: PathBuf, by_this_thread: bool },
 
     /// Another program moved, replaced or wrote to a file of the wallet while this handle had it
-    /// open. The changes are still pending: see [`Transaction::divert`](crate::Transaction::divert).
+    /// open. The changes are not saved.
     #[error(
         "{} was removed or replaced while it was open; the change is not saved",
         shown_path(path)
@@ -215,7 +215,7 @@ pub enum DamageKind {
     Truncated,
     /// A block that the system cannot read.
     Unreadable,
-    /// The journal of a [replica](crate::replica) that is half installed, which cannot be finished.
+    /// The journal of a sync's result that is half installed, which cannot be finished.
     Journal,
 }
 

@@ -36,6 +36,7 @@ mod guard;
 pub mod limits;
 mod metadata;
 mod pipeline;
+#[doc(hidden)]
 pub mod replica;
 #[cfg(test)]
 mod simulation;
@@ -52,7 +53,6 @@ pub use slots::{
     AgeRecord, GpgRecord, GpgSecret, Kdf, NewSlot, Recipient, SlotInfo, SlotKind, WalletKey,
     WalletKeys,
 };
-// Shared with the command line. Not a stable interface.
 #[doc(hidden)]
 pub use storage::durable;
 pub use wallet::{

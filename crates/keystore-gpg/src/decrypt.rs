@@ -43,6 +43,7 @@ impl Gpg {
     ///
     /// `has_worked` tells the keys that decrypted on earlier occasions. The record of such a key is
     /// tried at once, which saves the run that lists the secret keys.
+    #[doc(hidden)]
     pub fn unlock_and_identify(
         &self,
         wallet: &LockedWallet,

@@ -80,6 +80,7 @@ impl PublicKey {
     }
 
     /// Whether gpg also encrypts to `id`, an additional decryption subkey of this key.
+    #[doc(hidden)]
     pub fn shares_with(&self, id: KeyId) -> bool {
         let is_added = |part: &Part| part.id == id && part.is_added_by_gpg();
         matches!(&self.identity, Identity::Listed(key) if key.additional_parts().any(is_added))
@@ -87,6 +88,7 @@ impl PublicKey {
 
     /// This key as the successor of a record's reader, if `id` is one of its own. The subkey stays
     /// the same while it can encrypt, unless this key was named by another with a final `!`.
+    #[doc(hidden)]
     pub fn in_place_of(&self, id: KeyId) -> Option<Self> {
         let Identity::Listed(key) = &self.identity else {
             let is_named = hex_name(&self.argument).is_some_and(|hex| hex == id.to_string());

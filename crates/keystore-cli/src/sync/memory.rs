@@ -61,6 +61,7 @@ record!(Contact {
     awaited
 });
 
+/// Later releases read this. They may add fields at its end, and nowhere else.
 #[derive(Clone, Default, PartialEq)]
 struct Notes {
     /// Names this machine's leases.
@@ -273,5 +274,20 @@ impl Memory {
             keys.extend(former.as_ref().map(Key::of));
         }
         keys
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn released_notes_are_still_read() {
+        let fixture = "../keystore-core/tests/fixtures/remote-v1-team/notes";
+        let bytes = fs::read(Path::new(env!("CARGO_MANIFEST_DIR")).join(fixture)).unwrap();
+        let notes: Notes = decode_known(&bytes).unwrap();
+        assert_eq!(notes.latest_remote(), Some("/media/disk/akt".into()));
+        assert!(notes.remotes[0].last.is_some() && notes.former_keys.len() == 1);
+        assert!(encode(&notes).starts_with(&bytes));
     }
 }

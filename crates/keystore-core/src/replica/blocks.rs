@@ -36,6 +36,7 @@ impl Blocks {
 impl LockedWallet {
     /// Takes the lock as a reader with these options would, and reads only the headers. If damage is
     /// [tolerated](crate::OpenOptions::tolerate_damage), a missing data file is left out.
+    #[doc(hidden)]
     pub fn blocks(&self) -> Result<Blocks> {
         let raw = self.raw();
         View::open(&*raw.volume, raw.read, raw.tolerant).map(Blocks)
@@ -45,6 +46,7 @@ impl LockedWallet {
 impl Wallet {
     /// The files under this handle's lock, which then lasts until both are dropped. Take them anew
     /// after a change.
+    #[doc(hidden)]
     pub fn blocks(&self) -> Result<Blocks> {
         View::of(self.disk()).map(Blocks)
     }

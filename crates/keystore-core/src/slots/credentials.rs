@@ -344,6 +344,7 @@ impl<'a> NewSlot<'a> {
     /// Stands in for a slot of another copy that cannot be [adopted](crate::SlotChanges::adopt), and
     /// takes its [id](SlotInfo::id). The credential should be the one that it has.
     #[must_use]
+    #[doc(hidden)]
     pub fn succeeding(self, slot: &'a SlotInfo) -> Self {
         Self(self.0, Some(slot))
     }

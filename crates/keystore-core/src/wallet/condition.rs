@@ -63,6 +63,7 @@ impl Condition {
 
     /// Whether an older tool has left the header too full to name the recipients past the seventh
     /// slot. From the next change on they are locked out, until a GPG slot of the seven is removed.
+    #[doc(hidden)]
     pub fn crowds_out_recipients(&self) -> bool {
         self.crowds_out_recipients
     }

@@ -19,6 +19,7 @@ impl Transaction<'_> {
     /// If the old files were only moved or lost their names, the new wallet is a whole copy. If
     /// they were overwritten, it has the values that can still be read, and no children. The names
     /// of unsaved values that it then lacks are returned.
+    #[doc(hidden)]
     pub fn divert(&mut self, path: impl AsRef<Path>) -> Result<Vec<Vec<u8>>> {
         let (wallet, target) = (self.wallet_mut(), Files::new(path.as_ref(), None));
         wallet.check_writable()?;

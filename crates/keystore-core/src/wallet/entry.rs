@@ -53,6 +53,7 @@ impl<'a> Entry<'a> {
     }
 
     /// The wallet id that a child's blocks carry. The root's is 1.
+    #[doc(hidden)]
     pub fn child_id(&self) -> Option<u32> {
         (self.kind() == Kind::Wallet).then(|| self.0.child_place().wallet_id)
     }

@@ -34,6 +34,7 @@ impl OpenOptions {
 
     /// Reads a wallet's [unlocking blocks](Wallet::unlocking_blocks), each with its number. The result
     /// derives keys, and cannot be opened.
+    #[doc(hidden)]
     pub fn open_excerpt(
         &self,
         blocks: impl IntoIterator<Item = (u32, [u8; 4096])>,

@@ -121,6 +121,7 @@ impl FileInfo {
 
     /// Whether the blocks of the recipients past the seventh slot are gone, as after a change by
     /// akt 0.1. The next change through another slot brings them back.
+    #[doc(hidden)]
     pub fn misses_recipients(&self) -> bool {
         self.header.roster.is_some() && self.rosters.is_empty()
     }

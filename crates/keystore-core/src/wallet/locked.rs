@@ -191,6 +191,7 @@ impl LockedWallet {
     /// Keys to this wallet, given those to another copy of it whose slots differ. `None` unless a
     /// slot here proves to hold the same inner keys. If the slot that gave `keys` is not here, the
     /// result is bound to another, and counts as [cached](WalletKeys::from_bytes).
+    #[doc(hidden)]
     pub fn keys_like(&self, keys: &WalletKeys) -> Option<WalletKeys> {
         let known = [keys.outer.clone(), self.outer(), WalletKey::default()];
         let enrolled = self.rosters().iter().map(|it| it.outer(&keys.inner));

@@ -222,6 +222,7 @@ impl Wallet {
 
     /// Whether the paths still name this writer's files, and no other program has written to them.
     /// If not, the next write fails with [`Error::Replaced`].
+    #[doc(hidden)]
     pub fn is_undisturbed(&self) -> bool {
         self.level.disk().check_undisturbed().is_ok()
     }
@@ -229,6 +230,7 @@ impl Wallet {
     /// For a writer that stays for long: lets readers in that ask for a place
     /// [beside it](OpenOptions::beside_writer). While one is open, a commit fails at once with [`Error::Busy`],
     /// and [saving](Transaction::save) can be tried again. This has an effect on Linux only.
+    #[doc(hidden)]
     pub fn admit_readers(&mut self) -> Result<()> {
         self.check_writable()?;
         self.level.disk().admit_readers()
@@ -276,6 +278,7 @@ impl Wallet {
 
     /// The blocks of the wallet file that unlocking the root reads, in rising order. With zeros for
     /// all others, the file still gives its [`WalletKeys`].
+    #[doc(hidden)]
     pub fn unlocking_blocks(&self) -> Result<Vec<u32>> {
         self.level.disk().check()?;
         let root = self.ancestors.first().unwrap_or(&self.level.anchor);

@@ -63,6 +63,7 @@ impl OpenOptions {
 
     /// Lets a read-only handle open beside a writer that [admits readers](Wallet::admit_readers),
     /// and see its last commit. Otherwise it waits for that writer's end, and sees all its changes.
+    #[doc(hidden)]
     pub fn beside_writer(self, beside_writer: bool) -> Self {
         Self {
             beside_writer,

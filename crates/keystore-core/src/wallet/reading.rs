@@ -127,6 +127,7 @@ impl Wallet {
     /// assert_eq!(wallet.shares_values(&copy, &["bank", "mail"], 0), [true, false]);
     /// # Ok::<(), keystore_core::Error>(())
     /// ```
+    #[doc(hidden)]
     pub fn shares_values(
         &self,
         other: &Self,

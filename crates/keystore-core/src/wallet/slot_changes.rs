@@ -64,11 +64,13 @@ impl<'a> SlotChanges<'a> {
     /// once the changes are made.
     ///
     /// This and [`remove_id`](Self::remove_id) bring in no new credential, so cached keys will do.
+    #[doc(hidden)]
     pub fn adopt(self, other: &Wallet, id: [u8; 16]) -> Self {
         self.then(Step::Adopt(other.slot_table().into(), id))
     }
 
     /// [Removes](Self::remove) the slot with this [id](crate::SlotInfo::id), if there is one.
+    #[doc(hidden)]
     pub fn remove_id(self, id: [u8; 16]) -> Self {
         self.then(Step::RemoveId(id))
     }

@@ -18,6 +18,7 @@ fn check_limits(name: &[u8], size: u64) -> Result<()> {
 
 impl Wallet {
     /// What [`Transaction::set_sync_record`] stored under this name.
+    #[doc(hidden)]
     pub fn sync_record(&self, name: impl AsRef<[u8]>) -> Result<Option<Vec<u8>>> {
         let hidden = [SYNC, name.as_ref()].concat();
         if !self.contains(&hidden) {
@@ -40,6 +41,7 @@ impl Transaction<'_> {
     /// assert!(wallet.is_empty() && wallet.sync_record("parents")? == Some(b"none".into()));
     /// # Ok::<(), keystore_core::Error>(())
     /// ```
+    #[doc(hidden)]
     pub fn set_sync_record(
         &mut self,
         name: impl AsRef<[u8]>,

@@ -197,6 +197,7 @@ impl Wallet {
     /// wallet.verify_blocks(|file, number| file == 0 && number < 256)?;
     /// # Ok::<(), keystore_core::Error>(())
     /// ```
+    #[doc(hidden)]
     pub fn verify_blocks(&self, is_chosen: impl Fn(u32, u32) -> bool + Sync) -> Result<()> {
         self.level.disk().check()?;
         (self.level.values).verify_chosen(&|block| is_chosen(block.file, block.number))

@@ -7,7 +7,7 @@ use rustix::process::Signal;
 
 use super::{A, B, REMOTE, two_machines};
 use crate::merge::{change, contents};
-use crate::support::{Outcome, PASSWORD, Sandbox, noise, send_signal, workspace};
+use crate::support::{Outcome, PASSWORD, Sandbox, noise, send_signal};
 
 #[test]
 fn changes_travel_both_ways_in_silence() {
@@ -202,24 +202,6 @@ fn a_half_installed_wallet_whose_journal_is_damaged_can_be_salvaged() {
     sandbox.on(A, "salvage", &[B]).outcome();
     assert_eq!(sandbox.on(B, "get", &["a"]).ok(), "0\n");
     assert!(std::fs::read(sandbox.path(A)).unwrap() == bytes);
-}
-
-#[test]
-fn the_first_format_of_a_remote_is_still_read() {
-    let sandbox = Sandbox::new();
-    let fixture = workspace().join("crates/keystore-core/tests/fixtures/remote-v1");
-    sandbox.program("cp", &["-R"]).arg(fixture).arg(REMOTE).ok();
-    sandbox.clone_to(A).ok();
-    assert_eq!(sandbox.on(A, "get", &["a", "b"]).ok(), "1\n2\n");
-    assert_eq!(sandbox.in_child([A, "kid"], "get", &["s"]).ok(), "3\n");
-    assert!(
-        sandbox
-            .on(A, "sync", &["--check"])
-            .ok()
-            .contains("Faults:                      0")
-    );
-    change(&sandbox, A, "c=3");
-    sandbox.sync(&[A]);
 }
 
 #[test]

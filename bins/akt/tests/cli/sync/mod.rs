@@ -8,6 +8,7 @@ mod decay;
 mod distrust;
 mod everyday;
 mod forks;
+mod released;
 mod servers;
 mod upkeep;
 

@@ -13,6 +13,7 @@ use crate::exchange::export::{self, Format};
 use crate::files::folder;
 use crate::files::private_output::{self, Sink};
 use crate::system::mount_table::check_outside_its_mount;
+use crate::terminal::question;
 use crate::terminal::usage::misuse;
 
 const EXAMPLES: &str = "\
@@ -68,6 +69,12 @@ pub(crate) fn run(context: &Context, mut args: Args) -> Result<()> {
     if args.file.is_given() && !is_encrypted {
         return Err(misuse(
             "only --format kdbx is encrypted, and takes a password or a key file",
+        ));
+    }
+    // For akt 0.1 the name meant nothing, so such a script's next line of input is no password.
+    if is_encrypted && args.format.is_none() && !args.file.is_given() && !question::has_person() {
+        return Err(misuse(
+            "that name asks for a KeePass database; give its password with --file-passfile, or choose with --format",
         ));
     }
     if is_encrypted && target.is_none() && io::stdout().is_terminal() {

@@ -26,6 +26,7 @@ impl Transaction<'_> {
     /// assert_eq!(*ours.get(ours.history()[0].old_value().unwrap().name())?, b"012345");
     /// # Ok::<(), keystore_core::Error>(())
     /// ```
+    #[doc(hidden)]
     pub fn carry_history(&mut self, source: &Wallet, steps: &[Step<'_>]) -> Result<()> {
         let mut steps: Vec<_> = steps.iter().filter(|it| it.old_value().is_some()).collect();
         if steps.is_empty() {
@@ -76,6 +77,7 @@ impl Transaction<'_> {
     }
 
     /// Removes one value for good, past the history: a present one, or an [old one](Step::old_value).
+    #[doc(hidden)]
     pub fn forget(&mut self, name: impl AsRef<[u8]>) -> Result<()> {
         let name = name.as_ref();
         match Record::decode(name).map(|record| record.role) {
