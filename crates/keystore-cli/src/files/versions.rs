@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use anyhow::{Result, anyhow, bail, ensure};
+use anyhow::{Result, anyhow, ensure};
 use keystore_core::{Action, Kind, Step, Transaction, Wallet};
 
 use super::{add_parents, check_replaceable};
@@ -26,30 +26,46 @@ pub(crate) fn numbered(wallet: &Wallet) -> impl Iterator<Item = (Step<'_>, Optio
     })
 }
 
-/// The hidden name of one version.
-pub(crate) fn find(wallet: &Wallet, name: &[u8], version: u32) -> Result<Vec<u8>> {
+/// The hidden name of one version of each entry.
+pub(crate) fn find_each<'a>(
+    wallet: &Wallet,
+    names: impl Iterator<Item = &'a [u8]>,
+    version: u32,
+) -> Result<Vec<Vec<u8>>> {
     require_history(wallet)?;
-    let (steps, shown) = (wallet.history(), escape(name));
-    let own = steps.iter().filter(|step| step.present_name() == name);
-    let values: Vec<_> = own.filter_map(Step::old_value).collect();
-    if let Some(value) = version
-        .checked_sub(1)
-        .and_then(|index| values.get(index as usize))
-    {
-        return Ok(value.name().to_vec());
+    let (steps, mut by_name) = (wallet.history(), HashMap::<_, Vec<_>>::new());
+    for step in &steps {
+        by_name
+            .entry(step.present_name())
+            .or_default()
+            .extend(step.old_value());
     }
+    let find = |name| {
+        let values = by_name.get(name).map_or(&[][..], Vec::as_slice);
+        match version
+            .checked_sub(1)
+            .and_then(|index| values.get(index as usize))
+        {
+            Some(value) => Ok(value.name().to_vec()),
+            None => Err(missing(wallet, name, version, values.len())),
+        }
+    };
+    names.map(find).collect()
+}
+
+fn missing(wallet: &Wallet, name: &[u8], version: u32, kept: usize) -> anyhow::Error {
+    let (steps, shown) = (wallet.history(), escape(name));
     let renaming = steps
         .iter()
         .find(|step| step.action() == Action::RenamedFrom(name));
-    match renaming.filter(|_| values.is_empty() && !wallet.contains(name)) {
-        Some(step) => bail!(
+    match renaming.filter(|_| kept == 0 && !wallet.contains(name)) {
+        Some(step) => anyhow!(
             "'{shown}' was renamed, and is now '{}'",
             escape(step.present_name())
         ),
-        None => Err(anyhow!(
-            "'{shown}' has no version {version}; 'akt history' lists the {} that are kept",
-            values.len()
-        )),
+        None => anyhow!(
+            "'{shown}' has no version {version}; 'akt history' lists the {kept} that are kept"
+        ),
     }
 }
 
@@ -60,7 +76,7 @@ pub(crate) fn restore_named(
     name: &[u8],
     version: u32,
 ) -> Result<()> {
-    let own = find(transaction, name, version);
+    let own = find_each(transaction, [name].into_iter(), version).map(|it| it.concat());
     let is_directory = |hidden| {
         transaction
             .entry(hidden)

@@ -217,6 +217,12 @@ impl<'a> Keychain<'a> {
         (self.opener).unlock_replica_child((parent, name), &keys, passwords)
     }
 
+    /// All that [`Self::child_at_hand`] opens.
+    pub(super) fn children_at_hand(&self, parent: &Session) -> Result<Vec<Session>> {
+        let (keys, passwords) = (self.children.borrow(), self.opener.offered_to_children()?);
+        self.opener.unlock_children(parent, &keys, passwords)
+    }
+
     fn ask(
         &self,
         what: &str,

@@ -1,6 +1,7 @@
 //! Advice that the user did not ask for, mostly kept for terminals.
 
 use std::io::{self, IsTerminal};
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use anyhow::anyhow;
 use keystore_core::{Error, Wallet};
@@ -8,6 +9,8 @@ use keystore_core::{Error, Wallet};
 use crate::terminal::escape::escape;
 use crate::terminal::{output, report};
 
+/// Each miss costs a pass over all names, and nobody reads a long list of suggestions.
+const MAX_EXPLAINED: usize = 10;
 const MAX_SUGGESTIONS: usize = 3;
 /// Edit distance is quadratic, and nobody types names this long.
 const MAX_COMPARED: usize = 200;
@@ -52,9 +55,9 @@ pub(crate) fn explain(wallet: &Wallet, error: Error) -> anyhow::Error {
 /// The error for a name that the wallet lacks, with the nearest names that it has.
 pub(crate) fn not_found(wallet: &Wallet, name: &[u8]) -> anyhow::Error {
     let mut message = format!("value '{}' not found", escape(name));
-    if io::stderr().is_terminal() {
-        let entries = wallet.list();
-        let near = nearest(name, entries.iter().map(|entry| entry.name()));
+    static MISSES: AtomicUsize = AtomicUsize::new(0);
+    if io::stderr().is_terminal() && MISSES.fetch_add(1, Ordering::Relaxed) < MAX_EXPLAINED {
+        let near = nearest(name, wallet.entries().map(|entry| entry.name()));
         let near: Vec<_> = near
             .iter()
             .map(|name| format!("'{}'", escape(name)))

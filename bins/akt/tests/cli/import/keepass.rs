@@ -221,6 +221,9 @@ fn passwords_are_asked_for_and_an_export_is_never_plain_by_mistake() {
     sandbox
         .on_wallet("otp", &[&format!("otpauth://hotp/Bank:me?secret={S}")])
         .ok();
+    let in_script = sandbox.on_wallet("export", &["-o", "out.kdbx"]);
+    in_script.stdin("the next line\n").fails("--file-passfile");
+    assert!(!sandbox.path("out.kdbx").exists());
     let mut export = sandbox
         .on_wallet("export", &["-o", "out.kdbx"])
         .on_terminal();

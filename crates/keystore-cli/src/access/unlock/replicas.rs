@@ -7,7 +7,7 @@ use keystore_core::{Error, LockedWallet, OpenOptions, WalletKey, WalletKeys};
 use keystore_password::Password;
 
 use super::session::Place;
-use super::{Opener, Session, agent_cache};
+use super::{Opener, Session, agent_cache, child_names};
 use crate::config::context::Context;
 use crate::system::process::Launcher;
 use crate::terminal::question;
@@ -136,8 +136,35 @@ impl Opener<'_> {
         known: &[WalletKeys],
         passwords: &[Password],
     ) -> Result<Option<Session>> {
-        let place = parent.child_place(name)?;
-        let cached = (!self.args.no_agent).then(|| agent_cache::peek(&place));
+        self.unlock_at_hand(&parent.child_place(name)?, known, passwords)
+    }
+
+    /// The same for all children, from one reading of the parent. It passes over any that fails.
+    pub(crate) fn unlock_children(
+        &self,
+        parent: &Session,
+        known: &[WalletKeys],
+        passwords: &[Password],
+    ) -> Result<Vec<Session>> {
+        let wallet = parent.read()?;
+        let names = child_names(&wallet);
+        let places = Vec::from_iter(
+            names
+                .iter()
+                .flat_map(|it| parent.child_place_in(&wallet, it)),
+        );
+        drop(wallet);
+        let unlock = |place| self.unlock_at_hand(place, known, passwords).ok()?;
+        Ok(places.iter().filter_map(unlock).collect())
+    }
+
+    fn unlock_at_hand(
+        &self,
+        place: &Place,
+        known: &[WalletKeys],
+        passwords: &[Password],
+    ) -> Result<Option<Session>> {
+        let cached = (!self.args.no_agent).then(|| agent_cache::peek(place));
         let mut keys = known.iter().chain(cached.iter().flatten());
         if let Some(session) = keys.find_map(|keys| place.with_keys_like(keys)) {
             return Ok(Some(session));

@@ -163,9 +163,14 @@ impl Session {
     }
 
     pub(super) fn child_place(&self, name: &[u8]) -> Result<Place> {
+        self.child_place_in(&self.read()?, name)
+    }
+
+    /// `wallet` is this session's.
+    pub(super) fn child_place_in(&self, wallet: &Wallet, name: &[u8]) -> Result<Place> {
         let mut children = self.place.children.clone();
         children.push(name.to_vec());
-        let locked = self.read()?.child(name)?;
+        let locked = wallet.child(name)?;
         Ok(Place {
             children,
             locked,

@@ -61,8 +61,8 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
     let clipboard = Clipboard::if_wanted(args.clip, context, args.wallet.launcher())?;
     let wallet = Session::open(context, &args.wallet, path)?.read()?;
     let earlier = args.version.map(|version| {
-        let find = |name: &OsString| versions::find(&wallet, name.as_bytes(), version);
-        (names.iter().map(|name| find(name).map(OsString::from_vec))).collect::<Result<Vec<_>>>()
+        let hidden = versions::find_each(&wallet, names.iter().map(|it| it.as_bytes()), version);
+        hidden.map(|all| Vec::from_iter(all.into_iter().map(OsString::from_vec)))
     });
     let earlier = earlier.transpose()?;
     let names = earlier.as_deref().unwrap_or(names);

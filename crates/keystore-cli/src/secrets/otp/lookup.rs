@@ -1,6 +1,6 @@
 //! The names of accounts in a wallet.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::io::{self, IsTerminal};
 
 use anyhow::{Result, bail};
@@ -115,11 +115,12 @@ fn aliases(wallet: &Wallet, name: &[u8]) -> Vec<String> {
 
 /// An entry name for each account. An authenticator app may hold two with one label.
 pub(crate) fn distinct_names(accounts: &[Account]) -> Vec<Vec<u8>> {
-    let mut used = HashSet::new();
+    let (mut used, mut numbers) = (HashSet::new(), HashMap::new());
     let name_of = |account: &Account| {
-        let (mut name, mut number) = (account.entry_name(), 1);
+        let mut name = account.entry_name();
+        let number = numbers.entry(name.clone()).or_insert(1);
         while !used.insert(name.clone()) {
-            number += 1;
+            *number += 1;
             name = format!("{} ({number})", account.entry_name());
         }
         name.into_bytes()

@@ -54,22 +54,17 @@ impl Copies<'_> {
                 families.entry(family).or_default().extend([family, name]);
             }
         }
-        let others = |name| {
-            let members = families.get(family_of(name)).into_iter().flatten();
-            members.copied().filter(move |member| *member != name)
-        };
-
         for members in families.values() {
             self.drop_doubles(members, steps)?;
         }
 
         let (mut given, mut placed) = (HashSet::new(), HashSet::new());
         for &(name, theirs) in rivals {
-            let mut is_kept = !placed.insert((family_of(name), theirs));
-            for member in others(name) {
-                is_kept = is_kept || self.result_at(member, steps)? == theirs;
+            let family = family_of(name);
+            for member in families.remove(family).into_iter().flatten() {
+                placed.insert((family, self.result_at(member, steps)?));
             }
-            if is_kept {
+            if !placed.insert((family, theirs)) {
                 continue;
             }
             if let Some(step @ Step::Delete) = steps.get_mut(name) {

@@ -5,7 +5,7 @@
 //! copy has purged or pruned.
 
 use std::cell::RefCell;
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::{BTreeMap, HashMap, HashSet, hash_map};
 
 use anyhow::Result;
 use keystore_core::{Action, Entry, HistoryLimits, Transaction, Wallet};
@@ -58,6 +58,8 @@ impl HistoryPlan {
     }
 }
 
+type Versions = HashSet<State<Version>>;
+
 /// One copy's history.
 struct Past<'a> {
     wallet: &'a Wallet,
@@ -69,6 +71,8 @@ struct Past<'a> {
     old: HashMap<&'a [u8], Vec<Entry<'a>>>,
     beside: HashMap<&'a [u8], Vec<Entry<'a>>>,
     versions: RefCell<HashMap<&'a [u8], State<Version>>>,
+    /// Those of the old values of one family and size, once they are asked for.
+    old_versions: RefCell<HashMap<(&'a [u8], u64), Versions>>,
 }
 
 /// A value, present or old, and the names that its entry is known by.
@@ -116,6 +120,7 @@ impl<'a> Past<'a> {
             old,
             beside,
             versions: RefCell::default(),
+            old_versions: RefCell::default(),
         }
     }
 
@@ -163,14 +168,25 @@ impl<'a> Past<'a> {
     }
 
     fn has_as_old(&self, value: Value<'_, 'a>) -> Result<bool> {
-        let families = distinct(value.names.map(family_of));
-        self.has_among(
-            families
-                .filter_map(|it| self.old.get(it))
-                .flatten()
-                .copied(),
-            value,
-        )
+        let (size, mut known) = (value.entry.size(), self.old_versions.borrow_mut());
+        for family in distinct(value.names.map(family_of)) {
+            let versions = match known.entry((family, size)) {
+                hash_map::Entry::Occupied(it) => it.into_mut(),
+                hash_map::Entry::Vacant(place) => {
+                    let old = self.old.get(family).into_iter().flatten();
+                    let alike = old
+                        .filter(|it| it.size() == size)
+                        .map(|it| self.version(*it));
+                    let mut versions = alike.collect::<Result<Versions>>()?;
+                    versions.remove(&State::Unreadable);
+                    place.insert(versions)
+                }
+            };
+            if !versions.is_empty() && versions.contains(&value.past.version(value.entry)?) {
+                return Ok(true);
+            }
+        }
+        Ok(false)
     }
 
     fn has_as_present(&self, value: Value<'_, 'a>) -> Result<bool> {

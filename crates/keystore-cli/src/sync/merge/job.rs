@@ -100,8 +100,12 @@ impl Job {
     /// Nothing tells which children have changed, so it enters all that it can unlock.
     fn at(opener: &Opener<'_>, path: Vec<Vec<u8>>, sessions: Sessions) -> Result<Self> {
         let (mut entered, mut unmerged) = (Vec::new(), Vec::new());
-        for name in children_of(&sessions.theirs)? {
-            if !children_of(&sessions.ours)?.contains(&name) {
+        let (in_theirs, mut in_ours) = (children_of(&sessions.theirs)?, Vec::new());
+        if !in_theirs.is_empty() {
+            in_ours = children_of(&sessions.ours)?;
+        }
+        for name in in_theirs {
+            if !in_ours.contains(&name) {
                 unmerged.push((name, Step::MissingChild));
             } else if let Some(inner) = enter(opener, &sessions, &name)? {
                 entered.push(Self::at(opener, [&path[..], &[name]].concat(), inner)?);

@@ -116,16 +116,16 @@ impl<'a, 'b> Syncer<'a, 'b> {
 
     fn note_conflicts(&mut self, session: &Session) -> Result<()> {
         let wallet = session.read()?;
-        let (names, children) = (merge::unsettled(&wallet), child_names(&wallet));
+        let (names, has_children) = (merge::unsettled(&wallet), !child_names(&wallet).is_empty());
         drop(wallet);
         let place = |name| match session.is_child() {
             true => format!("'{name}' in the {}", session.title()),
             false => format!("'{name}'"),
         };
         (self.outcome.conflicts).extend(names.iter().map(escape).map(place));
-        for name in children {
-            // The sync is done, and a child that cannot be read does not undo that.
-            if let Ok(Some(child)) = self.link.keys.child_at_hand(session, &name) {
+        // The sync is done, and a child that cannot be read does not undo that.
+        if has_children && let Ok(children) = self.link.keys.children_at_hand(session) {
+            for child in children {
                 let _ = self.note_conflicts(&child);
             }
         }
