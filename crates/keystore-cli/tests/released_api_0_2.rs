@@ -193,12 +193,11 @@ fn signatures_variants_and_traits() {
         |it| ([it.name(), it.present_name()], it.action(), it.old_value());
     let _: fn(&Step<'static>) -> u64 = Step::change;
     let _: fn(&'static [u8]) -> Action<'static> = Action::RenamedFrom;
-    let _ = |error: Error| -> Option<(Option<DamageKind>, PathBuf, &'static str)> {
-        let mut all = <(Option<DamageKind>, PathBuf, &str)>::default();
+    let _ = |error: Error| -> Option<(Option<DamageKind>, PathBuf)> {
+        let mut all = <(Option<DamageKind>, PathBuf)>::default();
         match error {
             Error::Corrupted { kind, .. } | Error::Damaged { kind, .. } => all.0 = Some(kind),
             Error::Unauthenticated { path, .. } => all.1 = path,
-            Error::NotAdoptable { cause, .. } => all.2 = cause,
             _ => return None,
         }
         Some(all)

@@ -109,6 +109,7 @@ pub enum Error {
     /// A slot of another copy would not work in this one.
     #[error("the key slot cannot be taken from the other copy: {cause}")]
     #[non_exhaustive]
+    #[doc(hidden)]
     NotAdoptable { cause: &'static str },
 
     /// An argument is refused, or is past one of the [`limits`](crate::limits).

@@ -32,7 +32,7 @@ pub(super) fn check_depth(depth: usize) -> Result<()> {
 /// reads an id as a positive 32-bit integer.
 const RANDOM_IDS: RangeInclusive<u32> = 1 << 16..=i32::MAX as u32 - 128;
 
-/// A rekeyed child's id differs in its last seven bits alone. So sync can follow it under any name,
+/// With new keys a child's id changes in its last seven bits alone. So sync can follow it under any name,
 /// and still tells it from what a killed rekey leaves.
 fn new_id(former: Option<u32>) -> Result<u32> {
     let mut random = Random::new()?;
@@ -140,11 +140,22 @@ impl Wallet {
 impl Transaction<'_> {
     /// Adds an empty child wallet, which has its own keys and slots.
     pub fn add_child(&mut self, name: impl AsRef<[u8]>, slot: NewSlot<'_>) -> Result<()> {
-        let (name, options) = (name.as_ref(), self.origin.options.clone());
+        self.add_child_after(name.as_ref(), slot, None)
+    }
+
+    /// The same for one that stands for a child of another copy, and so gets an id like that one's.
+    #[doc(hidden)]
+    pub fn add_child_after(
+        &mut self,
+        name: &[u8],
+        slot: NewSlot<'_>,
+        former_id: Option<u32>,
+    ) -> Result<()> {
+        let options = self.origin.options.clone();
         self.check_new_name(name)?;
         check_depth(self.origin.parents.len() + 1)?;
         let Level { values, space, .. } = self.changing()?;
-        let (mut table, mut others) = (new_table(None, &options, space)?, Vec::new());
+        let (mut table, mut others) = (new_table(former_id, &options, space)?, Vec::new());
         let place = table.master.place;
         let added = table.add(slot).and_then(|()| {
             let allocate = || {

@@ -109,13 +109,32 @@ fn one_that_is_replaced_stays_away_and_one_that_changed_is_kept_aloud() {
 }
 
 #[test]
-fn one_that_both_rename_is_kept_twice_aloud() {
-    let sandbox = with_children(&["kid"]);
-    sandbox.on(A, "rename", &["kid", "one"]).ok();
-    sandbox.on(B, "rename", &["kid", "other"]).ok();
-    sandbox.sync(&[A]);
-    assert!(sync_unlocking(&sandbox, B).contains("may be one that two machines renamed"));
-    assert_eq!(names(&sandbox, B), ["a", "b", "one", "other"]);
+fn one_that_both_rename_stays_one() {
+    for [first, second] in [[A, B], [B, A]] {
+        let sandbox = with_children(&["kid"]);
+        for [wallet, name] in [[A, "one"], [B, "other"]] {
+            sandbox.on(wallet, "rename", &["kid", name]).ok();
+            sandbox.in_child([wallet, name], "set", &[name, "1"]).ok();
+        }
+        sandbox.sync(&[first]);
+        assert!(sync_unlocking(&sandbox, second).contains("'other' has the name 'one'"));
+        assert_eq!(names(&sandbox, second), ["a", "b", "one"]);
+        let list = sandbox.in_child([second, "one"], "list", &[]);
+        assert_eq!(sandbox.names_in(list), ["one", "other", "s"]);
+    }
+}
+
+#[test]
+fn one_that_takes_a_removed_ones_name_takes_its_own_changes() {
+    for order in [[A, B, A], [B, A, B]] {
+        let sandbox = with_children(&["kid", "other"]);
+        sandbox.on(A, "remove", &["--force", "other"]).ok();
+        sandbox.on(A, "rename", &["kid", "other"]).ok();
+        sandbox.in_child([B, "kid"], "set", &["s", "2"]).ok();
+        assert_eq!(order.map(|it| sync_unlocking(&sandbox, it)), ["", "", ""]);
+        assert_eq!(names(&sandbox, B), ["a", "b", "other"]);
+        assert_eq!(sandbox.in_child([B, "other"], "get", &["s"]).ok(), "2\n");
+    }
 }
 
 #[test]

@@ -214,14 +214,14 @@ fn a_child_is_not_taken_for_its_namesake_in_one_base() {
 }
 
 #[test]
-fn of_two_copies_of_a_child_neither_is_the_base_of_the_other() {
+fn renamings_that_cross_lose_no_value_of_a_child() {
     let sandbox = with_children_at_odds(&[
         &[(A, "mv q r"), (B, "rm --force p")],
         &[
             (A, "set --child r of-a 1; mv p t; mv r p; mv t r"),
             (B, "mv q s; set --child s of-b 1"),
         ],
-        &[(A, "mv p s; rekey"), (B, "mv r q; set --child s late 1")],
+        &[(A, "mv p s; rekey"), (B, "mv r q; set --child q late 1")],
     ]);
     let names = in_children(&sandbox).concat();
     assert!(
@@ -230,4 +230,17 @@ fn of_two_copies_of_a_child_neither_is_the_base_of_the_other() {
             .all(|it| names.contains(&it.to_string())),
         "{names:?}"
     );
+}
+
+#[test]
+fn children_of_one_name_that_both_machines_merge_stay_two() {
+    let add = "wallet-add r --new-password pw -c 1:1; set --child r";
+    let sandbox = with_children_at_odds(&[
+        &[(A, &format!("{add} of-a 1")), (B, &format!("{add} of-b 1"))],
+        &[],
+        &[(A, "mv a c"), (B, "mv b d")],
+    ]);
+    let mut all = in_children(&sandbox);
+    all.sort();
+    assert_eq!(all, [["of-a"], ["of-b"], ["of-p"], ["of-q"]]);
 }

@@ -3,7 +3,7 @@
 
 use anyhow::{Result, anyhow, ensure};
 
-use super::lineup::{Child, Copies, Earlier, Lineup, children_of, named};
+use super::lineup::{Child, Earlier, Lineup, Pair, children_of};
 use super::slots::{Retired, Seen, SlotPlan};
 use super::{Common, Joint, Means, State, is_obstacle, key, slots_by_base};
 use crate::access::slots::seen::{SlotId, seen_slots};
@@ -57,59 +57,56 @@ fn retired(target: &Session, source: &Session, of_bases: &[KeyId]) -> Retired {
 struct Level<'a> {
     joint: Joint,
     lineup: &'a Lineup,
-    /// The target's children that the source has no more, as far as is known yet.
-    gone: Vec<Child>,
+    /// The target's children that the source has no copy of, as far as is known yet.
+    alone: Vec<&'a Child>,
 }
 
 impl Level<'_> {
-    /// The target's child that the source may have renamed to this one.
-    fn former(&self, child: &Child) -> Result<Option<Child>> {
-        let former = self.gone.iter().find(|it| it.has_id_of(child));
-        let (Some(former), Some(target)) = (former, &self.joint.target) else {
-            return Ok(None);
-        };
-        let is_vacated =
-            named(&self.lineup.target, &child.name).is_some_and(|it| self.lineup.is_gone(it));
-        Ok((is_vacated || !target.read()?.contains(&child.name)).then(|| former.clone()))
-    }
-
-    fn rename(&mut self, former: &Child, name: &[u8]) {
-        self.gone.retain(|it| it.name != former.name);
-        self.joint
-            .renamed
-            .push((former.name.clone(), name.to_vec()));
-    }
-
-    /// For a child of the source that the target has no copy of.
-    fn make_room(&mut self, child @ Child { name, .. }: &Child) {
-        let (joint, lineup) = (&mut self.joint, self.lineup);
-        match lineup.namesake(child) {
-            Some(old) if lineup.is_untouched(old) => joint.removed.push(name.clone()),
-            Some(_) => joint.warnings.push(format!(
-                "conflict: two different children are called '{}'; both are kept, one under a \
-                 conflict name",
-                escape(name)
-            )),
-            None if lineup.is_in_a_base(child) => joint.warnings.push(kept(name)),
-            None => joint.warnings.extend(lineup.moved_apart(child).map(|other| {
-                format!(
-                    "conflict: the children '{}' and '{}' may be one that two machines renamed; both \
-                     are kept, each with its own slots and keys",
-                    escape(name),
-                    escape(&other.name)
-                )
-            })),
+    /// For two copies of one child.
+    fn join(&mut self, source: &Child, target: &Child) {
+        self.alone.retain(|it| it.name != target.name);
+        if source.name == target.name {
+            return;
+        }
+        let name = self.lineup.newer_name(source, target).unwrap_or_else(|| {
+            // Every machine chooses the same.
+            let (first, other) = match source.name < target.name {
+                true => (&source.name, &target.name),
+                false => (&target.name, &source.name),
+            };
+            self.joint.warnings.push(format!(
+                "the child '{}' has the name '{}' in one copy of the wallet, and gets that",
+                escape(other),
+                escape(first)
+            ));
+            first
+        });
+        if name != target.name {
+            self.joint
+                .renamed
+                .push((target.name.clone(), name.to_vec()));
         }
     }
 
-    fn finish(mut self) -> Joint {
-        for child in self.gone {
-            match self.lineup.is_untouched(&child) {
-                true => self.joint.removed.push(child.name),
-                false => self.joint.warnings.push(kept(&child.name)),
+    /// `is_untouched` tells whether a child of the target is surely as in every base.
+    fn finish(self, is_untouched: impl Fn(&Child) -> bool) -> Joint {
+        let (mut joint, lineup) = (self.joint, self.lineup);
+        for child in self.alone {
+            let is_namesake =
+                |(new, it): &(Child, Joint)| it.target.is_none() && new.name == child.name;
+            if is_untouched(child) {
+                joint.removed.push(child.name.clone());
+            } else if joint.children.iter().any(is_namesake) {
+                joint.warnings.push(format!(
+                    "conflict: two different children are called '{}'; both are kept, one under a \
+                     conflict name",
+                    escape(&child.name)
+                ));
+            } else if lineup.was_known(child) {
+                joint.warnings.push(kept(&child.name));
             }
         }
-        self.joint
+        joint
     }
 }
 
@@ -153,98 +150,69 @@ impl<'a> Planner<'a> {
     }
 
     fn level(&mut self, joint: Joint) -> Result<Joint> {
-        let mut lineup = Lineup::new(joint.target.as_ref(), &joint.source, &joint.bases)?;
+        let lineup = &Lineup::new(joint.target.as_ref(), &joint.source, &joint.bases)?;
         let changed = (lineup.target.iter()).filter(|it| take(&mut self.changed_in_target, it.id));
-        let changed = Vec::from_iter(changed.cloned());
+        let changed = Vec::from_iter(changed.map(|it| &it.name));
         // A change that has not been placed may be deep inside any of them.
-        if self.changed_in_target.is_empty() {
-            lineup.note_all_changed(&changed);
-        }
+        let are_all_placed = self.changed_in_target.is_empty();
         let is_wanted =
             Vec::from_iter(lineup.source.iter().map(|it| take(&mut self.wanted, it.id)));
+        let alone = Vec::from_iter(&lineup.target);
         let mut level = Level {
             joint,
-            gone: (lineup
-                .target
-                .iter()
-                .filter(|it| lineup.is_gone(it))
-                .cloned())
-            .collect(),
-            lineup: &lineup,
+            lineup,
+            alone,
         };
-        for (child, is_wanted) in lineup.source.iter().zip(is_wanted) {
-            self.place(&mut level, child, is_wanted)?;
+        for (pair, is_wanted) in lineup.pairs().into_iter().zip(is_wanted) {
+            let is_joined = self.place(&mut level, pair, is_wanted)?;
+            if let Some(target) = pair.target.filter(|_| is_joined) {
+                level.join(pair.source, target);
+            }
         }
-        Ok(level.finish())
+        Ok(level.finish(|it| {
+            are_all_placed && lineup.is_in_every_base(it) && !changed.contains(&&it.name)
+        }))
     }
 
-    /// Decides what becomes of one child of the source.
-    fn place(&mut self, level: &mut Level<'_>, child: &Child, is_wanted: bool) -> Result<()> {
-        let (Child { name, id }, lineup) = (child, level.lineup);
-        let (has_base, is_changed) = (
-            !level.joint.bases.is_empty(),
-            self.changed_in_source.contains(id),
-        );
-        // An id may be given out again, so it proves a renaming only if the blocks are the same.
-        // Otherwise making it anew does as well, and needs no password of the old one.
-        let former = level
-            .former(child)?
-            .filter(|it| !is_changed || !lineup.is_untouched(it));
-        let renamed = former.as_ref().filter(|_| !is_changed);
-        if let Some(former) = renamed {
-            level.rename(former, name);
-        }
-        let is_placed = renamed.is_some()
+    /// Goes into a child of the source if need be. Returns false if it has to be made anew.
+    fn place(&mut self, level: &mut Level<'_>, pair: Pair<'_>, is_wanted: bool) -> Result<bool> {
+        let (child, Level { joint, lineup, .. }) = (pair.source, level);
+        let is_placed = pair.target.is_some_and(|it| it.has_id_of(child))
             || lineup.is_in_a_base(child)
-            || lineup.is_in_target(child)
-            || !(has_base || is_changed);
-        let is_needed = is_wanted || !is_placed || level.joint.target.is_none();
-        let is_alias = |other: &Child| other.has_id_of(child) && other.name != *name;
-        if !has_base && !is_needed && lineup.target.iter().any(is_alias) {
-            level.joint.warnings.push(format!(
-                "the child '{}' has another name in one copy of the wallet, and gets that",
-                escape(name)
-            ));
-        }
+            || (joint.bases.is_empty() && !self.changed_in_source.contains(&child.id));
+        let is_needed = is_wanted || !is_placed || joint.target.is_none();
         if !is_needed && self.wanted.is_empty() {
-            return Ok(());
+            return Ok(true);
         }
         let wanted = self.wanted.clone();
-        let copies = Copies {
-            lineup,
-            source: child,
-            target: (former.as_ref().or(lineup.moved(child))).or(lineup.namesake(child)),
-            name_in_base: former.as_ref().map_or(name, |it| &it.name),
-        };
-        match self.enter(&level.joint, copies) {
+        match self.enter(joint, lineup, pair) {
             Ok(inner) if is_needed || self.wanted.len() < wanted.len() => {
-                match (&inner.target, &former) {
-                    (None, _) => level.make_room(child),
-                    (Some(_), Some(former)) if is_changed => level.rename(former, name),
-                    _ => {}
+                let is_joined = inner.target.is_some();
+                if !is_joined && lineup.was_known(child) {
+                    joint.warnings.push(kept(&child.name));
                 }
-                level.joint.children.push((name.clone(), inner));
+                joint.children.push((child.clone(), inner));
+                Ok(is_joined)
             }
-            Ok(_) => {}
+            Ok(_) => Ok(true),
             Err(error) if !is_needed && is_obstacle(&error) => {
                 (self.wanted, self.has_skipped) = (wanted, true);
+                Ok(true)
             }
-            Err(error) => return Err(error),
+            Err(error) => Err(error),
         }
-        Ok(())
     }
 
     /// The child in each of the `earlier` states, or `None` where it does not open or is another.
     fn within(
         &self,
         earlier: &[Session],
-        (copies, sides): (&Copies<'_>, [&Session; 2]),
+        (lineup, copies, sides): (&Lineup, [&Child; 2], [&Session; 2]),
         are_bases: bool,
     ) -> Result<Vec<Option<Session>>> {
         let (Means { keys, effort, .. }, mut all) = (self.means, Vec::new());
         for state in earlier {
-            let children = children_of(state)?;
-            let opened = match copies.among(&children) {
+            let opened = match lineup.among(copies, &children_of(state)?) {
                 Earlier::Is(child) => keys.child(state, &child.name, effort.min(Effort::Silent))?,
                 // A base that lacks it adds nothing.
                 Earlier::Absent if are_bases => continue,
@@ -262,18 +230,18 @@ impl<'a> Planner<'a> {
     }
 
     /// The result has no target if that has no such child, or only a namesake.
-    fn enter(&mut self, parent: &Joint, copies: Copies<'_>) -> Result<Joint> {
+    fn enter(&mut self, parent: &Joint, lineup: &Lineup, pair: Pair<'_>) -> Result<Joint> {
         let Means { keys, effort, .. } = self.means;
-        let unlock = |session, name| {
-            keys.child(session, name, effort)?
+        let unlock = |session, child: &Child| {
+            keys.child(session, &child.name, effort)?
                 .ok_or_else(|| anyhow!(Halt::LockedChild))
         };
-        let source = unlock(&parent.source, &copies.source.name)?;
-        let target = match (&parent.target, copies.target) {
-            (Some(session), Some(child)) => unlock(session, &child.name)?,
-            _ => return self.make_anew(source),
+        let source = unlock(&parent.source, pair.source)?;
+        let Some((target, in_target)) = parent.target.as_ref().zip(pair.target) else {
+            return self.make_anew(source);
         };
-        let sought = (&copies, [&target, &source]);
+        let target = unlock(target, in_target)?;
+        let sought = (lineup, [pair.source, in_target], [&target, &source]);
         let opened = self.within(&parent.bases, sought, true)?;
         let keys_of_bases = Vec::from_iter(opened.iter().flatten().map(key));
         let all_or_none = |all| Option::<Vec<Session>>::from_iter(all).unwrap_or_default();

@@ -1,4 +1,7 @@
-//! The children of one wallet in each state, and what their names and ids say of each other.
+//! Which child of the target is which of the source, as far as ids and names tell.
+//!
+//! A random id stays with a child through renamings, rekeys and merges, so it decides. Names decide
+//! only where an older tool has given a child another id.
 
 use anyhow::Result;
 
@@ -12,13 +15,17 @@ pub(in crate::sync) struct Child {
 }
 
 impl Child {
-    /// The rekey of a parent changes the last seven bits of a random id, as `docs/format.md` says.
+    /// The last seven bits of a random id change with its keys, as `docs/format.md` says.
     pub(super) fn has_id_of(&self, other: &Self) -> bool {
         self.id == other.id || (self.id >= 1 << 16 && self.id >> 7 == other.id >> 7)
     }
 
-    fn is_among(&self, children: &[Self]) -> bool {
-        named(children, &self.name).is_some_and(|it| it.has_id_of(self))
+    fn is(&self, other: &Self) -> bool {
+        self.name == other.name && self.has_id_of(other)
+    }
+
+    pub(super) fn shares_id(&self, children: &[Self]) -> bool {
+        children.iter().any(|it| it.has_id_of(self))
     }
 }
 
@@ -31,16 +38,24 @@ pub(in crate::sync) fn children_of(session: &Session) -> Result<Vec<Child>> {
     Ok(children.collect())
 }
 
-pub(super) fn named<'a>(children: &'a [Child], name: &[u8]) -> Option<&'a Child> {
-    children.iter().find(|it| it.name == name)
+/// A child of the source, and the target's copy of it. Only unlocking both makes that certain.
+#[derive(Clone, Copy)]
+pub(super) struct Pair<'a> {
+    pub source: &'a Child,
+    pub target: Option<&'a Child>,
 }
 
+pub(super) enum Earlier<'a> {
+    Is(&'a Child),
+    Absent,
+    Unclear,
+}
+
+/// The children of one wallet in each state.
 pub(super) struct Lineup {
     pub source: Vec<Child>,
     pub target: Vec<Child>,
     by_base: Vec<Vec<Child>>,
-    /// Those of the target that are surely as in every base.
-    untouched: Vec<Child>,
 }
 
 impl Lineup {
@@ -53,105 +68,80 @@ impl Lineup {
             source: children_of(source)?,
             target: target.map_or(Ok(Vec::new()), children_of)?,
             by_base: bases.iter().map(children_of).collect::<Result<_>>()?,
-            untouched: Vec::new(),
         })
     }
 
-    /// The target has changed no child but these, at any depth.
-    pub(super) fn note_all_changed(&mut self, changed: &[Child]) {
-        let is_untouched = |it: &&Child| {
-            !self.by_base.is_empty()
-                && self.by_base.iter().all(|base| it.is_among(base))
-                && !it.is_among(changed)
-                && !self.is_disputed(it)
+    /// One for each child of the source. No child of the target is in two.
+    pub(super) fn pairs(&self) -> Vec<Pair<'_>> {
+        let alone = |source| Pair {
+            source,
+            target: None,
         };
-        self.untouched = self.target.iter().filter(is_untouched).cloned().collect();
-    }
-
-    /// Merges may have given two children each other's names, and even ids.
-    fn is_disputed(&self, Child { name, .. }: &Child) -> bool {
-        let mut names = self.source.iter().chain(&self.target).map(|it| &it.name);
-        self.by_base.len() > 1 && names.any(|it| it != name && family_of(it) == family_of(name))
-    }
-
-    pub(super) fn is_untouched(&self, child: &Child) -> bool {
-        child.is_among(&self.untouched)
-    }
-
-    pub(super) fn is_in_a_base(&self, child: &Child) -> bool {
-        self.by_base.iter().any(|base| child.is_among(base))
-    }
-
-    pub(super) fn is_in_target(&self, child: &Child) -> bool {
-        child.is_among(&self.target)
-    }
-
-    /// Whether the source has removed or renamed this child of the target. Another id under its name
-    /// does not show that by itself, since an older tool's rekey gives one too.
-    pub(super) fn is_gone(&self, child: &Child) -> bool {
-        let is_renamed =
-            || !child.is_among(&self.source) && self.source.iter().any(|it| it.has_id_of(child));
-        self.is_in_a_base(child) && (named(&self.source, &child.name).is_none() || is_renamed())
-    }
-
-    /// The target's child of this name, unless the source has given the name to another.
-    pub(super) fn namesake(&self, child: &Child) -> Option<&Child> {
-        named(&self.target, &child.name).filter(|it| !self.is_gone(it))
-    }
-
-    /// The target's child that has the id of this one of the source, under a name of its own.
-    fn alias_of(&self, child: &Child) -> Option<&Child> {
-        let is_alias = |it: &&Child| {
-            it.has_id_of(child) && !self.is_in_a_base(it) && !it.is_among(&self.source)
+        let (mut pairs, mut free) = (
+            Vec::from_iter(self.source.iter().map(alone)),
+            Vec::from_iter(&self.target),
+        );
+        let by_name = |one: &Child, other: &Child| {
+            let knows_both = |base: &Vec<Child>| one.shares_id(base) && other.shares_id(base);
+            one.name == other.name && !self.by_base.iter().any(knows_both)
         };
-        (self.target.iter().find(is_alias)).filter(|_| !self.is_in_target(child))
-    }
-
-    /// What the target has renamed this child of the source to.
-    pub(super) fn moved(&self, child: &Child) -> Option<&Child> {
-        self.alias_of(child).filter(|_| self.is_in_a_base(child))
-    }
-
-    /// The same if both may have renamed it. Each may as well have replaced it.
-    pub(super) fn moved_apart(&self, child: &Child) -> Option<&Child> {
-        let had_its_id = self.by_base.iter().flatten().any(|it| it.has_id_of(child));
-        self.alias_of(child).filter(|_| had_its_id)
-    }
-}
-
-/// What one child may be in each state.
-pub(super) struct Copies<'a> {
-    pub lineup: &'a Lineup,
-    pub source: &'a Child,
-    pub target: Option<&'a Child>,
-    pub name_in_base: &'a [u8],
-}
-
-pub(super) enum Earlier<'a> {
-    Is(&'a Child),
-    Absent,
-    Unclear,
-}
-
-impl Copies<'_> {
-    /// What both copies descend from, among the children of an earlier state.
-    pub(super) fn among<'c>(&self, children: &'c [Child]) -> Earlier<'c> {
-        let (source, target) = (self.source, self.target.unwrap_or(self.source));
-        let by_name = named(children, self.name_in_base);
-        let by_id = (by_name.into_iter().chain(children)).find(|it| it.has_id_of(source));
-        // Merges may have made two children of one. What the one has, the other need never have had.
-        let lives_on_beside = |old: &Child, (copy, all): (&Child, &[Child])| {
-            !copy.has_id_of(old) && all.iter().any(|it| it.has_id_of(old))
-        };
-        let sides = [
-            (source, &self.lineup.source[..]),
-            (target, &self.lineup.target[..]),
-        ];
-        match by_id.filter(|it| it.has_id_of(target)).or(by_name) {
-            Some(old) if !sides.into_iter().any(|side| lives_on_beside(old, side)) => {
-                Earlier::Is(old)
+        for fits in [
+            &Child::is as &dyn Fn(&Child, &Child) -> bool,
+            &Child::has_id_of,
+            &by_name,
+        ] {
+            for pair in pairs.iter_mut().filter(|it| it.target.is_none()) {
+                let place = free.iter().position(|it| fits(pair.source, it));
+                pair.target = place.map(|place| free.swap_remove(place));
             }
-            None if by_id.is_none() => Earlier::Absent,
+        }
+        pairs
+    }
+
+    /// Under any name.
+    pub(super) fn was_known(&self, child: &Child) -> bool {
+        self.by_base.iter().any(|base| child.shares_id(base))
+    }
+
+    /// Under this name.
+    pub(super) fn is_in_a_base(&self, child: &Child) -> bool {
+        self.by_base.iter().flatten().any(|it| it.is(child))
+    }
+
+    pub(super) fn is_in_every_base(&self, child: &Child) -> bool {
+        let mut bases = self.by_base.iter();
+        !self.by_base.is_empty() && bases.all(|base| base.iter().any(|it| it.is(child)))
+    }
+
+    /// Of a child whose copies have different names. `None` unless just one of them was renamed.
+    pub(super) fn newer_name<'a>(&self, source: &'a Child, target: &'a Child) -> Option<&'a [u8]> {
+        // Two merges may each have given the conflict name to the other child.
+        let is_shuffled =
+            self.by_base.len() > 1 && family_of(&source.name) == family_of(&target.name);
+        match [source, target].map(|it| self.is_in_a_base(it)) {
+            _ if is_shuffled => Some(&target.name),
+            [true, false] => Some(&target.name),
+            [false, true] => Some(&source.name),
+            _ => None,
+        }
+    }
+
+    /// What both copies descend from, among the children of an earlier state.
+    pub(super) fn among<'c>(
+        &self,
+        [source, target]: [&Child; 2],
+        children: &'c [Child],
+    ) -> Earlier<'c> {
+        let by_name = children.iter().find(|it| it.name == source.name);
+        let by_id = (by_name.into_iter().chain(children)).find(|it| it.has_id_of(source));
+        // What one child has, another need never have had, even if both were made of one.
+        let is_another = |old: &Child| {
+            let sides = [(source, &self.source), (target, &self.target)];
+            (sides.iter()).any(|(copy, all)| !copy.has_id_of(old) && old.shares_id(all))
+        };
+        match by_id.filter(|it| it.has_id_of(target)).or(by_name) {
+            Some(old) if !is_another(old) => Earlier::Is(old),
+            _ if by_id.is_none() && !target.shares_id(children) => Earlier::Absent,
             _ => Earlier::Unclear,
         }
     }

@@ -70,7 +70,8 @@ pub(super) struct Joint {
     /// Children, by name.
     renamed: Vec<(Vec<u8>, Vec<u8>)>,
     removed: Vec<Vec<u8>>,
-    children: Vec<(Vec<u8>, Joint)>,
+    /// Each as the source has it.
+    children: Vec<(Child, Joint)>,
     warnings: Vec<String>,
 }
 
@@ -178,10 +179,10 @@ impl Joint {
     /// A session depends on the names and the slots above it, so those change last.
     fn apply_to(self, target: &Session, warnings: &mut Vec<String>) -> Result<()> {
         let mut new_children = Vec::new();
-        for (name, child) in self.children {
+        for (original, child) in self.children {
             match child.target {
                 Some(_) => child.apply(warnings)?,
-                None => new_children.push((name, child)),
+                None => new_children.push((original, child)),
             }
         }
         if !self.renamed.is_empty() || !self.removed.is_empty() {
@@ -197,11 +198,11 @@ impl Joint {
             (&self.bases, &self.forebears),
             warnings,
         )?;
-        for (name, mut child) in new_children {
-            let wallet = target.read()?;
-            let name = free_name(&wallet, &name);
-            drop(wallet);
-            let made = child.slots.make_child(target, &name)?;
+        for (original, mut child) in new_children {
+            let name = free_name(&target.read()?, &original.name);
+            // Another child may have its id by chance.
+            let id = (!original.shares_id(&children_of(target)?)).then_some(original.id);
+            let made = child.slots.make_child(target, &name, id)?;
             child.apply_to(&made, warnings)?;
         }
         warnings.extend(self.warnings);

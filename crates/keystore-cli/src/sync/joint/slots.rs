@@ -229,11 +229,16 @@ impl SlotPlan {
     }
 
     /// Makes the child with its first slot.
-    pub(super) fn make_child(&mut self, parent: &Session, name: &[u8]) -> Result<Session> {
+    pub(super) fn make_child(
+        &mut self,
+        parent: &Session,
+        name: &[u8],
+        former_id: Option<u32>,
+    ) -> Result<Session> {
         ensure!(!self.remade.is_empty(), Halt::LockedChild);
         let first = self.remade.remove(0);
         let mut transaction = parent.write()?.into_transaction()?;
-        transaction.add_child(name, new_slot(&first))?;
+        transaction.add_child_after(name, new_slot(&first), former_id)?;
         transaction.commit()?;
         let Protection::Password(password, _) = &first.1 else {
             bail!(Halt::LockedChild);
