@@ -45,6 +45,27 @@ fn with_two_bases_a_lone_writer_meets_no_conflict() {
 }
 
 #[test]
+fn with_three_bases_a_lone_writer_meets_no_conflict() {
+    let (sandbox, all) = (two_machines(), [A, B, "c.akt"]);
+    sandbox.clone_to(all[2]).ok();
+    sandbox.sh("cp -R remote early").ok();
+    change(&sandbox, A, "a=1 gone=1");
+    sandbox.sync(&[A, B]);
+    change(&sandbox, A, "x=1");
+    change(&sandbox, B, "y=1");
+    round(&sandbox, &[A, B]);
+    // The third has seen none of that.
+    change(&sandbox, all[2], "z=1");
+    sandbox.sh("mv remote late && mv early remote").ok();
+    sandbox.sync(&all[2..]);
+    sandbox.sh("cp -R late/. remote").ok();
+    change(&sandbox, A, "a=2 gone");
+    round(&sandbox, &[A, B]);
+    assert_eq!(sandbox.sync(&[A, B]), "");
+    assert_eq!(contents(&sandbox, B), "a=2 b=0 x=1 y=1 z=1");
+}
+
+#[test]
 fn with_two_bases_a_value_that_merges_only_moved_is_kept() {
     let sandbox = two_machines();
     change(&sandbox, A, "a=1");

@@ -10,6 +10,7 @@ use crate::access::slots::seen::{SlotId, seen_slots};
 use crate::access::unlock::{Effort, Session};
 use crate::sync::format::{ChildDigest, KeyId};
 use crate::sync::halt::Halt;
+use crate::sync::merge::Past;
 use crate::terminal::escape::escape;
 
 /// Takes one `id` out of `ids`, and returns whether there was one.
@@ -138,9 +139,8 @@ impl<'a> Planner<'a> {
 
     pub(super) fn plan(mut self, slots: SlotPlan) -> Result<Joint> {
         let ([target, source], common) = self.roots;
-        let earlier = (common.bases.clone(), common.forebears.clone());
         let (target, source) = (target.session.clone(), source.session.clone());
-        let joint = self.level(Joint::new(Some(target), source, earlier, slots))?;
+        let joint = self.level(Joint::new(Some(target), source, common.past.clone(), slots))?;
         // If every child was looked into, what is left are blocks of a removed one.
         ensure!(
             self.wanted.is_empty() || !self.has_skipped,
@@ -150,7 +150,7 @@ impl<'a> Planner<'a> {
     }
 
     fn level(&mut self, joint: Joint) -> Result<Joint> {
-        let lineup = &Lineup::new(joint.target.as_ref(), &joint.source, &joint.bases)?;
+        let lineup = &Lineup::new(joint.target.as_ref(), &joint.source, &joint.past.bases)?;
         let changed = (lineup.target.iter()).filter(|it| take(&mut self.changed_in_target, it.id));
         let changed = Vec::from_iter(changed.map(|it| &it.name));
         // A change that has not been placed may be deep inside any of them.
@@ -179,7 +179,7 @@ impl<'a> Planner<'a> {
         let (child, Level { joint, lineup, .. }) = (pair.source, level);
         let is_placed = pair.target.is_some_and(|it| it.has_id_of(child))
             || lineup.is_in_a_base(child)
-            || (joint.bases.is_empty() && !self.changed_in_source.contains(&child.id));
+            || (joint.past.bases.is_empty() && !self.changed_in_source.contains(&child.id));
         let is_needed = is_wanted || !is_placed || joint.target.is_none();
         if !is_needed && self.wanted.is_empty() {
             return Ok(true);
@@ -203,15 +203,15 @@ impl<'a> Planner<'a> {
         }
     }
 
-    /// The child in each of the `earlier` states, or `None` where it does not open or is another.
+    /// The child in each of the `earlier` states with its place, or `None` where it does not open or is another.
     fn within(
         &self,
         earlier: &[Session],
         (lineup, copies, sides): (&Lineup, [&Child; 2], [&Session; 2]),
         are_bases: bool,
-    ) -> Result<Vec<Option<Session>>> {
+    ) -> Result<Vec<(usize, Option<Session>)>> {
         let (Means { keys, effort, .. }, mut all) = (self.means, Vec::new());
-        for state in earlier {
+        for (place, state) in earlier.iter().enumerate() {
             let opened = match lineup.among(copies, &children_of(state)?) {
                 Earlier::Is(child) => keys.child(state, &child.name, effort.min(Effort::Silent))?,
                 // A base that lacks it adds nothing.
@@ -219,12 +219,13 @@ impl<'a> Planner<'a> {
                 _ => None,
             };
             // A namesake's slots would be noted as the child's own, and the two be kin from then on.
-            all.push(match opened {
+            let own = match opened {
                 Some(it) if are_kin(&it, sides[0], &[])? || are_kin(&it, sides[1], &[])? => {
                     Some(it)
                 }
                 _ => None,
-            });
+            };
+            all.push((place, own));
         }
         Ok(all)
     }
@@ -242,15 +243,19 @@ impl<'a> Planner<'a> {
         };
         let target = unlock(target, in_target)?;
         let sought = (lineup, [pair.source, in_target], [&target, &source]);
-        let opened = self.within(&parent.bases, sought, true)?;
+        let (places, opened): (Vec<_>, Vec<_>) = self
+            .within(&parent.past.bases, sought, true)?
+            .into_iter()
+            .unzip();
         let keys_of_bases = Vec::from_iter(opened.iter().flatten().map(key));
-        let all_or_none = |all| Option::<Vec<Session>>::from_iter(all).unwrap_or_default();
-        let bases = all_or_none(opened);
+        let bases = Option::<Vec<_>>::from_iter(opened).unwrap_or_default();
         let by_base = slots_by_base(&bases)?;
         if !are_kin(&target, &source, &by_base)? {
             return self.make_anew(source);
         }
-        let forebears = all_or_none(self.within(&parent.forebears, sought, false)?);
+        let forebears = self
+            .within(&parent.past.forebears, sought, false)?
+            .into_iter();
         let seen = by_base.concat();
         let seen = if bases.is_empty() {
             Seen::Noted
@@ -263,11 +268,16 @@ impl<'a> Planner<'a> {
             Halt::LockedChild
         );
         let slots = SlotPlan::new(self.means, [&target, &source], seen, retired)?;
-        self.level(Joint::new(Some(target), source, (bases, forebears), slots))
+        let past = Past {
+            bases,
+            forebears: Option::from_iter(forebears.map(|(_, it)| it)).unwrap_or_default(),
+            forks: parent.past.forks_among(&places),
+        };
+        self.level(Joint::new(Some(target), source, past, slots))
     }
 
     fn make_anew(&mut self, source: Session) -> Result<Joint> {
         let slots = SlotPlan::for_copy_of(self.means, &source)?;
-        self.level(Joint::new(None, source, Default::default(), slots))
+        self.level(Joint::new(None, source, Past::of(Vec::new()), slots))
     }
 }

@@ -4,19 +4,18 @@ use anyhow::{Result, anyhow};
 
 use crate::access::unlock::Session;
 use crate::sync::halt::Halt;
-use crate::sync::merge::{Sessions, Step, Unchanged};
+use crate::sync::merge::{Past, Sessions, Step, Unchanged};
 use crate::terminal::escape::escape;
 
 pub(super) fn merge(
     (target, source): (&Session, &Session),
-    (bases, forebears): (&[Session], &[Session]),
+    past: &Past<Session>,
     warnings: &mut Vec<String>,
 ) -> Result<()> {
     let sessions = Sessions {
         ours: target.clone(),
         theirs: source.clone(),
-        bases: bases.to_vec(),
-        forebears: forebears.to_vec(),
+        past: past.clone(),
     };
     // The two may have a later state in common on another remote.
     let plan = sessions.merge(false, Unchanged::ByValueAndTime)?;

@@ -14,6 +14,7 @@ use subtle::ConstantTimeEq;
 use super::format::{ChildDigest, KeyId};
 use super::halt::Halt;
 use super::keychain::{Keychain, Question};
+use super::merge::Past;
 use super::transfer::Key;
 use crate::access::slots::seen::SlotId;
 use crate::access::unlock::{Effort, Session};
@@ -31,9 +32,7 @@ pub(super) struct State<'a> {
 
 /// What both states descend from.
 pub(super) struct Common {
-    pub bases: Vec<Session>,
-    /// What several bases descend from in turn.
-    pub forebears: Vec<Session>,
+    pub past: Past<Session>,
     /// Those of the bases, and of any common ancestor that can no longer be read.
     pub children: Vec<ChildDigest>,
 }
@@ -64,8 +63,7 @@ pub(super) struct Joint {
     /// `None` for a child that only the source has.
     target: Option<Session>,
     source: Session,
-    bases: Vec<Session>,
-    forebears: Vec<Session>,
+    past: Past<Session>,
     slots: SlotPlan,
     /// Children, by name.
     renamed: Vec<(Vec<u8>, Vec<u8>)>,
@@ -120,17 +118,11 @@ fn rename_all(transaction: &mut Transaction<'_>, renamed: &[(Vec<u8>, Vec<u8>)])
 }
 
 impl Joint {
-    fn new(
-        target: Option<Session>,
-        source: Session,
-        (bases, forebears): (Vec<Session>, Vec<Session>),
-        slots: SlotPlan,
-    ) -> Self {
+    fn new(target: Option<Session>, source: Session, past: Past<Session>, slots: SlotPlan) -> Self {
         Self {
             target,
             source,
-            bases,
-            forebears,
+            past,
             slots,
             renamed: Vec::new(),
             removed: Vec::new(),
@@ -146,7 +138,7 @@ impl Joint {
         common: &Common,
         are_kin: bool,
     ) -> Result<Self> {
-        let in_bases = slots_by_base(&common.bases)?.concat();
+        let in_bases = slots_by_base(&common.past.bases)?.concat();
         let seen = if are_kin {
             Seen::Also(&in_bases)
         } else {
@@ -193,11 +185,7 @@ impl Joint {
             rename_all(&mut transaction, &self.renamed)?;
             transaction.commit()?;
         }
-        entries::merge(
-            (target, &self.source),
-            (&self.bases, &self.forebears),
-            warnings,
-        )?;
+        entries::merge((target, &self.source), &self.past, warnings)?;
         for (original, mut child) in new_children {
             let name = free_name(&target.read()?, &original.name);
             // Another child may have its id by chance.

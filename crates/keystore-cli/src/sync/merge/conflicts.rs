@@ -109,7 +109,7 @@ impl Copies<'_> {
             }
             if !self.ours.contains(name) {
                 steps.remove(name);
-            } else if !self.bases.is_empty() {
+            } else if !self.past.bases.is_empty() {
                 steps.insert(name.to_vec(), Step::Delete);
             }
         }

@@ -34,21 +34,17 @@ impl<'a> Copies<'a> {
         (plan.steps).extend(new.into_iter().map(|name| (name.to_vec(), Step::Add)));
         let read = |wallet| Version::read_many(wallet, &names);
         let (ours, theirs) = (read(self.ours)?, read(self.theirs)?);
-        let bases: Vec<_> = self.bases.iter().map(read).collect::<Result<_>>()?;
+        let bases: Vec<_> = self.past.bases.iter().map(read).collect::<Result<_>>()?;
         let (mut rivals, quarrels) = (Vec::new(), self.quarrels());
         for (at, &name) in names.iter().enumerate() {
             let (ours, theirs) = (ours[at], theirs[at]);
             let is_child = |wallet| is_kind(wallet, name, Kind::Wallet);
-            // A child that neither copy has any more says nothing of a value in its place.
-            let state_of = |(base, states): (_, &Vec<State<_>>)| {
-                let is_void = is_child(base) && !is_child(self.ours);
-                if is_void { State::Absent } else { states[at] }
-            };
-            let states = self.bases.iter().zip(&bases).map(state_of);
+            let states = (self.past.bases.iter().zip(&bases))
+                .map(|(base, states)| self.earlier(base, name, states[at]));
             let mut base = match agreed(states.clone()) {
                 Some(state) => state,
                 None if quarrels.contains(family_of(name)) => State::Absent,
-                None => self.newest(name, states.clone())?.unwrap_or(State::Absent),
+                None => self.newest(name)?.unwrap_or(State::Absent),
             };
             let is_put_back = |state, wallet| state == base && self.has_other_time(wallet, name);
             if ours != theirs && (is_put_back(ours, self.ours) || is_put_back(theirs, self.theirs))
@@ -88,28 +84,34 @@ impl<'a> Copies<'a> {
         plan.history = self.plan_history(&plan.steps)?;
         let slots = self.theirs.slots();
         plan.slots_differ = slots != self.ours.slots()
-            && agreed(self.bases.iter().map(Wallet::slots)) != Some(slots);
+            && agreed(self.past.bases.iter().map(Wallet::slots)) != Some(slots);
         Ok(plan)
     }
 
-    /// What merging bases that disagree gives, if that is plain: the one state that no forebear has.
-    /// The copies cannot tell, since renaming or restoring a value brings it back with its time.
-    fn newest(
-        &self,
-        name: &[u8],
-        in_bases: impl Iterator<Item = State<Version>>,
-    ) -> Result<Option<State<Version>>> {
-        let dated = |wallet| Ok((Version::read(wallet, name)?, time(wallet, name)));
-        let old: Vec<_> = self.forebears.iter().map(dated).collect::<Result<_>>()?;
-        let is_clear = !old.is_empty() && old.iter().all(|(it, _)| *it != State::Unreadable);
-        let all = in_bases.zip(self.bases.iter().map(|base| time(base, name)));
-        let new = agreed(all.filter(|it| is_clear && !old.contains(it)));
-        Ok(new.map(|(state, _)| state))
+    /// Of bases that disagree. The copies cannot tell, since renaming or restoring a value brings
+    /// it back with its time.
+    fn newest(&self, name: &[u8]) -> Result<Option<State<Version>>> {
+        let dated = |wallet: &Wallet| {
+            Ok((
+                self.earlier(wallet, name, Version::read(wallet, name)?),
+                time(wallet, name),
+            ))
+        };
+        let past = self.past.map(dated)?;
+        let is_clear = (past.forebears.iter()).all(|(it, _)| *it != State::Unreadable);
+        Ok(past.newest().filter(|_| is_clear).map(|(state, _)| *state))
+    }
+
+    /// A child that this copy no longer has says nothing of a value in its place.
+    fn earlier(&self, wallet: &Wallet, name: &[u8], state: State<Version>) -> State<Version> {
+        let is_void =
+            is_kind(wallet, name, Kind::Wallet) && !is_kind(self.ours, name, Kind::Wallet);
+        if is_void { State::Absent } else { state }
     }
 
     /// The families that have a conflict name. A merge may only have moved a value within one.
     fn quarrels(&self) -> HashSet<&'a [u8]> {
-        let copies = (self.bases.len() > 1).then_some([self.ours, self.theirs]);
+        let copies = (self.past.bases.len() > 1).then_some([self.ours, self.theirs]);
         let names = (copies.into_iter().flatten().flat_map(Wallet::entries)).map(|it| it.name());
         let second = names.filter(|name| family_of(name) != *name);
         second.map(family_of).collect()
@@ -117,11 +119,11 @@ impl<'a> Copies<'a> {
 
     fn has_other_time(&self, wallet: &Wallet, name: &[u8]) -> bool {
         self.unchanged == Unchanged::ByValueAndTime
-            && (self.bases.iter()).all(|base| time(base, name) != time(wallet, name))
+            && (self.past.bases.iter()).all(|base| time(base, name) != time(wallet, name))
     }
 
     pub(super) fn is_in_a_base(&self, name: &[u8]) -> bool {
-        self.bases.iter().any(|base| base.contains(name))
+        self.past.bases.iter().any(|base| base.contains(name))
     }
 
     /// By name: those that the other copy may have changed.
@@ -145,7 +147,9 @@ impl<'a> Copies<'a> {
             Some((attributes.mode(), attributes.modified()))
         };
         let (ours, theirs) = (of(self.ours), of(self.theirs));
-        theirs.is_some() && ours != theirs && agreed(self.bases.iter().map(of)).flatten() == ours
+        theirs.is_some()
+            && ours != theirs
+            && agreed(self.past.bases.iter().map(of)).flatten() == ours
     }
 
     /// For one HOTP account that was used in both copies. The higher counter repeats no code.

@@ -235,7 +235,7 @@ impl Copies<'_> {
     fn merged_limits(&self) -> Option<HistoryLimits> {
         let (ours, theirs) = (self.ours.history_limits(), self.theirs.history_limits());
         match (
-            agreed(self.bases.iter().map(Wallet::history_limits)),
+            agreed(self.past.bases.iter().map(Wallet::history_limits)),
             ours.zip(theirs),
         ) {
             (Some(base), _) if base == ours => theirs,
@@ -258,7 +258,7 @@ impl Copies<'_> {
             return Ok(plan);
         }
         let (ours, theirs) = (Past::of(self.ours), Past::of(self.theirs));
-        let bases: Vec<_> = self.bases.iter().map(Past::of).collect();
+        let bases: Vec<_> = self.past.bases.iter().map(Past::of).collect();
 
         let mut forgotten = ours.old_values_beyond(&theirs);
         let given_up =

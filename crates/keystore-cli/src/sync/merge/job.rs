@@ -4,7 +4,7 @@ use std::path::Path;
 
 use anyhow::{Context as _, Result};
 
-use super::{Plan, Sessions, Step, Unchanged};
+use super::{Past, Plan, Sessions, Step, Unchanged};
 use crate::access::unlock::{Opener, Session, child_names};
 use crate::sync::git_driver;
 use crate::terminal::escape::escape_path;
@@ -55,14 +55,14 @@ fn enter(opener: &Opener<'_>, parents: &Sessions, name: &Vec<u8>) -> Result<Opti
         true => open_copy(base),
         false => Ok(None),
     };
-    let bases: Option<_> = parents.bases.iter().map(in_base).collect::<Result<_>>()?;
-    let bases = bases.unwrap_or_default();
-    Ok(Some(Sessions {
-        ours,
-        theirs,
-        bases,
-        forebears: Vec::new(),
-    }))
+    let bases: Option<_> = parents
+        .past
+        .bases
+        .iter()
+        .map(in_base)
+        .collect::<Result<_>>()?;
+    let past = Past::of(bases.unwrap_or_default());
+    Ok(Some(Sessions { ours, theirs, past }))
 }
 
 impl Job {
@@ -84,17 +84,8 @@ impl Job {
                 .with_context(|| format!("cannot open '{}'", escape_path(copy)))
         };
         let theirs = open_copy(other)?;
-        let bases = base.into_iter().map(open_copy).collect::<Result<_>>()?;
-        Self::at(
-            opener,
-            Vec::new(),
-            Sessions {
-                ours,
-                theirs,
-                bases,
-                forebears: Vec::new(),
-            },
-        )
+        let past = Past::of(base.into_iter().map(open_copy).collect::<Result<_>>()?);
+        Self::at(opener, Vec::new(), Sessions { ours, theirs, past })
     }
 
     /// Nothing tells which children have changed, so it enters all that it can unlock.

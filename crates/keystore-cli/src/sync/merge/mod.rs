@@ -5,6 +5,7 @@ mod decision;
 mod entries;
 mod history;
 mod job;
+mod past;
 mod plan;
 mod summary;
 #[cfg(test)]
@@ -18,6 +19,7 @@ use crate::access::unlock::Session;
 pub(super) use conflicts::family_of;
 pub(crate) use conflicts::unsettled;
 pub(crate) use job::Job;
+pub(super) use past::{Fork, Past};
 pub(crate) use plan::{Plan, Step};
 pub(crate) use summary::Summary;
 
@@ -26,10 +28,7 @@ pub(crate) struct Sessions {
     /// The only one that is written.
     pub ours: Session,
     pub theirs: Session,
-    /// The latest states that both descend from.
-    pub bases: Vec<Session>,
-    /// The same for each two of those. Either all or none.
-    pub forebears: Vec<Session>,
+    pub past: Past<Session>,
 }
 
 /// What shows that an entry is as in the base.
@@ -49,13 +48,10 @@ impl Sessions {
             self.ours.write()
         }?;
         let theirs = self.theirs.read()?;
-        let read = |all: &[Session]| all.iter().map(Session::read).collect::<Result<Vec<_>>>();
-        let (bases, forebears) = (read(&self.bases)?, read(&self.forebears)?);
         let copies = Copies {
             ours: &ours,
             theirs: &theirs,
-            bases: &bases,
-            forebears: &forebears,
+            past: &self.past.map(Session::read)?,
             unchanged,
         };
         let mut plan = copies.plan()?;
@@ -75,9 +71,7 @@ impl Sessions {
 struct Copies<'a> {
     ours: &'a Wallet,
     theirs: &'a Wallet,
-    /// The latest states that both descend from.
-    bases: &'a [Wallet],
-    forebears: &'a [Wallet],
+    past: &'a Past<Wallet>,
     unchanged: Unchanged,
 }
 

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use keystore_core::{HistoryLimits, Kdf, NewSlot, NewWallet, OpenOptions, Wallet};
 
-use super::{Copies, Plan, Unchanged, unsettled};
+use super::{Copies, Fork, Past, Plan, Unchanged, unsettled};
 
 fn new_wallet(history: Option<HistoryLimits>) -> Wallet {
     let slot = NewSlot::password(b"pw", Kdf::pbkdf2(1, 1).unwrap());
@@ -57,8 +57,14 @@ fn merge_knowing(
     let copies = Copies {
         ours,
         theirs,
-        bases: &copy(bases),
-        forebears: &copy(forebears),
+        past: &Past {
+            bases: copy(bases),
+            forebears: copy(forebears),
+            forks: Vec::from_iter((0..forebears.len()).map(|forebear| Fork {
+                bases: [0, 1],
+                forebear,
+            })),
+        },
         unchanged: Unchanged::ByValue,
     };
     let (mut plan, mut transaction) = (copies.plan().unwrap(), result.transaction().unwrap());

@@ -1,6 +1,6 @@
 //! Finds the snapshots from which the wallet and a head went their own ways.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 
 use anyhow::Result;
 
@@ -8,6 +8,7 @@ use super::Syncer;
 use super::heads::Heads;
 use super::own::Own;
 use crate::sync::format::SnapshotId;
+use crate::sync::merge::{Fork, Past};
 use crate::sync::transfer::Snapshot;
 
 /// More are too rare to be worth a replica each.
@@ -32,19 +33,24 @@ impl Syncer<'_, '_> {
         self.latest(common)
     }
 
-    /// The latest common ancestors of each two bases, or none if one of them cannot be read.
-    pub(super) fn forebears(&self, bases: &[Snapshot]) -> Result<Vec<Snapshot>> {
-        let mut all = BTreeMap::new();
-        for (place, one) in bases.iter().enumerate() {
-            for other in &bases[..place] {
-                let latest = self.latest(self.link.archive.common(one, other)?)?;
-                if latest.is_empty() || all.len() > MOST {
-                    return Ok(Vec::new());
-                }
-                all.extend(latest.into_iter().map(|it| (it.id, it)));
+    /// With the latest common ancestors of each two bases, unless one of them cannot be read.
+    pub(super) fn past(&self, bases: &[Snapshot]) -> Result<Past<Snapshot>> {
+        let mut past = Past::of(bases.to_vec());
+        for [one, other] in (0..bases.len()).flat_map(|one| (0..one).map(move |it| [one, it])) {
+            let latest = self.latest(self.link.archive.common(&bases[one], &bases[other])?)?;
+            if latest.is_empty() || past.forebears.len() > MOST {
+                return Ok(Past::of(past.bases));
+            }
+            for snapshot in latest {
+                let known = past.forebears.iter().position(|it| it.id == snapshot.id);
+                past.forks.push(Fork {
+                    bases: [one, other],
+                    forebear: known.unwrap_or(past.forebears.len()),
+                });
+                past.forebears.extend(known.is_none().then_some(snapshot));
             }
         }
-        Ok(all.into_values().collect())
+        Ok(past)
     }
 
     fn latest(&self, common: BTreeSet<SnapshotId>) -> Result<Vec<Snapshot>> {

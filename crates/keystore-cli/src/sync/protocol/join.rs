@@ -11,6 +11,7 @@ use crate::access::unlock::{Effort, Session};
 use crate::sync::format::{ChildDigest, Marker};
 use crate::sync::halt::Halt;
 use crate::sync::joint::{self, Common, Joint, Means, State, share_wallet_key};
+use crate::sync::merge::Past;
 use crate::sync::transfer::{Folder, Key, Local, Snapshot, Survey, Upload};
 
 /// A state of the wallet, open in a replica.
@@ -125,6 +126,18 @@ impl Syncer<'_, '_> {
         Ok(sides)
     }
 
+    fn past_sides(&self, bases: &[Snapshot], local: Local<'_>) -> Result<Past<Side>> {
+        let mut sides = Past::of(self.base_sides(bases, local)?);
+        let forebears = (self.past(&bases[..sides.bases.len()]))
+            .and_then(|it| Ok((self.base_sides(&it.forebears, local)?, it.forks)));
+        match forebears {
+            // They only spare conflicts.
+            Err(error) if Halt::is_of_object(&error) => {}
+            found => (sides.forebears, sides.forks) = found?,
+        }
+        Ok(sides)
+    }
+
     fn combine(
         &self,
         (own, heads, head): (&Own, &Heads, &Head),
@@ -146,15 +159,7 @@ impl Syncer<'_, '_> {
         if known == Some(local.survey.digest()) && head.standing != Standing::Behind {
             return Ok(theirs);
         }
-        let common = self.bases(own, heads, snapshot)?;
-        let bases = self.base_sides(&common, local)?;
-        let forebears = match (self.forebears(&common[..bases.len()]))
-            .and_then(|it| self.base_sides(&it, local))
-        {
-            // They only spare conflicts.
-            Err(error) if Halt::is_of_object(&error) => Vec::new(),
-            sides => sides?,
-        };
+        let past = self.past_sides(&self.bases(own, heads, snapshot)?, local)?;
         let replica = Replica::over(local.wallet, local.survey.layout())?;
         let locked = replica.open(&keys.opener.replica_options()?)?;
         let session = Session::over(&keys.path, &locked, self.session.keys());
@@ -173,8 +178,8 @@ impl Syncer<'_, '_> {
             ensure!(key.is_some(), Halt::NeedsCredential(snapshot.id));
         }
 
-        let (carrier, joint) = self.plan(head, [&ours, &theirs], (&bases, &forebears))?;
-        if bases.is_empty() && (!own.is_new() || self.link.contact.last.is_some()) {
+        let (carrier, joint) = self.plan(head, [&ours, &theirs], &past)?;
+        if past.bases.is_empty() && (!own.is_new() || self.link.contact.last.is_some()) {
             warnings.push(format!(
                 "the remote no longer has what the wallet had in common with snapshot {}, so nothing \
                  was deleted: removed entries may be back, and changed ones in conflict",
@@ -218,14 +223,17 @@ impl Syncer<'_, '_> {
         &self,
         head: &Head,
         [ours, theirs]: [&Side; 2],
-        (bases, forebears): (&[Side], &[Side]),
+        past: &Past<Side>,
     ) -> Result<(Carrier, Joint)> {
         let (keys, are_kin) = (&self.link.keys, ours.marker.is_kin_of(&theirs.marker));
-        let carriers = carriers(head.standing, [ours, theirs], bases)?;
+        let carriers = carriers(head.standing, [ours, theirs], &past.bases)?;
         let mut common = Common {
-            bases: bases.iter().map(|it| it.session.clone()).collect(),
-            forebears: forebears.iter().map(|it| it.session.clone()).collect(),
-            children: bases.iter().flat_map(|it| it.children.clone()).collect(),
+            past: past.map(|it| Ok(it.session.clone()))?,
+            children: past
+                .bases
+                .iter()
+                .flat_map(|it| it.children.clone())
+                .collect(),
         };
         // After a pruning, this spares a machine the unlocking of children that it never changed.
         if let Some(last) = &self.link.contact.last
