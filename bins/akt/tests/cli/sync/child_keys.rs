@@ -35,7 +35,7 @@ fn open_kid(sandbox: &Sandbox, wallet: &str, password: &str) -> keystore_core::R
     child.unlock(password)
 }
 
-fn key(sandbox: &Sandbox, wallet: &str) -> [u8; 32] {
+pub(super) fn key(sandbox: &Sandbox, wallet: &str) -> [u8; 32] {
     SyncKey::of(open_kid(sandbox, wallet, "pw").unwrap().keys()).proof()
 }
 

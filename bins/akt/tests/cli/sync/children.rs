@@ -1,7 +1,8 @@
 //! Child wallets that two machines change at once.
 
+use super::child_keys::key;
 use super::{A, B, CHILD_PASSWORD, two_machines};
-use crate::support::Sandbox;
+use crate::support::{Run, Sandbox};
 
 /// Each child has `s=old`.
 fn with_children(names: &[&str]) -> Sandbox {
@@ -22,6 +23,16 @@ fn sync_unlocking(sandbox: &Sandbox, wallet: &str) -> String {
 
 fn names(sandbox: &Sandbox, wallet: &str) -> Vec<String> {
     sandbox.names_in(sandbox.on(wallet, "list", &[]))
+}
+
+fn add_inner(sandbox: &Sandbox) {
+    let inner = ["inner", "--new-password", "pw", "-c", "1:1"];
+    sandbox.in_child([A, "kid"], "wallet-add", &inner).ok();
+}
+
+fn in_inner(sandbox: &Sandbox, wallet: &str, command: &str, operands: &[&str]) -> Run {
+    let in_kid = sandbox.in_child([wallet, "kid"], command, operands);
+    in_kid.args(["--child", "inner"]).args(CHILD_PASSWORD)
 }
 
 #[test]
@@ -168,4 +179,49 @@ fn two_that_trade_names_take_the_other_machines_changes() {
         let values = ["one", "two"].map(|it| sandbox.in_child([B, it], "get", &["s"]).ok());
         assert_eq!(values, ["old\n", "2\n"]);
     }
+}
+
+#[test]
+fn a_change_deep_in_one_does_not_undo_the_removal_of_another() {
+    for order in [[A, B, A], [B, A, B]] {
+        let sandbox = with_children(&["gone", "kid"]);
+        add_inner(&sandbox);
+        sandbox.sync(&[A, B]);
+        sandbox.on(A, "remove", &["--force", "gone"]).ok();
+        sandbox.in_child([A, "kid"], "set", &["s", "1"]).ok();
+        in_inner(&sandbox, B, "set", &["deep", "2"]).ok();
+        assert_eq!(order.map(|it| sync_unlocking(&sandbox, it)), ["", "", ""]);
+        assert_eq!(names(&sandbox, B), ["a", "b", "kid"]);
+    }
+}
+
+#[test]
+fn a_stale_copy_that_is_kept_against_a_removal_undoes_nothing_in_a_newer_one() {
+    let (sandbox, stale) = (with_children(&["kid"]), "c.akt");
+    add_inner(&sandbox);
+    sandbox.sync(&[A]);
+    sandbox.clone_to(stale).ok();
+    sandbox.in_child([A, "kid"], "set", &["s", "new"]).ok();
+    in_inner(&sandbox, A, "set", &["deep", "new"]).ok();
+    sandbox.in_child([A, "kid"], "rekey", &["--force"]).ok();
+    sandbox.sync(&[A, B]);
+    sandbox.on(B, "remove", &["--force", "kid"]).ok();
+    sandbox.sync(&[B]);
+    sandbox.in_child([stale, "kid"], "set", &["of-c", "1"]).ok();
+    sandbox.in_child([A, "kid"], "set", &["of-a", "1"]).ok();
+    let retired = key(&sandbox, stale);
+    assert!(sync_unlocking(&sandbox, stale).contains("may undo a rekey"));
+
+    assert!(sync_unlocking(&sandbox, A).contains("kept against a removal"));
+    let all = ["s", "s.conflict", "of-a", "of-c"];
+    let values = sandbox.in_child([A, "kid"], "get", &all).ok();
+    assert!(["old\nnew\n1\n1\n", "new\nold\n1\n1\n"].contains(&&*values));
+    assert_eq!(in_inner(&sandbox, A, "get", &["deep"]).ok(), "new\n");
+    assert_ne!(key(&sandbox, A), retired);
+
+    // From then on it has a base again.
+    sandbox.sync(&[stale]);
+    sandbox.in_child([A, "kid"], "remove", &["s.conflict"]).ok();
+    sandbox.in_child([stale, "kid"], "set", &["of-c", "2"]).ok();
+    assert_eq!([A, stale].map(|it| sync_unlocking(&sandbox, it)), ["", ""]);
 }

@@ -1,6 +1,6 @@
 //! Remotes as releases wrote them.
 
-use super::{A, REMOTE};
+use super::{A, CHILD_PASSWORD, REMOTE};
 use crate::merge::{change, contents};
 use crate::support::{PASSWORD, Sandbox, workspace};
 
@@ -40,6 +40,14 @@ fn so_is_a_teams_with_a_long_past_and_two_heads() {
     sandbox.on(A, "sync", &["--check"]).ok();
     sandbox.on(A, "sync", &["--prune", "--keep", "1"]).ok();
     assert!(sandbox.objects("leases").is_empty());
+}
+
+#[test]
+fn so_is_one_whose_marker_notes_a_revived_child() {
+    let sandbox = with_remote("remote-v1-revived");
+    sandbox.clone_to(A).args(CHILD_PASSWORD).ok();
+    let names = sandbox.names_in(sandbox.in_child([A, "kid"], "list", &[]));
+    assert_eq!(names, ["of-a", "of-c", "s", "s.conflict"]);
 }
 
 #[test]

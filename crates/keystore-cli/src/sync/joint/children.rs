@@ -25,11 +25,20 @@ fn changed(state: State<'_>, known: &[ChildDigest]) -> Vec<u32> {
     changed.map(|it| it.id).collect()
 }
 
-fn kept(name: &[u8]) -> String {
-    format!(
-        "conflict: the child '{}' was removed on one machine, and may have changed on another; it is kept",
-        escape(name)
-    )
+/// For a child that only one side has, and that stays.
+fn keep(joint: &mut Joint, lineup: &Lineup, child: &Child) {
+    let was_known = lineup.was_known(child);
+    if was_known {
+        joint.warnings.push(format!(
+            "conflict: the child '{}' was removed on one machine, and may have changed on another; it is \
+             kept as that one had it, which may undo a rekey or a change of its passwords",
+            escape(&child.name)
+        ));
+    }
+    // Without a base, a removal does not show.
+    if was_known || (joint.target.is_some() && joint.past.bases.is_empty()) {
+        joint.revived.push(child.id);
+    }
 }
 
 /// Whether two children are copies of one. Merging two that only share a name would put secrets
@@ -97,15 +106,16 @@ impl Level<'_> {
                 |(new, it): &(Child, Joint)| it.target.is_none() && new.name == child.name;
             if is_untouched(child) {
                 joint.removed.push(child.name.clone());
-            } else if joint.children.iter().any(is_namesake) {
+                continue;
+            }
+            if joint.children.iter().any(is_namesake) {
                 joint.warnings.push(format!(
                     "conflict: two different children are called '{}'; both are kept, one under a \
                      conflict name",
                     escape(&child.name)
                 ));
-            } else if lineup.was_known(child) {
-                joint.warnings.push(kept(&child.name));
             }
+            keep(&mut joint, lineup, child);
         }
         joint
     }
@@ -153,8 +163,6 @@ impl<'a> Planner<'a> {
         let lineup = &Lineup::new(joint.target.as_ref(), &joint.source, &joint.past.bases)?;
         let changed = (lineup.target.iter()).filter(|it| take(&mut self.changed_in_target, it.id));
         let changed = Vec::from_iter(changed.map(|it| &it.name));
-        // A change that has not been placed may be deep inside any of them.
-        let are_all_placed = self.changed_in_target.is_empty();
         let is_wanted =
             Vec::from_iter(lineup.source.iter().map(|it| take(&mut self.wanted, it.id)));
         let alone = Vec::from_iter(&lineup.target);
@@ -169,6 +177,8 @@ impl<'a> Planner<'a> {
                 level.join(pair.source, target);
             }
         }
+        // A change that has not been placed may be deep inside any of them.
+        let are_all_placed = self.changed_in_target.is_empty();
         Ok(level.finish(|it| {
             are_all_placed && lineup.is_in_every_base(it) && !changed.contains(&&it.name)
         }))
@@ -180,7 +190,11 @@ impl<'a> Planner<'a> {
         let is_placed = pair.target.is_some_and(|it| it.has_id_of(child))
             || lineup.is_in_a_base(child)
             || (joint.past.bases.is_empty() && !self.changed_in_source.contains(&child.id));
-        let is_needed = is_wanted || !is_placed || joint.target.is_none();
+        let [target, source] = self.roots.0;
+        let is_needed = is_wanted
+            || !is_placed
+            || joint.target.is_none()
+            || (joint.is_revived && changed(source, target.children).contains(&child.id));
         if !is_needed && self.wanted.is_empty() {
             return Ok(true);
         }
@@ -188,8 +202,8 @@ impl<'a> Planner<'a> {
         match self.enter(joint, lineup, pair) {
             Ok(inner) if is_needed || self.wanted.len() < wanted.len() => {
                 let is_joined = inner.target.is_some();
-                if !is_joined && lineup.was_known(child) {
-                    joint.warnings.push(kept(&child.name));
+                if !is_joined {
+                    keep(joint, lineup, child);
                 }
                 joint.children.push((child.clone(), inner));
                 Ok(is_joined)
@@ -242,20 +256,30 @@ impl<'a> Planner<'a> {
             return self.make_anew(source);
         };
         let target = unlock(target, in_target)?;
-        let sought = (lineup, [pair.source, in_target], [&target, &source]);
-        let (places, opened): (Vec<_>, Vec<_>) = self
-            .within(&parent.past.bases, sought, true)?
-            .into_iter()
-            .unzip();
+        let (common, copies) = (self.roots.1, [pair.source, in_target]);
+        let [is_revived, was_revived] =
+            [&common.revived_since_bases, &common.revived_since_forebears]
+                .map(|ids| copies.iter().any(|it| it.is_among(ids)));
+        let bases = if is_revived {
+            &[][..]
+        } else {
+            &parent.past.bases
+        };
+        let forebears = if was_revived {
+            &[][..]
+        } else {
+            &parent.past.forebears
+        };
+        let sought = (lineup, copies, [&target, &source]);
+        let (places, opened): (Vec<_>, Vec<_>) =
+            self.within(bases, sought, true)?.into_iter().unzip();
         let keys_of_bases = Vec::from_iter(opened.iter().flatten().map(key));
         let bases = Option::<Vec<_>>::from_iter(opened).unwrap_or_default();
         let by_base = slots_by_base(&bases)?;
         if !are_kin(&target, &source, &by_base)? {
             return self.make_anew(source);
         }
-        let forebears = self
-            .within(&parent.past.forebears, sought, false)?
-            .into_iter();
+        let forebears = self.within(forebears, sought, false)?.into_iter();
         let seen = by_base.concat();
         let seen = if bases.is_empty() {
             Seen::Noted
@@ -273,7 +297,16 @@ impl<'a> Planner<'a> {
             forebears: Option::from_iter(forebears.map(|(_, it)| it)).unwrap_or_default(),
             forks: parent.past.forks_among(&places),
         };
-        self.level(Joint::new(Some(target), source, past, slots))
+        let mut joint = Joint::new(Some(target), source, past, slots);
+        joint.is_revived = is_revived || parent.is_revived;
+        if is_revived {
+            joint.warnings.push(format!(
+                "the child '{}' was kept against a removal, so nothing in it was deleted: removed \
+                 entries may be back, and changed ones in conflict",
+                escape(&in_target.name)
+            ));
+        }
+        self.level(joint)
     }
 
     fn make_anew(&mut self, source: Session) -> Result<Joint> {

@@ -2,7 +2,7 @@
 
 use anyhow::{Result, anyhow};
 
-use crate::access::unlock::Session;
+use crate::access::unlock::{Session, child_names};
 use crate::sync::halt::Halt;
 use crate::sync::merge::{Past, Sessions, Step, Unchanged};
 use crate::terminal::escape::escape;
@@ -23,7 +23,11 @@ pub(super) fn merge(
         true => format!(" in the {}", target.title()),
         false => String::new(),
     };
+    let children = child_names(&target.read()?);
     for (name, step) in &plan.steps {
+        if *step == Step::KeepChanged && children.contains(name) {
+            continue;
+        }
         let name = escape(name);
         match step {
             Step::SkipDamaged => return Err(anyhow!("'{name}'{within} is damaged").context(Halt::Unsound)),

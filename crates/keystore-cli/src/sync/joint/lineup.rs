@@ -16,8 +16,16 @@ pub(in crate::sync) struct Child {
 
 impl Child {
     /// The last seven bits of a random id change with its keys, as `docs/format.md` says.
+    fn has_id(&self, id: u32) -> bool {
+        self.id == id || (self.id >= 1 << 16 && self.id >> 7 == id >> 7)
+    }
+
     pub(super) fn has_id_of(&self, other: &Self) -> bool {
-        self.id == other.id || (self.id >= 1 << 16 && self.id >> 7 == other.id >> 7)
+        self.has_id(other.id)
+    }
+
+    pub(super) fn is_among(&self, ids: &[u32]) -> bool {
+        ids.iter().any(|id| self.has_id(*id))
     }
 
     fn is(&self, other: &Self) -> bool {

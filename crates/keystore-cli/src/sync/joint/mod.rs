@@ -35,6 +35,9 @@ pub(super) struct Common {
     pub past: Past<Session>,
     /// Those of the bases, and of any common ancestor that can no longer be read.
     pub children: Vec<ChildDigest>,
+    /// The ids of the children that a merge has kept against a removal since.
+    pub revived_since_bases: Vec<u32>,
+    pub revived_since_forebears: Vec<u32>,
 }
 
 /// What a plan may resort to.
@@ -68,6 +71,10 @@ pub(super) struct Joint {
     /// Children, by name.
     renamed: Vec<(Vec<u8>, Vec<u8>)>,
     removed: Vec<Vec<u8>>,
+    /// The ids of those that stay although one side may have removed them.
+    revived: Vec<u32>,
+    /// Whether this child, or one that it is in, has lost its base that way.
+    is_revived: bool,
     /// Each as the source has it.
     children: Vec<(Child, Joint)>,
     warnings: Vec<String>,
@@ -126,6 +133,8 @@ impl Joint {
             slots,
             renamed: Vec::new(),
             removed: Vec::new(),
+            revived: Vec::new(),
+            is_revived: false,
             children: Vec::new(),
             warnings: Vec::new(),
         }
@@ -155,6 +164,11 @@ impl Joint {
 
     pub(super) fn drops_a_slot(&self) -> bool {
         self.slots.notices.drops_one || self.children.iter().any(|(_, it)| it.drops_a_slot())
+    }
+
+    pub(super) fn revived(&self) -> Vec<u32> {
+        let inner = self.children.iter().flat_map(|(_, it)| it.revived());
+        self.revived.iter().copied().chain(inner).collect()
     }
 
     /// What the user must agree to, since it may lock someone out.

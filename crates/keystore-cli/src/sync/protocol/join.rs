@@ -208,6 +208,7 @@ impl Syncer<'_, '_> {
             .note_key(Key::of(source.session.keys()).sealing.proof());
         let mut marker = target.marker.joined(&source.marker);
         marker.set_merged(claims);
+        marker.note_revivals(joint.revived())?;
         set_marker(&mut target.session.write()?, &mut marker)?;
         joint.apply(warnings)?;
         // Nobody would read these after a sync in the background.
@@ -227,7 +228,13 @@ impl Syncer<'_, '_> {
     ) -> Result<(Carrier, Joint)> {
         let (keys, are_kin) = (&self.link.keys, ours.marker.is_kin_of(&theirs.marker));
         let carriers = carriers(head.standing, [ours, theirs], &past.bases)?;
+        let both = ours.marker.joined(&theirs.marker);
+        let revived_since = |sides: &[Side]| {
+            Vec::from_iter(sides.iter().flat_map(|it| both.revived_since(&it.marker)))
+        };
         let mut common = Common {
+            revived_since_bases: revived_since(&past.bases),
+            revived_since_forebears: revived_since(&past.forebears),
             past: past.map(|it| Ok(it.session.clone()))?,
             children: past
                 .bases
