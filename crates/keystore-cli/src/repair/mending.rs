@@ -70,6 +70,12 @@ impl Mended {
             // The check that follows says what is left.
             Err(error) if matches!(error.downcast_ref(), Some(Error::Corrupted { .. })) => {
                 report::warning(format_args!("cannot mend {}: {error}", session.title()));
+                if copy.is_some() {
+                    report::note(
+                        "a copy mends only values; go on with the backup or with a new 'akt clone', and \
+                         bring in later changes with 'akt salvage' and 'akt merge'",
+                    );
+                }
             }
             Err(error) => return Err(error),
         }

@@ -78,6 +78,9 @@ pub(crate) fn run(opener: &Opener<'_>, path: &Path) -> Result<()> {
     let news = match failure {
         Some(error) => format!("{FAILED}{}", without_names(&error)),
         None if outcome.lost_slot => "took in a change that removed the slot in use".to_owned(),
+        None if outcome.has_shut_out => {
+            format!("sent new keys or slots, but {}", Outcome::OLD_SNAPSHOTS)
+        }
         None if !outcome.conflicts.is_empty() || !outcome.retired.is_empty() => {
             "left something to settle; 'akt sync' says what, also in each child that it can unlock"
                 .to_owned()

@@ -1,8 +1,9 @@
 //! A sync from start to end, in the mode that the remote calls for.
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 
 use super::data_only;
+use super::halt::Halt;
 use super::link::Link;
 use super::protocol::{Choices, Outcome, Syncer};
 use super::transfer::Avoided;
@@ -43,6 +44,10 @@ impl Link<'_> {
         if choices.data_only || self.contact.is_data_only {
             data_only::send(self, session, (choices, &avoided), outcome)
         } else {
+            ensure!(
+                choices.whole || !self.memory.has_sent_only_data(),
+                Halt::KeysNeverSent
+            );
             Syncer::new(self, session, (choices, avoided), outcome)?.run()
         }
     }

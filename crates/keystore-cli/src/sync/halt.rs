@@ -157,6 +157,12 @@ pub(crate) enum Halt {
     #[error("the remote holds the whole wallet; --data-only needs a remote of its own")]
     NotDataOnly,
 
+    #[error(
+        "so far only this wallet's data blocks have left the machine; for a new remote, choose \
+         --data-only again, or --whole to send its slots and names too"
+    )]
+    KeysNeverSent,
+
     #[error("the wallet is damaged, so it is not synced; 'akt verify' says what to do")]
     Unsound,
 

@@ -6,7 +6,7 @@ use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::sync::Arc;
 
-use anyhow::{Result, ensure};
+use anyhow::{Result, bail};
 use keystore_core::replica::Replica;
 
 use super::format::{Digest, SnapshotId, digest_of};
@@ -15,7 +15,7 @@ use super::keychain::Keychain;
 use super::memory::{Contact, Last, Memory};
 use super::remote::Store;
 use super::soundness::Inspection;
-use super::transfer::{self, Archive, Draft, Lease, Local, Sealed, Snapshot, Upload};
+use super::transfer::{self, Archive, Draft, Folder, Lease, Local, Sealed, Snapshot, Upload};
 use crate::access::unlock::{Effort, Session};
 
 /// How often a sync starts over because something changed under it.
@@ -70,8 +70,12 @@ impl<'a> Link<'a> {
 
     pub(super) fn sealed(&self, id: SnapshotId) -> Result<Sealed> {
         let sealed = self.archive.require(id)?;
-        ensure!(sealed.front.wallet == self.wallet, Halt::Foreign(id));
-        Ok(sealed)
+        match sealed.front.wallet == self.wallet {
+            true => Ok(sealed),
+            // Its name has one of our keys.
+            false if self.keys.has(id.key) => bail!(Halt::Damaged(Folder::Snapshots.path(id))),
+            false => bail!(Halt::Foreign(id)),
+        }
     }
 
     /// Authenticates a snapshot. `None` if its keys are not to be had with this effort.

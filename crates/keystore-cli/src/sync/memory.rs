@@ -237,6 +237,11 @@ impl Memory {
         lasts.any(|last| last.id.key == key)
     }
 
+    pub(super) fn has_sent_only_data(&self) -> bool {
+        let remotes = &self.notes.remotes;
+        !remotes.is_empty() && remotes.iter().all(|it| it.is_data_only)
+    }
+
     pub(super) fn digest_of(&self, id: SnapshotId) -> Option<Digest> {
         let mut lasts = self.notes.remotes.iter().flat_map(|it| &it.last);
         lasts.find(|last| last.id == id).map(|last| last.digest)

@@ -119,9 +119,8 @@ impl Link<'_> {
     }
 
     /// The snapshot that was made of this very wallet file, or else the latest.
-    fn fitting(&self, session: &Session, name: Option<&str>, replace: bool) -> Result<Snapshot> {
-        let tolerant = session.locked().with_options(|it| it.tolerate_damage(true));
-        let own = Survey::of(&tolerant.blocks()?)?.wallet_file();
+    fn fitting(&self, own: &Survey, name: Option<&str>, replace: bool) -> Result<Snapshot> {
+        let own = own.wallet_file();
         let ids = match name {
             Some(_) => candidates(&self.archive, name)?,
             None => self.archive.ids(Folder::Snapshots)?,
@@ -147,20 +146,27 @@ impl Link<'_> {
         Ok(latest)
     }
 
-    /// Makes the data files of the wallet file that `session` opens.
+    /// Makes the data files that the wallet file of `session` lacks, or with `replace` all.
     pub(crate) fn clone_data(
         &mut self,
         session: &Session,
         name: Option<&str>,
         replace: bool,
     ) -> Result<()> {
+        let tolerant = session.locked().with_options(|it| it.tolerate_damage(true));
+        let own = Survey::of(&tolerant.blocks()?)?;
         self.leased(|link| {
-            let mut snapshot = link.fitting(session, name, replace)?;
+            let mut snapshot = link.fitting(&own, name, replace)?;
             snapshot.body.files.retain(|file| file.id != 0);
             ensure!(
                 !snapshot.body.files.is_empty(),
                 "the wallet has no data files"
             );
+            let (present, files) = (own.layout(), &mut snapshot.body.files);
+            let is_missing = |id| present.iter().all(|(it, _)| *it != id);
+            if !replace && files.iter().any(|it| is_missing(it.id)) {
+                files.retain(|it| is_missing(it.id));
+            }
             let layout = [vec![(0, 1)], snapshot.layout()].concat();
             let replica = Replica::empty(&link.keys.path, link.keys.opener.data_dir(), layout)?;
             transfer::fetch(&link.archive, &snapshot, None, &replica)?;

@@ -102,7 +102,10 @@ fn remedy(error: &Error) -> Option<&'static str> {
         Error::Unauthenticated { .. } => {
             "the setting 'strict' refuses that until you accept it with 'akt verify --accept'"
         }
-        Error::MissingDataFile { .. } => "if it is in another directory, name that with -d",
+        Error::MissingDataFile { .. } => {
+            "if it is in another directory, name that with -d, and if it is lost, \
+             'akt clone --data-only' takes it from a remote"
+        }
         Error::IsWallet { .. } => "go into it with --child",
         Error::Io {
             action: "open",

@@ -18,10 +18,10 @@ fn each_change_is_sent_and_a_failure_is_reported_once() {
         sandbox.sync(&[A]);
     };
     arrives("a=2 b=0 secret-name=3");
-    let snapshots = sandbox.objects("snapshots").len();
+    let get = || sandbox.akt(&["get", A, "b", "-p", PASSWORD]).outcome();
     sandbox.on(A, "rekey", &[]).ok();
     wait_until("the new keys", || {
-        sandbox.objects("snapshots").len() > snapshots
+        get().stderr.contains("earlier snapshots still open")
     });
     arrives("a=2 b=0 secret-name=3");
 
@@ -36,7 +36,6 @@ fn each_change_is_sent_and_a_failure_is_reported_once() {
     };
     by_hand(&["set", B, "b", "doubtful"]).ok();
     by_hand(&["sync", B]).ok();
-    let get = || sandbox.akt(&["get", A, "b", "-p", PASSWORD]).outcome();
     sandbox.on(A, "rekey", &[]).ok();
     wait_until("the refusal", || get().stderr.contains("read its warnings"));
     assert_eq!(get().text(), "0\n");

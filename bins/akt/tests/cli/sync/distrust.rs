@@ -39,7 +39,8 @@ fn each_new_object_may_be_late_half_copied_damaged_or_swapped() {
         let sound = fs::read(&path).unwrap();
         let sibling = old.iter().find(|it| it.parent() == path.parent()).unwrap();
         let mut forgeries = vec![fs::read(sibling).unwrap(), [&sound[..], b"x"].concat()];
-        for at in [sound.len() / 2, sound.len() - 1] {
+        // The first of these is in the identity of a snapshot's wallet.
+        for at in [22, sound.len() / 2, sound.len() - 1] {
             forgeries.push(sound.clone());
             forgeries.last_mut().unwrap()[at] ^= 1;
         }

@@ -143,7 +143,8 @@ fn a_head_under_retired_keys_keeps_its_base_from_pruning() {
     round(&sandbox, &[A, B]);
     let prune = || sandbox.on(A, "sync", &["--prune", "--keep", "1"]);
     prune().fails("nothing is pruned");
-    assert_eq!(sandbox.sync(&[B]), "");
+    let said = sandbox.sync(&[B]);
+    assert!(said.contains("earlier snapshots still open") && !said.contains("warning"));
     prune().ok();
     assert_eq!(contents(&sandbox, A), "b=1");
 }

@@ -102,6 +102,8 @@ fn data_alone_and_the_wallet_file_restore_a_split_wallet() {
                 .all(|it| it.metadata().unwrap().len() < 4096)
     );
     sandbox.clone_to("c.akt").fails("data blocks alone");
+    sandbox.on(A, "sync", &["mistyped"]).fails("--whole");
+    assert_eq!(sandbox.sh("find mistyped -type f").ok(), "");
 
     sandbox.clone_to(B).arg("--data-only").ok();
     assert!(sandbox.on(B, "extract", &["--", "paper"]).bytes() == noise(7, 100_000));
@@ -121,6 +123,24 @@ fn data_alone_and_the_wallet_file_restore_a_split_wallet() {
         sandbox.akt(&["get", A, "later", "-p", PASSWORD]).ok(),
         "1\n"
     );
+}
+
+#[test]
+fn a_lost_data_file_is_restored_and_the_others_keep_what_came_later() {
+    let sandbox = Sandbox::new();
+    sandbox.on(A, "create", &["-c", "1:1", "--split", "2"]).ok();
+    store(&sandbox, "paper", 100_000);
+    sandbox.on(A, "sync", &["data", "--data-only"]).ok();
+    sandbox.on(A, "sync", &[REMOTE, "--whole"]).ok();
+    sandbox.sh("cp -R w synced").ok();
+    change(&sandbox, A, "later=1");
+    let lose = "for f in synced/*; do if cmp -s $f w/${f#*/}; then rm w/${f#*/}; fi; done";
+    sandbox.sh(lose).ok();
+    let repair = ["--repair", "--from", REMOTE];
+    sandbox.on(A, "verify", &repair).fails("clone --data-only");
+    sandbox.clone_to(A).arg("--data-only").ok();
+    sandbox.on(A, "verify", &[]).ok();
+    assert_eq!(sandbox.on(A, "get", &["later"]).ok(), "1\n");
 }
 
 #[test]

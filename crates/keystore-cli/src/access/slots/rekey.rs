@@ -225,7 +225,8 @@ impl Plan {
         seen::note_before_change(&mut wallet)?;
         let total = wallet.list().iter().map(|entry| entry.size()).sum();
         let progress = Progress::new("Encrypting", self.children.is_empty().then_some(total));
-        wallet.on_progress(move |bytes| progress.advance(bytes));
+        // Each value is copied, and then moved by the compaction.
+        wallet.on_progress(move |bytes| progress.advance(bytes / 2));
         let rekey = self.instructions();
         wallet.rekey(match outer_key {
             Some(key) => rekey.wallet_key(key),

@@ -37,7 +37,7 @@ pub(crate) struct Args {
     #[arg(long, value_name = "ID")]
     snapshot: Option<String>,
 
-    /// Restore only the data files of the wallet file WALLET, which exists
+    /// Restore only the data files that the wallet file WALLET lacks
     #[arg(long)]
     data_only: bool,
 

@@ -31,10 +31,7 @@ pub(super) fn report(mut outcome: Outcome, mut result: Result<()>) -> Result<()>
     }
     outcome.warnings.iter().for_each(report::warning);
     if outcome.has_shut_out {
-        report::tell_person(
-            "earlier snapshots still open with the credentials of their time; \
-             'akt sync --prune --keep 1' removes them",
-        );
+        report::note(Outcome::OLD_SNAPSHOTS);
     }
     if outcome.lost_slot {
         report::warning(

@@ -59,6 +59,10 @@ pub(crate) struct Args {
     #[arg(long)]
     data_only: bool,
 
+    /// Send all of a wallet whose other remotes have its data files alone
+    #[arg(long, conflicts_with = "data_only")]
+    whole: bool,
+
     /// Send everything anew, to mend a remote that has lost or damaged something
     #[arg(long, conflicts_with_all = ["list", "check"])]
     resend: bool,
@@ -112,6 +116,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
         accept: args.accept,
         resend: args.resend,
         data_only: args.data_only,
+        whole: args.whole,
         needs_one_head: args.prune,
     };
     let mut done = Outcome::default();

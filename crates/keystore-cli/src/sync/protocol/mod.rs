@@ -32,6 +32,8 @@ pub(crate) struct Choices {
     /// Trust the remote to hold nothing.
     pub resend: bool,
     pub data_only: bool,
+    /// Send the whole wallet, although its remotes so far have its data alone.
+    pub whole: bool,
     /// Leave no merge to another machine.
     pub needs_one_head: bool,
 }
@@ -64,6 +66,10 @@ pub(crate) struct Outcome {
 }
 
 impl Outcome {
+    /// What to say if it [has shut someone out](Self::has_shut_out).
+    pub(crate) const OLD_SNAPSHOTS: &str = "earlier snapshots still open with the credentials of \
+        their time; 'akt sync --prune --keep 1' removes them";
+
     fn blame(&mut self, head: SnapshotId, error: anyhow::Error) -> anyhow::Error {
         self.in_the_way = Halt::is_of_object(&error).then_some(head);
         error
