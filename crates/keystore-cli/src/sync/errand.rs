@@ -40,6 +40,10 @@ impl Link<'_> {
         (choices, avoided): (&Choices, Avoided),
         outcome: &mut Outcome,
     ) -> Result<()> {
+        ensure!(
+            !(choices.whole && self.contact.is_data_only),
+            Halt::DataOnly
+        );
         // Once a remote is for data alone, forgetting the option must not send it the keys.
         if choices.data_only || self.contact.is_data_only {
             data_only::send(self, session, (choices, &avoided), outcome)

@@ -151,7 +151,9 @@ pub(crate) enum Halt {
     )]
     TooManySlots(Part),
 
-    #[error("the remote holds data blocks alone; use --data-only")]
+    #[error(
+        "the remote holds data blocks alone; use --data-only, or another remote for the whole wallet"
+    )]
     DataOnly,
 
     #[error("the remote holds the whole wallet; --data-only needs a remote of its own")]

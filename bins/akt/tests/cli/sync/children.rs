@@ -1,7 +1,7 @@
 //! Child wallets that two machines change at once.
 
 use super::child_keys::key;
-use super::{A, B, CHILD_PASSWORD, two_machines};
+use super::{A, B, CHILD_PASSWORD, REMOTE, two_machines};
 use crate::support::{Run, Sandbox};
 
 /// Each child has `s=old`.
@@ -25,14 +25,26 @@ fn names(sandbox: &Sandbox, wallet: &str) -> Vec<String> {
     sandbox.names_in(sandbox.on(wallet, "list", &[]))
 }
 
+/// Makes `kid/middle/inner`.
 fn add_inner(sandbox: &Sandbox) {
-    let inner = ["inner", "--new-password", "pw", "-c", "1:1"];
-    sandbox.in_child([A, "kid"], "wallet-add", &inner).ok();
+    let add = |name| {
+        sandbox.in_child(
+            [A, "kid"],
+            "wallet-add",
+            &[name, "--new-password", "pw", "-c", "1:1"],
+        )
+    };
+    add("middle").ok();
+    add("inner")
+        .args(["--child", "middle"])
+        .args(CHILD_PASSWORD)
+        .ok();
 }
 
 fn in_inner(sandbox: &Sandbox, wallet: &str, command: &str, operands: &[&str]) -> Run {
+    let enter = |run: Run, name| run.args(["--child", name]).args(CHILD_PASSWORD);
     let in_kid = sandbox.in_child([wallet, "kid"], command, operands);
-    in_kid.args(["--child", "inner"]).args(CHILD_PASSWORD)
+    ["middle", "inner"].into_iter().fold(in_kid, enter)
 }
 
 #[test]
@@ -189,7 +201,8 @@ fn a_change_deep_in_one_does_not_undo_the_removal_of_another() {
         sandbox.sync(&[A, B]);
         sandbox.on(A, "remove", &["--force", "gone"]).ok();
         sandbox.in_child([A, "kid"], "set", &["s", "1"]).ok();
-        in_inner(&sandbox, B, "set", &["deep", "2"]).ok();
+        let set = sandbox.in_child([B, "kid"], "set", &["deep", "2"]);
+        set.args(["--child", "middle"]).args(CHILD_PASSWORD).ok();
         assert_eq!(order.map(|it| sync_unlocking(&sandbox, it)), ["", "", ""]);
         assert_eq!(names(&sandbox, B), ["a", "b", "kid"]);
     }
@@ -224,4 +237,39 @@ fn a_stale_copy_that_is_kept_against_a_removal_undoes_nothing_in_a_newer_one() {
     sandbox.in_child([A, "kid"], "remove", &["s.conflict"]).ok();
     sandbox.in_child([stale, "kid"], "set", &["of-c", "2"]).ok();
     assert_eq!([A, stale].map(|it| sync_unlocking(&sandbox, it)), ["", ""]);
+}
+
+#[test]
+fn nor_does_one_that_a_backup_has_from_before_its_first_sync() {
+    let sandbox = two_machines();
+    sandbox.add_child(A, "kid", "pw");
+    sandbox.in_child([A, "kid"], "set", &["s", "old"]).ok();
+    sandbox.write("backup.akt", sandbox.read(A));
+    sandbox.in_child([A, "kid"], "set", &["s", "new"]).ok();
+    sandbox.sync(&[A, B]);
+    sandbox.on(B, "remove", &["--force", "kid"]).ok();
+    sandbox.sync(&[B]);
+    sandbox
+        .on("backup.akt", "sync", &[REMOTE])
+        .args(CHILD_PASSWORD)
+        .ok();
+    sandbox.in_child([A, "kid"], "set", &["t", "1"]).ok();
+    sync_unlocking(&sandbox, A);
+    let both = sandbox.in_child([A, "kid"], "get", &["s", "s.conflict"]);
+    assert_eq!(both.ok(), "old\nnew\n");
+}
+
+#[test]
+fn a_new_one_keeps_its_base_after_a_merge_without_one() {
+    let sandbox = two_machines();
+    sandbox.add_child(A, "kid", "pw");
+    sandbox.in_child([A, "kid"], "set", &["s", "old"]).ok();
+    sandbox.on(A, "sync", &["--prune", "--keep", "1"]).ok();
+    sandbox.on(B, "set", &["b", "1"]).ok();
+    assert!(sandbox.sync(&[B]).contains("no longer has"));
+    sandbox.in_child([A, "kid"], "set", &["s", "new"]).ok();
+    sandbox.in_child([B, "kid"], "set", &["t", "1"]).ok();
+    sandbox.sync(&[B]);
+    assert!(!sync_unlocking(&sandbox, A).contains("kid"));
+    assert_eq!(sandbox.in_child([A, "kid"], "get", &["s"]).ok(), "new\n");
 }

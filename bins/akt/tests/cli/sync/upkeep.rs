@@ -103,6 +103,7 @@ fn data_alone_and_the_wallet_file_restore_a_split_wallet() {
     );
     sandbox.clone_to("c.akt").fails("data blocks alone");
     sandbox.on(A, "sync", &["mistyped"]).fails("--whole");
+    sandbox.on(A, "sync", &["--whole"]).fails("another remote");
     assert_eq!(sandbox.sh("find mistyped -type f").ok(), "");
 
     sandbox.clone_to(B).arg("--data-only").ok();

@@ -42,7 +42,7 @@ macro_rules! record {
                 Some(Self {
                     $($field: $crate::sync::format::Decode::read(input)?,)*
                     $($last: match input.is_empty() {
-                        true => Vec::new(),
+                        true => Default::default(),
                         false => $crate::sync::format::Decode::read(input)?,
                     })?
                 })

@@ -3,16 +3,13 @@
 //! It is a record in the wallet, so it changes in the same commit as what it describes, and a
 //! wallet that is put back from a backup brings the marker of its own time.
 
-use anyhow::Result;
-
-use super::{KeyId, SnapshotId, random, record};
+use super::{Census, KeyId, SnapshotId, record};
 
 /// See `SyncKey::proof`.
 pub(crate) type Proof = [u8; 32];
 
 /// A remote needs one or two. The others are of further remotes, and of sends that failed.
 const REMEMBERED: usize = 32;
-const REVIVALS: usize = 1024;
 
 #[derive(Clone, Default, PartialEq)]
 pub(crate) struct Marker {
@@ -24,11 +21,9 @@ pub(crate) struct Marker {
     pub proofs: Vec<Proof>,
     /// Each copy draws one at its first sync. Copies that share none know nothing of each other.
     pub origins: Vec<[u8; 8]>,
-    /// A child's id and a random number, for each time that a merge kept what one side had removed.
-    /// That copy need not descend from the child that earlier snapshots have.
-    pub revivals: Vec<(u32, [u8; 4])>,
+    pub children: Census,
 }
-record!(Marker { made, merged, proofs, origins; revivals });
+record!(Marker { made, merged, proofs, origins; children });
 
 fn without_repeats<T: PartialEq>(items: impl IntoIterator<Item = T>) -> Vec<T> {
     items.into_iter().fold(Vec::new(), |mut kept, item| {
@@ -67,29 +62,12 @@ impl Marker {
         self.proofs.push(proof);
     }
 
-    pub(crate) fn note_revivals(&mut self, children: Vec<u32>) -> Result<()> {
-        for id in children {
-            self.revivals.push((id, random()?));
-        }
-        self.revivals
-            .drain(..self.revivals.len().saturating_sub(REVIVALS));
-        Ok(())
-    }
-
-    pub(crate) fn revived_since<'a>(&'a self, earlier: &'a Self) -> impl Iterator<Item = u32> + 'a {
-        let new = self
-            .revivals
-            .iter()
-            .filter(|it| !earlier.revivals.contains(it));
-        new.map(|(id, _)| *id)
-    }
-
-    /// The keys, origins and revivals that either wallet has had.
+    /// The keys, origins and children that either wallet has had.
     pub(crate) fn joined(&self, other: &Self) -> Self {
         Self {
             proofs: without_repeats(other.proofs.iter().chain(&self.proofs).copied()),
             origins: without_repeats(self.origins.iter().chain(&other.origins).copied()),
-            revivals: without_repeats(self.revivals.iter().chain(&other.revivals).copied()),
+            children: self.children.joined(&other.children),
             ..Self::default()
         }
     }

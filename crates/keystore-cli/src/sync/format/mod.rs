@@ -1,5 +1,6 @@
 //! The bytes of a remote and of sync's records, with no I/O. `docs/sync-protocol.md` describes them.
 
+mod census;
 mod codec;
 mod frame;
 mod ids;
@@ -7,6 +8,7 @@ mod marker;
 mod snapshot;
 mod tree;
 
+pub(super) use census::{Census, lasting_id};
 pub(super) use codec::{Decode, Encode, decode, decode_known, encode, record};
 pub(super) use frame::{Flaw, Frame, OBJECT_LIMIT};
 pub(super) use ids::{KeyId, PackId, SnapshotId, random};

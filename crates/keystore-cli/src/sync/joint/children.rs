@@ -25,19 +25,17 @@ fn changed(state: State<'_>, known: &[ChildDigest]) -> Vec<u32> {
     changed.map(|it| it.id).collect()
 }
 
-/// For a child that only one side has, and that stays.
-fn keep(joint: &mut Joint, lineup: &Lineup, child: &Child) {
-    let was_known = lineup.was_known(child);
-    if was_known {
+/// For a child that only one side has, and that stays. It is new unless the other has removed it.
+fn keep(joint: &mut Joint, lineup: &Lineup, child: &Child, sides: [State<'_>; 2]) {
+    let [having, lacking] = sides.map(|it| it.census.revivals(child.id));
+    let is_removed = lineup.was_known(child) || (lacking.is_some() && lacking >= having);
+    if is_removed && joint.target.is_some() {
+        joint.revived.push(child.id);
         joint.warnings.push(format!(
             "conflict: the child '{}' was removed on one machine, and may have changed on another; it is \
              kept as that one had it, which may undo a rekey or a change of its passwords",
             escape(&child.name)
         ));
-    }
-    // Without a base, a removal does not show.
-    if was_known || (joint.target.is_some() && joint.past.bases.is_empty()) {
-        joint.revived.push(child.id);
     }
 }
 
@@ -99,7 +97,7 @@ impl Level<'_> {
     }
 
     /// `is_untouched` tells whether a child of the target is surely as in every base.
-    fn finish(self, is_untouched: impl Fn(&Child) -> bool) -> Joint {
+    fn finish(self, sides: [State<'_>; 2], is_untouched: impl Fn(&Child) -> bool) -> Joint {
         let (mut joint, lineup) = (self.joint, self.lineup);
         for child in self.alone {
             let is_namesake =
@@ -115,7 +113,7 @@ impl Level<'_> {
                     escape(&child.name)
                 ));
             }
-            keep(&mut joint, lineup, child);
+            keep(&mut joint, lineup, child, sides);
         }
         joint
     }
@@ -130,6 +128,8 @@ pub(super) struct Planner<'a> {
     /// The same for the target.
     changed_in_target: Vec<u32>,
     changed_in_source: Vec<u32>,
+    /// What the source has and the target has not, and has not been found yet.
+    differing: Vec<u32>,
     /// Whether a child was passed over that may hold one of `wanted`.
     has_skipped: bool,
 }
@@ -143,6 +143,7 @@ impl<'a> Planner<'a> {
             wanted: changed(source, &[&common.children, target.children].concat()),
             changed_in_target: changed(target, &common.children),
             changed_in_source: changed(source, &common.children),
+            differing: changed(source, target.children),
             has_skipped: false,
         }
     }
@@ -163,8 +164,11 @@ impl<'a> Planner<'a> {
         let lineup = &Lineup::new(joint.target.as_ref(), &joint.source, &joint.past.bases)?;
         let changed = (lineup.target.iter()).filter(|it| take(&mut self.changed_in_target, it.id));
         let changed = Vec::from_iter(changed.map(|it| &it.name));
-        let is_wanted =
-            Vec::from_iter(lineup.source.iter().map(|it| take(&mut self.wanted, it.id)));
+        let is_wanted = Vec::from_iter(lineup.source.iter().map(|it| {
+            // Without a base, any difference counts.
+            let differs = take(&mut self.differing, it.id);
+            take(&mut self.wanted, it.id) || (differs && joint.is_revived)
+        }));
         let alone = Vec::from_iter(&lineup.target);
         let mut level = Level {
             joint,
@@ -179,7 +183,7 @@ impl<'a> Planner<'a> {
         }
         // A change that has not been placed may be deep inside any of them.
         let are_all_placed = self.changed_in_target.is_empty();
-        Ok(level.finish(|it| {
+        Ok(level.finish(self.roots.0, |it| {
             are_all_placed && lineup.is_in_every_base(it) && !changed.contains(&&it.name)
         }))
     }
@@ -190,11 +194,10 @@ impl<'a> Planner<'a> {
         let is_placed = pair.target.is_some_and(|it| it.has_id_of(child))
             || lineup.is_in_a_base(child)
             || (joint.past.bases.is_empty() && !self.changed_in_source.contains(&child.id));
-        let [target, source] = self.roots.0;
         let is_needed = is_wanted
             || !is_placed
             || joint.target.is_none()
-            || (joint.is_revived && changed(source, target.children).contains(&child.id));
+            || (joint.is_revived && !self.differing.is_empty());
         if !is_needed && self.wanted.is_empty() {
             return Ok(true);
         }
@@ -203,7 +206,8 @@ impl<'a> Planner<'a> {
             Ok(inner) if is_needed || self.wanted.len() < wanted.len() => {
                 let is_joined = inner.target.is_some();
                 if !is_joined {
-                    keep(joint, lineup, child);
+                    let [target, source] = self.roots.0;
+                    keep(joint, lineup, child, [source, target]);
                 }
                 joint.children.push((child.clone(), inner));
                 Ok(is_joined)
@@ -302,7 +306,7 @@ impl<'a> Planner<'a> {
         if is_revived {
             joint.warnings.push(format!(
                 "the child '{}' was kept against a removal, so nothing in it was deleted: removed \
-                 entries may be back, and changed ones in conflict",
+                 entries and children may be back, and changed ones in conflict",
                 escape(&in_target.name)
             ));
         }

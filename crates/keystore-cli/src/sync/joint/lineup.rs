@@ -6,6 +6,7 @@
 use anyhow::Result;
 
 use crate::access::unlock::Session;
+use crate::sync::format::lasting_id;
 use crate::sync::merge::family_of;
 
 #[derive(Clone)]
@@ -15,9 +16,8 @@ pub(in crate::sync) struct Child {
 }
 
 impl Child {
-    /// The last seven bits of a random id change with its keys, as `docs/format.md` says.
     fn has_id(&self, id: u32) -> bool {
-        self.id == id || (self.id >= 1 << 16 && self.id >> 7 == id >> 7)
+        lasting_id(self.id) == lasting_id(id)
     }
 
     pub(super) fn has_id_of(&self, other: &Self) -> bool {

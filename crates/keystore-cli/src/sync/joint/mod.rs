@@ -11,7 +11,7 @@ use anyhow::{Context as _, Result};
 use keystore_core::{SlotInfo, Transaction, Wallet};
 use subtle::ConstantTimeEq;
 
-use super::format::{ChildDigest, KeyId};
+use super::format::{Census, ChildDigest, KeyId};
 use super::halt::Halt;
 use super::keychain::{Keychain, Question};
 use super::merge::Past;
@@ -28,6 +28,7 @@ use slots::{Retired, Seen, SlotPlan};
 pub(super) struct State<'a> {
     pub session: &'a Session,
     pub children: &'a [ChildDigest],
+    pub census: &'a Census,
 }
 
 /// What both states descend from.
@@ -35,7 +36,7 @@ pub(super) struct Common {
     pub past: Past<Session>,
     /// Those of the bases, and of any common ancestor that can no longer be read.
     pub children: Vec<ChildDigest>,
-    /// The ids of the children that a merge has kept against a removal since.
+    /// The ids of the children that were [revived](Census) since.
     pub revived_since_bases: Vec<u32>,
     pub revived_since_forebears: Vec<u32>,
 }
@@ -71,7 +72,7 @@ pub(super) struct Joint {
     /// Children, by name.
     renamed: Vec<(Vec<u8>, Vec<u8>)>,
     removed: Vec<Vec<u8>>,
-    /// The ids of those that stay although one side may have removed them.
+    /// The ids of those that stay although one side has removed them.
     revived: Vec<u32>,
     /// Whether this child, or one that it is in, has lost its base that way.
     is_revived: bool,

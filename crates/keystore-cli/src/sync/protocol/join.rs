@@ -8,7 +8,7 @@ use super::Syncer;
 use super::heads::{Head, Heads, Standing};
 use super::own::{Own, marker_of, set_marker};
 use crate::access::unlock::{Effort, Session};
-use crate::sync::format::{ChildDigest, Marker};
+use crate::sync::format::{ChildDigest, Digest, Marker};
 use crate::sync::halt::Halt;
 use crate::sync::joint::{self, Common, Joint, Means, State, share_wallet_key};
 use crate::sync::merge::Past;
@@ -24,8 +24,10 @@ struct Side {
 
 impl Side {
     fn new(replica: Replica, session: Session, children: &[ChildDigest]) -> Result<Self> {
+        let mut marker = marker_of(&session.read()?)?;
+        marker.children.note(children);
         Ok(Self {
-            marker: marker_of(&session.read()?)?,
+            marker,
             children: children.to_vec(),
             replica,
             session,
@@ -36,6 +38,7 @@ impl Side {
         State {
             session: &self.session,
             children: &self.children,
+            census: &self.marker.children,
         }
     }
 }
@@ -55,25 +58,19 @@ impl Syncer<'_, '_> {
             survey: &survey,
         };
         let mut warnings = Vec::new();
-        let result = match self.combine((own, heads, head), local, &mut warnings) {
+        let combined = (self.combine((own, heads, head), local, &mut warnings))
+            .and_then(|it| Ok((self.mere_digest((own, heads), &survey, &it)?, it)));
+        let (
+            mere_merge,
+            Side {
+                replica, session, ..
+            },
+        ) = match combined {
             // A replica reads the wallet's files without a lock.
             Err(_) if own.survey(self.session)? != survey => bail!(Halt::Restless),
-            result => result?,
+            combined => combined?,
         };
-        let Side {
-            replica, session, ..
-        } = result;
-        let digest = survey.digest();
-        let is_mere = heads.open.len() > 1
-            && (self.mere_merge == Some(digest)
-                || self
-                    .made(own, heads)?
-                    .is_some_and(|(_, made)| made == digest));
         let keys = session.keys().clone();
-        let mere_merge = match is_mere {
-            true => Some(Survey::of(&session.locked().blocks()?)?.digest()),
-            false => None,
-        };
         drop(session);
         let is_rekeyed = Key::of(&keys).id != own.key.id;
         if is_rekeyed {
@@ -93,6 +90,21 @@ impl Syncer<'_, '_> {
             .iter()
             .all(|it| Some(it.id()) != self.slot_in_use);
         self.link.remember(&head.snapshot)
+    }
+
+    /// That of `result`, if the wallet has put no change of its own into this merge of heads.
+    fn mere_digest(
+        &self,
+        (own, heads): (&Own, &Heads),
+        before: &Survey,
+        result: &Side,
+    ) -> Result<Option<Digest>> {
+        let digest = before.digest();
+        let is_mere = heads.open.len() > 1
+            && (self.mere_merge == Some(digest)
+                || (self.made(own, heads)?).is_some_and(|(_, made)| made == digest));
+        let after = || Ok(Survey::of(&result.session.locked().blocks()?)?.digest());
+        is_mere.then(after).transpose()
     }
 
     fn side(&self, snapshot: &Snapshot, local: Local<'_>) -> Result<Side> {
@@ -163,11 +175,12 @@ impl Syncer<'_, '_> {
         let replica = Replica::over(local.wallet, local.survey.layout())?;
         let locked = replica.open(&keys.opener.replica_options()?)?;
         let session = Session::over(&keys.path, &locked, self.session.keys());
-        let ours = Side::new(
+        let mut ours = Side::new(
             replica,
             session.context(Halt::Restless)?,
             &local.survey.children,
         )?;
+        ours.marker.children.note(self.last_children(own));
         let their_slots = &snapshot.body.slots;
         if !own.marker.is_kin_of(&theirs.marker)
             && head.standing != Standing::Behind
@@ -208,7 +221,7 @@ impl Syncer<'_, '_> {
             .note_key(Key::of(source.session.keys()).sealing.proof());
         let mut marker = target.marker.joined(&source.marker);
         marker.set_merged(claims);
-        marker.note_revivals(joint.revived())?;
+        (joint.revived().into_iter()).for_each(|id| marker.children.revive(id));
         set_marker(&mut target.session.write()?, &mut marker)?;
         joint.apply(warnings)?;
         // Nobody would read these after a sync in the background.
@@ -228,9 +241,13 @@ impl Syncer<'_, '_> {
     ) -> Result<(Carrier, Joint)> {
         let (keys, are_kin) = (&self.link.keys, ours.marker.is_kin_of(&theirs.marker));
         let carriers = carriers(head.standing, [ours, theirs], &past.bases)?;
-        let both = ours.marker.joined(&theirs.marker);
+        let both = ours.marker.children.joined(&theirs.marker.children);
         let revived_since = |sides: &[Side]| {
-            Vec::from_iter(sides.iter().flat_map(|it| both.revived_since(&it.marker)))
+            Vec::from_iter(
+                sides
+                    .iter()
+                    .flat_map(|it| both.revived_since(&it.marker.children)),
+            )
         };
         let mut common = Common {
             revived_since_bases: revived_since(&past.bases),

@@ -5,7 +5,7 @@ use anyhow::Result;
 use super::Syncer;
 use super::heads::Heads;
 use super::own::{Own, set_marker, unlocking_blocks};
-use crate::sync::format::{Digest, SnapshotId};
+use crate::sync::format::{ChildDigest, Digest, SnapshotId};
 use crate::sync::transfer::{Avoided, Draft, Local, Snapshot, Survey, Upload};
 
 impl Syncer<'_, '_> {
@@ -24,6 +24,14 @@ impl Syncer<'_, '_> {
             (None, _) => self.link.snapshot(made)?.as_ref().and_then(digest),
         };
         Ok(digest.map(|digest| (made, digest)))
+    }
+
+    /// Those of the last snapshot of this remote, if the wallet descends from that.
+    pub(super) fn last_children(&self, own: &Own) -> &[ChildDigest] {
+        match &self.link.contact.last {
+            Some(last) if own.marker.has(last.id) => &last.children,
+            _ => &[],
+        }
     }
 
     /// Whether the remote has the wallet as it is, and no second head that it descends from.
@@ -90,6 +98,8 @@ impl Syncer<'_, '_> {
         }
         marker.made = Some(id);
         marker.set_merged(claims);
+        marker.children.note(self.last_children(own));
+        (read.iter()).for_each(|parent| marker.children.note(&parent.body.children));
 
         let mut wallet = self.session.write()?;
         own.require_same(&wallet)?;
