@@ -99,9 +99,9 @@ impl<'a> Link<'a> {
         }
     }
 
-    /// For going through all snapshots in little memory.
-    pub(super) fn forget(&self, id: SnapshotId) {
-        self.opened.borrow_mut().remove(&id);
+    /// These snapshots are fetched again when they are needed.
+    pub(super) fn forget(&self, is_forgotten: impl Fn(&SnapshotId) -> bool) {
+        self.opened.borrow_mut().retain(|id, _| !is_forgotten(id));
     }
 
     /// The snapshot's files, with only those blocks fetched that `local` lacks.

@@ -273,3 +273,33 @@ fn a_new_one_keeps_its_base_after_a_merge_without_one() {
     assert!(!sync_unlocking(&sandbox, A).contains("kid"));
     assert_eq!(sandbox.in_child([A, "kid"], "get", &["s"]).ok(), "new\n");
 }
+
+#[test]
+fn two_revivals_on_different_remotes_count_as_two() {
+    let (sandbox, [stale, remover]) = (with_children(&["kid"]), ["c.akt", "d.akt"]);
+    let sync = |remote, wallets: &[&str]| {
+        for wallet in wallets {
+            sandbox
+                .on(wallet, "sync", &[remote])
+                .args(CHILD_PASSWORD)
+                .ok();
+        }
+    };
+    sandbox.clone_to(stale).ok();
+    sandbox.clone_to(remover).ok();
+    sync("second", &[A, remover]);
+    sync(REMOTE, &[A, remover]);
+    sandbox.in_child([A, "kid"], "set", &["s", "new"]).ok();
+    sync(REMOTE, &[A, B]);
+    sandbox.on(B, "remove", &["--force", "kid"]).ok();
+    sandbox.in_child([stale, "kid"], "set", &["t", "1"]).ok();
+    sync(REMOTE, &[B, stale]);
+    sandbox.on(remover, "remove", &["--force", "kid"]).ok();
+    sync("second", &[remover, A, remover]);
+    sync(REMOTE, &[remover]);
+    sync("second", &[remover]);
+    sandbox.in_child([A, "kid"], "set", &["u", "1"]).ok();
+    sync("second", &[A]);
+    let both = sandbox.in_child([A, "kid"], "get", &["s", "s.conflict"]);
+    assert_eq!(both.ok(), "old\nnew\n");
+}

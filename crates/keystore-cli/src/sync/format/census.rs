@@ -34,8 +34,11 @@ impl Census {
         self.0.drain(..self.0.len().saturating_sub(REMEMBERED));
     }
 
-    pub(crate) fn note(&mut self, children: &[ChildDigest]) {
+    /// Returns whether it lists more children than before.
+    pub(crate) fn note(&mut self, children: &[ChildDigest]) -> bool {
+        let before = self.0.len();
         children.iter().for_each(|it| self.raise(it.id, 0));
+        self.0.len() > before
     }
 
     pub(crate) fn revive(&mut self, id: u32) {

@@ -3,12 +3,13 @@
 
 use anyhow::{Result, anyhow, ensure};
 
+use super::level::{Level, keep};
 use super::lineup::{Child, Earlier, Lineup, Pair, children_of};
 use super::slots::{Retired, Seen, SlotPlan};
 use super::{Common, Joint, Means, State, is_obstacle, key, slots_by_base};
 use crate::access::slots::seen::{SlotId, seen_slots};
 use crate::access::unlock::{Effort, Session};
-use crate::sync::format::{ChildDigest, KeyId};
+use crate::sync::format::{ChildDigest, KeyId, lasting_id};
 use crate::sync::halt::Halt;
 use crate::sync::merge::Past;
 use crate::terminal::escape::escape;
@@ -23,20 +24,6 @@ fn take(ids: &mut Vec<u32>, id: u32) -> bool {
 fn changed(state: State<'_>, known: &[ChildDigest]) -> Vec<u32> {
     let changed = state.children.iter().filter(|it| !known.contains(it));
     changed.map(|it| it.id).collect()
-}
-
-/// For a child that only one side has, and that stays. It is new unless the other has removed it.
-fn keep(joint: &mut Joint, lineup: &Lineup, child: &Child, sides: [State<'_>; 2]) {
-    let [having, lacking] = sides.map(|it| it.census.revivals(child.id));
-    let is_removed = lineup.was_known(child) || (lacking.is_some() && lacking >= having);
-    if is_removed && joint.target.is_some() {
-        joint.revived.push(child.id);
-        joint.warnings.push(format!(
-            "conflict: the child '{}' was removed on one machine, and may have changed on another; it is \
-             kept as that one had it, which may undo a rekey or a change of its passwords",
-            escape(&child.name)
-        ));
-    }
 }
 
 /// Whether two children are copies of one. Merging two that only share a name would put secrets
@@ -58,64 +45,6 @@ fn retired(target: &Session, source: &Session, of_bases: &[KeyId]) -> Retired {
         [false, true] => Retired::Source,
         [true, false] => Retired::Target,
         _ => Retired::Both,
-    }
-}
-
-/// The plan for one wallet, while its children are gone through.
-struct Level<'a> {
-    joint: Joint,
-    lineup: &'a Lineup,
-    /// The target's children that the source has no copy of, as far as is known yet.
-    alone: Vec<&'a Child>,
-}
-
-impl Level<'_> {
-    /// For two copies of one child.
-    fn join(&mut self, source: &Child, target: &Child) {
-        self.alone.retain(|it| it.name != target.name);
-        if source.name == target.name {
-            return;
-        }
-        let name = self.lineup.newer_name(source, target).unwrap_or_else(|| {
-            // Every machine chooses the same.
-            let (first, other) = match source.name < target.name {
-                true => (&source.name, &target.name),
-                false => (&target.name, &source.name),
-            };
-            self.joint.warnings.push(format!(
-                "the child '{}' has the name '{}' in one copy of the wallet, and gets that",
-                escape(other),
-                escape(first)
-            ));
-            first
-        });
-        if name != target.name {
-            self.joint
-                .renamed
-                .push((target.name.clone(), name.to_vec()));
-        }
-    }
-
-    /// `is_untouched` tells whether a child of the target is surely as in every base.
-    fn finish(self, sides: [State<'_>; 2], is_untouched: impl Fn(&Child) -> bool) -> Joint {
-        let (mut joint, lineup) = (self.joint, self.lineup);
-        for child in self.alone {
-            let is_namesake =
-                |(new, it): &(Child, Joint)| it.target.is_none() && new.name == child.name;
-            if is_untouched(child) {
-                joint.removed.push(child.name.clone());
-                continue;
-            }
-            if joint.children.iter().any(is_namesake) {
-                joint.warnings.push(format!(
-                    "conflict: two different children are called '{}'; both are kept, one under a \
-                     conflict name",
-                    escape(&child.name)
-                ));
-            }
-            keep(&mut joint, lineup, child, sides);
-        }
-        joint
     }
 }
 
@@ -151,13 +80,33 @@ impl<'a> Planner<'a> {
     pub(super) fn plan(mut self, slots: SlotPlan) -> Result<Joint> {
         let ([target, source], common) = self.roots;
         let (target, source) = (target.session.clone(), source.session.clone());
-        let joint = self.level(Joint::new(Some(target), source, common.past.clone(), slots))?;
+        let mut joint = self.level(Joint::new(Some(target), source, common.past.clone(), slots))?;
         // If every child was looked into, what is left are blocks of a removed one.
         ensure!(
             self.wanted.is_empty() || !self.has_skipped,
             Halt::LockedChild
         );
+        joint.revived.extend(self.revived_apart(&joint));
         Ok(joint)
+    }
+
+    /// Children that both sides have revived, and whose source's copy may be dropped as unchanged.
+    /// The target's need not descend from it, so a base that has it must count no more.
+    fn revived_apart(&self, joint: &Joint) -> Vec<u32> {
+        let ([target, source], common) = self.roots;
+        let differing = changed(source, target.children);
+        let is_apart = |id: &u32| {
+            let [kept, dropped] = [target, source].map(|it| it.census.revivals(*id));
+            let may_differ =
+                !self.differing.is_empty() || differing.iter().any(|it| lasting_id(*it) == *id);
+            kept > Some(0) && dropped >= kept && may_differ && !joint.goes_into(*id)
+        };
+        common
+            .revived_since_bases
+            .iter()
+            .copied()
+            .filter(is_apart)
+            .collect()
     }
 
     fn level(&mut self, joint: Joint) -> Result<Joint> {
@@ -169,12 +118,7 @@ impl<'a> Planner<'a> {
             let differs = take(&mut self.differing, it.id);
             take(&mut self.wanted, it.id) || (differs && joint.is_revived)
         }));
-        let alone = Vec::from_iter(&lineup.target);
-        let mut level = Level {
-            joint,
-            lineup,
-            alone,
-        };
+        let mut level = Level::new(joint, lineup);
         for (pair, is_wanted) in lineup.pairs().into_iter().zip(is_wanted) {
             let is_joined = self.place(&mut level, pair, is_wanted)?;
             if let Some(target) = pair.target.filter(|_| is_joined) {
@@ -194,16 +138,14 @@ impl<'a> Planner<'a> {
         let is_placed = pair.target.is_some_and(|it| it.has_id_of(child))
             || lineup.is_in_a_base(child)
             || (joint.past.bases.is_empty() && !self.changed_in_source.contains(&child.id));
-        let is_needed = is_wanted
-            || !is_placed
-            || joint.target.is_none()
-            || (joint.is_revived && !self.differing.is_empty());
-        if !is_needed && self.wanted.is_empty() {
+        let is_needed = is_wanted || !is_placed || joint.target.is_none();
+        let is_in_doubt = joint.is_revived && !self.differing.is_empty();
+        if !is_needed && !is_in_doubt && self.wanted.is_empty() {
             return Ok(true);
         }
         let wanted = self.wanted.clone();
         match self.enter(joint, lineup, pair) {
-            Ok(inner) if is_needed || self.wanted.len() < wanted.len() => {
+            Ok(inner) if is_needed || is_in_doubt || self.wanted.len() < wanted.len() => {
                 let is_joined = inner.target.is_some();
                 if !is_joined {
                     let [target, source] = self.roots.0;
@@ -214,6 +156,13 @@ impl<'a> Planner<'a> {
             }
             Ok(_) => Ok(true),
             Err(error) if !is_needed && is_obstacle(&error) => {
+                if is_in_doubt {
+                    ensure!(self.means.is_last_resort, error);
+                    joint.warnings.push(format!(
+                        "the child '{}' is locked, so any children in it may be as an older copy had them",
+                        escape(&child.name)
+                    ));
+                }
                 (self.wanted, self.has_skipped) = (wanted, true);
                 Ok(true)
             }
@@ -292,7 +241,7 @@ impl<'a> Planner<'a> {
         };
         let retired = retired(&target, &source, &keys_of_bases);
         ensure!(
-            !retired.has_target() || self.means.may_rekey,
+            !retired.has_target() || self.means.is_last_resort,
             Halt::LockedChild
         );
         let slots = SlotPlan::new(self.means, [&target, &source], seen, retired)?;

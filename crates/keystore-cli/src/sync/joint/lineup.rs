@@ -43,7 +43,10 @@ pub(in crate::sync) fn children_of(session: &Session) -> Result<Vec<Child>> {
         let (name, id) = (it.name().to_vec(), it.child_id()?);
         Some(Child { name, id })
     });
-    Ok(children.collect())
+    // In one order, so that a plan is the same every time.
+    let mut children = Vec::from_iter(children);
+    children.sort_by(|one, other| one.name.cmp(&other.name));
+    Ok(children)
 }
 
 /// A child of the source, and the target's copy of it. Only unlocking both makes that certain.

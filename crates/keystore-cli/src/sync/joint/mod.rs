@@ -3,6 +3,7 @@
 
 mod children;
 mod entries;
+mod level;
 mod lineup;
 mod remake;
 mod slots;
@@ -46,8 +47,8 @@ pub(super) struct Common {
 pub(super) struct Means<'a> {
     pub keys: &'a Keychain<'a>,
     pub effort: Effort,
-    /// To give a child new keys, because the source's copy of it got some.
-    pub may_rekey: bool,
+    /// Whether it may give a child new keys, or pass over a locked one in a revived child.
+    pub is_last_resort: bool,
     /// What the user knows the target and the source as.
     pub copies: [&'static str; 2],
     /// The root's slot that this user came in by. A replica's keys may be bound to any other.
@@ -165,6 +166,10 @@ impl Joint {
 
     pub(super) fn drops_a_slot(&self) -> bool {
         self.slots.notices.drops_one || self.children.iter().any(|(_, it)| it.drops_a_slot())
+    }
+
+    fn goes_into(&self, id: u32) -> bool {
+        (self.children.iter()).any(|(child, it)| child.is_among(&[id]) || it.goes_into(id))
     }
 
     pub(super) fn revived(&self) -> Vec<u32> {

@@ -24,10 +24,8 @@ struct Side {
 
 impl Side {
     fn new(replica: Replica, session: Session, children: &[ChildDigest]) -> Result<Self> {
-        let mut marker = marker_of(&session.read()?)?;
-        marker.children.note(children);
         Ok(Self {
-            marker,
+            marker: marker_of(&session.read()?)?,
             children: children.to_vec(),
             replica,
             session,
@@ -175,12 +173,11 @@ impl Syncer<'_, '_> {
         let replica = Replica::over(local.wallet, local.survey.layout())?;
         let locked = replica.open(&keys.opener.replica_options()?)?;
         let session = Session::over(&keys.path, &locked, self.session.keys());
-        let mut ours = Side::new(
+        let ours = Side::new(
             replica,
             session.context(Halt::Restless)?,
             &local.survey.children,
         )?;
-        ours.marker.children.note(self.last_children(own));
         let their_slots = &snapshot.body.slots;
         if !own.marker.is_kin_of(&theirs.marker)
             && head.standing != Standing::Behind
@@ -267,7 +264,7 @@ impl Syncer<'_, '_> {
             common.children.extend(&last.children);
         }
         let (mut obstacle, mut risky) = (Halt::LockedChild.into(), Vec::new());
-        for (effort, may_rekey) in [
+        for (effort, is_last_resort) in [
             (Effort::None, false),
             (keys.effort, false),
             (keys.effort, true),
@@ -282,7 +279,7 @@ impl Syncer<'_, '_> {
                 let means = Means {
                     keys,
                     effort,
-                    may_rekey,
+                    is_last_resort,
                     copies,
                     slot_in_use: self.slot_in_use,
                 };

@@ -203,7 +203,10 @@ impl<'a, 'b> Syncer<'a, 'b> {
             ensure!(self.session.read()?.unsealed_blocks()? == 0, Halt::WeakKeys);
         }
         if self.link.begins_lease() {
-            (self.listed, self.upload) = (None, Upload::default());
+            // What is no longer a head may have been pruned before the lease.
+            let listed = self.listed.insert(self.link.archive.heads()?);
+            self.link.forget(|id| !listed.contains(id));
+            self.upload = Upload::default();
             return Ok(false);
         }
         match pending.first() {

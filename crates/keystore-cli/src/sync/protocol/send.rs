@@ -5,7 +5,7 @@ use anyhow::Result;
 use super::Syncer;
 use super::heads::Heads;
 use super::own::{Own, set_marker, unlocking_blocks};
-use crate::sync::format::{ChildDigest, Digest, SnapshotId};
+use crate::sync::format::{Digest, SnapshotId};
 use crate::sync::transfer::{Avoided, Draft, Local, Snapshot, Survey, Upload};
 
 impl Syncer<'_, '_> {
@@ -24,14 +24,6 @@ impl Syncer<'_, '_> {
             (None, _) => self.link.snapshot(made)?.as_ref().and_then(digest),
         };
         Ok(digest.map(|digest| (made, digest)))
-    }
-
-    /// Those of the last snapshot of this remote, if the wallet descends from that.
-    pub(super) fn last_children(&self, own: &Own) -> &[ChildDigest] {
-        match &self.link.contact.last {
-            Some(last) if own.marker.has(last.id) => &last.children,
-            _ => &[],
-        }
     }
 
     /// Whether the remote has the wallet as it is, and no second head that it descends from.
@@ -98,8 +90,6 @@ impl Syncer<'_, '_> {
         }
         marker.made = Some(id);
         marker.set_merged(claims);
-        marker.children.note(self.last_children(own));
-        (read.iter()).for_each(|parent| marker.children.note(&parent.body.children));
 
         let mut wallet = self.session.write()?;
         own.require_same(&wallet)?;
@@ -107,8 +97,15 @@ impl Syncer<'_, '_> {
             Some(digest) => Survey::of(&wallet.blocks()?)?.digest() == digest,
             None => false,
         };
-        set_marker(&mut wallet, &mut marker)?;
-        let (survey, unlocking) = (Survey::of(&wallet.blocks()?)?, unlocking_blocks(&wallet)?);
+        let survey = loop {
+            set_marker(&mut wallet, &mut marker)?;
+            let survey = Survey::of(&wallet.blocks()?)?;
+            // Only the survey finds nested children, and new ones are rare.
+            if !marker.children.note(&survey.children) {
+                break survey;
+            }
+        };
+        let unlocking = unlocking_blocks(&wallet)?;
         let slots = wallet.slots().iter().map(|it| it.id()).collect();
         drop(wallet);
 

@@ -45,7 +45,7 @@ impl Link<'_> {
                 Err(error) if Halt::is_of_store(&error) => return Err(error),
                 read => all.push((id, read.map(|it| it.map(Snapshot::without_front)))),
             }
-            self.forget(id);
+            self.forget(|it| *it == id);
         }
         Ok(all)
     }

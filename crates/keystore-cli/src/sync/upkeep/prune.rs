@@ -129,7 +129,7 @@ impl Inventory {
                 snapshot.iter().try_for_each(|it| uses.add(archive, it))?;
                 Ok(snapshot)
             });
-            link.forget(id);
+            link.forget(|it| *it == id);
             let snapshot = match read {
                 Err(error) if Halt::is_of_store(&error) => return Err(error),
                 read => read.ok().flatten(),
@@ -176,7 +176,7 @@ impl Inventory {
                 break;
             }
             let snapshot = link.snapshot(id);
-            link.forget(id);
+            link.forget(|it| *it == id);
             // What is broken explains fewer packs, and those go as strays.
             if let Ok(Some(snapshot)) = &snapshot {
                 let _ = former.add(&link.archive, snapshot);
