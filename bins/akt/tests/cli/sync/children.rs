@@ -303,3 +303,34 @@ fn two_revivals_on_different_remotes_count_as_two() {
     let both = sandbox.in_child([A, "kid"], "get", &["s", "s.conflict"]);
     assert_eq!(both.ok(), "old\nnew\n");
 }
+
+#[test]
+fn a_revived_one_waits_for_the_password_of_a_child_that_differs_in_it() {
+    let (sandbox, stale) = (with_children(&["kid"]), "c.akt");
+    let inner = ["inner", "--new-password", "other", "-c", "1:1"];
+    sandbox.in_child([A, "kid"], "wallet-add", &inner).ok();
+    sandbox.sync(&[A]);
+    sandbox.clone_to(stale).ok();
+    let in_inner = |command, operands: &[&str]| {
+        (sandbox.in_child([A, "kid"], command, operands)).args([
+            "--child",
+            "inner",
+            "--child-password",
+            "other",
+        ])
+    };
+    in_inner("set", &["deep", "new"]).ok();
+    sandbox.sync(&[A, B]);
+    sandbox.on(B, "remove", &["--force", "kid"]).ok();
+    sandbox.sync(&[B]);
+    for wallet in [stale, A] {
+        sandbox
+            .in_child([wallet, "kid"], "set", &[wallet, "1"])
+            .ok();
+    }
+    sync_unlocking(&sandbox, stale);
+    let sync = || sandbox.on(A, "sync", &CHILD_PASSWORD);
+    sync().fails("not merged yet");
+    sync().args(["--child-password", "other"]).ok();
+    assert_eq!(in_inner("get", &["deep"]).ok(), "new\n");
+}

@@ -96,17 +96,13 @@ impl<'a> Planner<'a> {
         let ([target, source], common) = self.roots;
         let differing = changed(source, target.children);
         let is_apart = |id: &u32| {
-            let [kept, dropped] = [target, source].map(|it| it.census.revivals(*id));
             let may_differ =
                 !self.differing.is_empty() || differing.iter().any(|it| lasting_id(*it) == *id);
-            kept > Some(0) && dropped >= kept && may_differ && !joint.goes_into(*id)
+            source.census.revivals(*id) >= target.census.revivals(*id)
+                && may_differ
+                && !joint.goes_into(*id)
         };
-        common
-            .revived_since_bases
-            .iter()
-            .copied()
-            .filter(is_apart)
-            .collect()
+        Vec::from_iter((target.census.revived_since(&common.census)).filter(is_apart))
     }
 
     fn level(&mut self, joint: Joint) -> Result<Joint> {
@@ -119,7 +115,10 @@ impl<'a> Planner<'a> {
             take(&mut self.wanted, it.id) || (differs && joint.is_revived)
         }));
         let mut level = Level::new(joint, lineup);
-        for (pair, is_wanted) in lineup.pairs().into_iter().zip(is_wanted) {
+        let mut pairs = Vec::from_iter(lineup.pairs().into_iter().zip(is_wanted));
+        // A difference that is found elsewhere need not be sought in all that a revived child holds.
+        pairs.sort_by_key(|(it, _)| it.source.is_among(&self.roots.1.revived_since_bases));
+        for (pair, is_wanted) in pairs {
             let is_joined = self.place(&mut level, pair, is_wanted)?;
             if let Some(target) = pair.target.filter(|_| is_joined) {
                 level.join(pair.source, target);
@@ -138,14 +137,16 @@ impl<'a> Planner<'a> {
         let is_placed = pair.target.is_some_and(|it| it.has_id_of(child))
             || lineup.is_in_a_base(child)
             || (joint.past.bases.is_empty() && !self.changed_in_source.contains(&child.id));
-        let is_needed = is_wanted || !is_placed || joint.target.is_none();
-        let is_in_doubt = joint.is_revived && !self.differing.is_empty();
-        if !is_needed && !is_in_doubt && self.wanted.is_empty() {
+        let is_needed = is_wanted
+            || !is_placed
+            || joint.target.is_none()
+            || (joint.is_revived && !self.differing.is_empty());
+        if !is_needed && self.wanted.is_empty() {
             return Ok(true);
         }
-        let wanted = self.wanted.clone();
+        let (wanted, differing) = (self.wanted.clone(), self.differing.clone());
         match self.enter(joint, lineup, pair) {
-            Ok(inner) if is_needed || is_in_doubt || self.wanted.len() < wanted.len() => {
+            Ok(inner) if is_needed || inner.is_revived || self.wanted.len() < wanted.len() => {
                 let is_joined = inner.target.is_some();
                 if !is_joined {
                     let [target, source] = self.roots.0;
@@ -156,14 +157,7 @@ impl<'a> Planner<'a> {
             }
             Ok(_) => Ok(true),
             Err(error) if !is_needed && is_obstacle(&error) => {
-                if is_in_doubt {
-                    ensure!(self.means.is_last_resort, error);
-                    joint.warnings.push(format!(
-                        "the child '{}' is locked, so any children in it may be as an older copy had them",
-                        escape(&child.name)
-                    ));
-                }
-                (self.wanted, self.has_skipped) = (wanted, true);
+                (self.wanted, self.differing, self.has_skipped) = (wanted, differing, true);
                 Ok(true)
             }
             Err(error) => Err(error),
@@ -241,7 +235,7 @@ impl<'a> Planner<'a> {
         };
         let retired = retired(&target, &source, &keys_of_bases);
         ensure!(
-            !retired.has_target() || self.means.is_last_resort,
+            !retired.has_target() || self.means.may_rekey,
             Halt::LockedChild
         );
         let slots = SlotPlan::new(self.means, [&target, &source], seen, retired)?;

@@ -37,7 +37,9 @@ pub(super) struct Common {
     pub past: Past<Session>,
     /// Those of the bases, and of any common ancestor that can no longer be read.
     pub children: Vec<ChildDigest>,
-    /// The ids of the children that were [revived](Census) since.
+    /// Of all bases together.
+    pub census: Census,
+    /// The ids of the children that were revived since any one.
     pub revived_since_bases: Vec<u32>,
     pub revived_since_forebears: Vec<u32>,
 }
@@ -47,8 +49,8 @@ pub(super) struct Common {
 pub(super) struct Means<'a> {
     pub keys: &'a Keychain<'a>,
     pub effort: Effort,
-    /// Whether it may give a child new keys, or pass over a locked one in a revived child.
-    pub is_last_resort: bool,
+    /// To give a child new keys, because the source's copy of it got some.
+    pub may_rekey: bool,
     /// What the user knows the target and the source as.
     pub copies: [&'static str; 2],
     /// The root's slot that this user came in by. A replica's keys may be bound to any other.

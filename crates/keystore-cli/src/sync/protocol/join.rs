@@ -8,7 +8,7 @@ use super::Syncer;
 use super::heads::{Head, Heads, Standing};
 use super::own::{Own, marker_of, set_marker};
 use crate::access::unlock::{Effort, Session};
-use crate::sync::format::{ChildDigest, Digest, Marker};
+use crate::sync::format::{Census, ChildDigest, Digest, Marker};
 use crate::sync::halt::Halt;
 use crate::sync::joint::{self, Common, Joint, Means, State, share_wallet_key};
 use crate::sync::merge::Past;
@@ -247,6 +247,8 @@ impl Syncer<'_, '_> {
             )
         };
         let mut common = Common {
+            census: (past.bases.iter())
+                .fold(Census::default(), |all, it| all.joined(&it.marker.children)),
             revived_since_bases: revived_since(&past.bases),
             revived_since_forebears: revived_since(&past.forebears),
             past: past.map(|it| Ok(it.session.clone()))?,
@@ -264,7 +266,7 @@ impl Syncer<'_, '_> {
             common.children.extend(&last.children);
         }
         let (mut obstacle, mut risky) = (Halt::LockedChild.into(), Vec::new());
-        for (effort, is_last_resort) in [
+        for (effort, may_rekey) in [
             (Effort::None, false),
             (keys.effort, false),
             (keys.effort, true),
@@ -279,7 +281,7 @@ impl Syncer<'_, '_> {
                 let means = Means {
                     keys,
                     effort,
-                    is_last_resort,
+                    may_rekey,
                     copies,
                     slot_in_use: self.slot_in_use,
                 };

@@ -100,8 +100,23 @@ impl Inventory {
         let (sizes, heads) = (archive.packs()?, archive.heads()?);
         ensure!(!Lease::sweep(archive, link.memory.owner())?, Halt::Busy);
         let listed = archive.ids(Folder::Snapshots)?;
+        match Self::of(link, session, keep, (&sizes, &heads, listed)) {
+            // Another machine has synced and pruned meanwhile.
+            Err(error) if Halt::is_missing(&error) && archive.heads()? != heads => {
+                Err(Halt::Restless.into())
+            }
+            taken => taken,
+        }
+    }
 
-        let head = own_head(link, &heads, Key::of(session.keys()).id)?;
+    fn of(
+        link: &Link<'_>,
+        session: &Session,
+        keep: usize,
+        (sizes, heads, listed): (&HashMap<PackId, u64>, &[SnapshotId], Vec<SnapshotId>),
+    ) -> Result<Self> {
+        let archive = &link.archive;
+        let head = own_head(link, heads, Key::of(session.keys()).id)?;
         let (mut family, mut uses) = (archive.family(&head, &[])?, Uses::default());
         if head.front.is_data_only() {
             // Its lineage ends at a rekey whose old keys were not at hand.
