@@ -193,6 +193,7 @@ impl World {
         keep: Option<usize>,
     ) -> Option<Outcome> {
         loop {
+            let known = self.passwords();
             let error = match self.sync(at, &choices, keep) {
                 Ok(outcome) => return Some(outcome),
                 Err(error) => error,
@@ -205,6 +206,8 @@ impl World {
                     .borrow_mut()
                     .add_password(&self.machines[at], None),
                 Some(Halt::Store(_) | Halt::Busy | Halt::Forked) => return None,
+                // One that was added during the sync is not among those it was given.
+                Some(Halt::WouldLockOut) if self.passwords() != known => return None,
                 Some(Halt::LockedChildHere) if !self.machines[at].knows_children.get() => {
                     return None;
                 }
