@@ -92,12 +92,8 @@ impl Link<'_> {
         self.leased(|link| {
             let (snapshot, has_others) = link.chosen(name)?;
             let replica = link.whole(&snapshot)?;
-            let keys = link
-                .keys
-                .session(&replica, &snapshot)?
-                .read()?
-                .keys()
-                .clone();
+            // Its sender has opened these very blocks, so the directory need not be read back.
+            let keys = link.keys.session(&replica, &snapshot)?.keys().clone();
             replica.publish().map_err(|error| match &error {
                 // Even an identical one may be another copy's, whose removals would wipe our blocks.
                 keystore_core::Error::WalletExists { path, .. } if *path != link.keys.path => {

@@ -70,6 +70,13 @@ impl SyncKey {
 
     /// `None` unless this key sealed exactly these bytes, with this context.
     pub fn open(&self, context: &[u8], mut sealed: Vec<u8>) -> Option<Vec<u8>> {
+        let length = self.open_in_place(context, &mut sealed)?;
+        sealed.truncate(length);
+        Some(sealed)
+    }
+
+    /// The same, which leaves the bytes at the start of `sealed` and returns how many they are.
+    pub fn open_in_place(&self, context: &[u8], sealed: &mut [u8]) -> Option<usize> {
         let length = sealed.len().checked_sub(TRAILER)?;
         let (bytes, trailer) = sealed.split_at_mut(length);
         let (salt, tag) = trailer.split_at(SALT);
@@ -78,9 +85,7 @@ impl SyncKey {
             return None;
         }
         object.decrypt(bytes);
-        let end = length.checked_sub(usize::from(*bytes.last()?))?;
-        sealed.truncate(end);
-        Some(sealed)
+        length.checked_sub(usize::from(*bytes.last()?))
     }
 
     fn for_object(&self, salt: &[u8], context: &[u8]) -> ObjectKey {

@@ -30,9 +30,10 @@ impl Frame {
         content
     }
 
-    pub(crate) fn content(self, mut object: Vec<u8>) -> Result<Vec<u8>, Flaw> {
+    /// The content follows the first [`size`](Self::size) bytes.
+    pub(crate) fn check(self, object: &[u8]) -> Result<(), Flaw> {
         // Some tools give a file its size first. A whole object ends with a tag.
-        if self.0.starts_with(&object) || object.ends_with(&[0; 16]) {
+        if self.0.starts_with(object) || object.ends_with(&[0; 16]) {
             return Err(Flaw::Incomplete);
         }
         let Some(mut rest) = object.strip_prefix(self.0) else {
@@ -50,8 +51,7 @@ impl Frame {
         } else if length > rest.len() {
             return Err(Flaw::Incomplete);
         }
-        object.drain(..self.size());
-        Ok(object)
+        Ok(())
     }
 }
 
@@ -65,17 +65,18 @@ mod tests {
         let object = frame.around(content.clone());
         for copied in 0..object.len() {
             let mut part = object[..copied].to_vec();
-            assert_eq!(frame.content(part.clone()), Err(Flaw::Incomplete));
+            assert_eq!(frame.check(&part), Err(Flaw::Incomplete));
             if copied <= object.len() - 16 {
                 part.resize(object.len(), 0);
-                assert_eq!(frame.content(part), Err(Flaw::Incomplete));
+                assert_eq!(frame.check(&part), Err(Flaw::Incomplete));
             }
         }
         let longer = [&object[..], b"x"].concat();
-        assert_eq!(frame.content(longer), Err(Flaw::Damaged));
-        assert_eq!(Frame::PACK.content(object.clone()), Err(Flaw::Damaged));
-        let later = b"akt snapshot v2\n".to_vec();
-        assert_eq!(frame.content(later), Err(Flaw::LaterVersion));
-        assert_eq!(frame.content(object), Ok(content));
+        assert_eq!(frame.check(&longer), Err(Flaw::Damaged));
+        assert_eq!(Frame::PACK.check(&object), Err(Flaw::Damaged));
+        let later = *b"akt snapshot v2\n";
+        assert_eq!(frame.check(&later), Err(Flaw::LaterVersion));
+        assert_eq!(frame.check(&object), Ok(()));
+        assert_eq!(object[frame.size()..], content);
     }
 }

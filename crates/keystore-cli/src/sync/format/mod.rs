@@ -31,8 +31,7 @@ pub fn fuzz(bytes: &[u8]) {
     again::<Marker>(bytes);
     again::<Front>(bytes);
     for frame in [Frame::PACK, Frame::SNAPSHOT] {
-        let content = frame.content(bytes.to_vec()).ok();
-        assert!(content.is_none_or(|it| frame.around(it) == bytes));
+        assert!(frame.check(bytes).is_err() || frame.around(bytes[frame.size()..].into()) == bytes);
     }
     let text = String::from_utf8_lossy(bytes);
     assert!(SnapshotId::parse(&text).is_none_or(|id| id.to_string() == text));

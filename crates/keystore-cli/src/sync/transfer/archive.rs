@@ -3,6 +3,7 @@
 use std::cell::RefCell;
 use std::collections::{HashMap, VecDeque};
 use std::fmt::Display;
+use std::ops::Deref;
 use std::rc::Rc;
 use std::sync::Arc;
 
@@ -63,6 +64,17 @@ impl Key {
     }
 }
 
+/// A pack's plaintext. It stays behind its frame, which saves moving it.
+pub(super) struct Pack(Vec<u8>);
+
+impl Deref for Pack {
+    type Target = [u8];
+
+    fn deref(&self) -> &[u8] {
+        &self.0[Frame::PACK.size()..]
+    }
+}
+
 /// The part of an [`Archive`] that threads share.
 #[derive(Clone)]
 pub(crate) struct Objects(Arc<dyn Store>);
@@ -80,15 +92,19 @@ impl Objects {
         self.0.get(path, OBJECT_LIMIT).map_err(failed)
     }
 
-    /// Of a pack or snapshot, and not authenticated yet.
-    pub(super) fn content(&self, path: &str, frame: Frame) -> Result<Option<Vec<u8>>> {
+    /// A pack or snapshot whose frame is sound. It is not authenticated yet.
+    pub(super) fn framed(&self, path: &str, frame: Frame) -> Result<Option<Vec<u8>>> {
         let halt = |flaw| match flaw {
             Flaw::Incomplete => Halt::Incomplete(path.to_owned()),
             Flaw::LaterVersion => Halt::TooNew(path.to_owned()),
             Flaw::Damaged => Halt::Damaged(path.to_owned()),
         };
-        let content = self.get(path)?.map(|object| frame.content(object));
-        Ok(content.transpose().map_err(halt)?)
+        let object = self.get(path)?;
+        object
+            .iter()
+            .try_for_each(|it| frame.check(it))
+            .map_err(halt)?;
+        Ok(object)
     }
 
     pub(crate) fn remove(&self, path: &str) -> Result<()> {
@@ -112,20 +128,22 @@ impl Objects {
         self.put(&path, &Frame::PACK.around(sealed))
     }
 
-    pub(super) fn pack(&self, key: &Key, id: PackId) -> Result<Vec<u8>> {
+    pub(super) fn pack(&self, key: &Key, id: PackId) -> Result<Pack> {
         let path = Folder::Packs.path(id);
-        let Some(sealed) = self.content(&path, Frame::PACK)? else {
+        let Some(mut object) = self.framed(&path, Frame::PACK)? else {
             return Err(Halt::NotArrived(path).into());
         };
-        let opened = key.sealing.open(path.as_bytes(), sealed);
-        opened.ok_or_else(|| Halt::Damaged(path).into())
+        let start = Frame::PACK.size();
+        let length = (key.sealing).open_in_place(path.as_bytes(), &mut object[start..]);
+        object.truncate(start + length.ok_or(Halt::Damaged(path))?);
+        Ok(Pack(object))
     }
 }
 
 pub(crate) struct Archive {
     pub objects: Objects,
     /// Those that hold nodes or ancestors, the last used first.
-    recent: RefCell<VecDeque<(PackId, Rc<Vec<u8>>)>>,
+    recent: RefCell<VecDeque<(PackId, Rc<Pack>)>>,
 }
 
 impl Archive {
@@ -168,7 +186,7 @@ impl Archive {
         )
     }
 
-    pub(super) fn small_pack(&self, key: &Key, id: PackId) -> Result<Rc<Vec<u8>>> {
+    pub(super) fn small_pack(&self, key: &Key, id: PackId) -> Result<Rc<Pack>> {
         let mut recent = self.recent.borrow_mut();
         let place = recent.iter().position(|(known, _)| *known == id);
         let bytes = match place.and_then(|place| recent.remove(place)) {

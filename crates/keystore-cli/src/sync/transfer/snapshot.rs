@@ -95,10 +95,10 @@ pub(crate) struct Reach {
 impl Archive {
     pub(crate) fn sealed(&self, id: SnapshotId) -> Result<Option<Sealed>> {
         let path = Folder::Snapshots.path(id);
-        let Some(content) = self.objects.content(&path, Frame::SNAPSHOT)? else {
+        let Some(object) = self.objects.framed(&path, Frame::SNAPSHOT)? else {
             return Ok(None);
         };
-        let mut rest = &content[..];
+        let mut rest = &object[Frame::SNAPSHOT.size()..];
         let front = Front::read(&mut rest).ok_or(Halt::Damaged(path))?;
         let body = rest.to_vec();
         Ok(Some(Sealed { id, front, body }))
