@@ -1,5 +1,6 @@
 //! The kernels of a target that has none: each leaves all of its work to the RustCrypto code.
 
+use super::lanes::Message;
 use super::tiers::Extension;
 use super::{CipherKey, Mac, Tag};
 
@@ -29,7 +30,7 @@ pub(super) fn pbkdf2(_: &[u8], _: &[u8], _: u32, _: &mut Tag) -> bool {
     false
 }
 
-pub(super) fn encrypt(_: &mut [(&CipherKey, &mut [u8])]) -> bool {
+pub(super) fn encrypt(_: &mut [Message<'_>]) -> bool {
     false
 }
 

@@ -21,11 +21,16 @@ pub(crate) fn macs<'a>(mac: &Mac, messages: impl Iterator<Item = &'a [u8]>) -> [
     tags
 }
 
-/// CBC-encrypts each message in place, under its own key.
-pub(crate) fn encrypt<'a>(messages: impl Iterator<Item = (&'a CipherKey, &'a mut [u8])>) {
+/// A key, the start of a plaintext, and the room for the ciphertext. That holds the rest of the
+/// plaintext, in its place.
+pub(crate) type Message<'a> = (&'a CipherKey, &'a [u8], &'a mut [u8]);
+
+/// CBC-encrypts each message under its own key.
+pub(crate) fn encrypt<'a>(messages: impl Iterator<Item = Message<'a>>) {
     let mut messages: Group<_> = messages.collect();
     if !kernels::encrypt(&mut messages) {
-        for (key, message) in messages {
+        for (key, start, message) in messages {
+            message[..start.len()].copy_from_slice(start);
             key.cipher().encrypt(0, message);
         }
     }
@@ -123,7 +128,17 @@ mod tests {
                 .collect();
             plain.iter_mut().for_each(|message| random.fill(message));
             let mut encrypted = plain.clone();
-            encrypt(keys.iter().zip(encrypted.iter_mut().map(Vec::as_mut_slice)));
+            let parts = keys.iter().zip(&plain).zip(&mut encrypted);
+            encrypt(parts.map(|((key, plain), room)| {
+                let ends = [
+                    0,
+                    random.within(0..=plain.len() as u32) as usize,
+                    plain.len(),
+                ];
+                let start = &plain[..ends[random.within(0..=2) as usize]];
+                room[..start.len()].fill(0);
+                (key, start, &mut room[..])
+            }));
             for ((key, plain), encrypted) in keys.iter().zip(&plain).zip(&encrypted) {
                 let (mut expected, mut decrypted) = (plain.clone(), vec![0; plain.len()]);
                 let reference = Cipher::without_kernel(&key.key, &key.iv);

@@ -140,12 +140,12 @@ pub(crate) fn seal(
             );
             let start = BODY - fragment.padded_size();
             random.pad(&mut block[SEAL_END..start], zero_fill);
-            let end = put(*block, start, &[piece]);
-            block[end..BODY].fill(0);
+            block[start + piece.len()..BODY].fill(0);
         }
-        lanes::encrypt(group.iter_mut().map(|((fragment, _), block)| {
+        lanes::encrypt(group.iter_mut().map(|((fragment, piece), block)| {
             (
                 &fragment.key,
+                *piece,
                 &mut block[BODY - fragment.padded_size()..BODY],
             )
         }));

@@ -114,7 +114,8 @@ impl ObjectKey {
         let mut keys = self.piece_keys();
         for group in bytes.chunks_mut(LANES * BLOCK) {
             let own = Vec::from_iter(keys.by_ref().take(group.len().div_ceil(BLOCK)));
-            lanes::encrypt(own.iter().zip(group.chunks_mut(BLOCK)));
+            let pieces = own.iter().zip(group.chunks_mut(BLOCK));
+            lanes::encrypt(pieces.map(|(key, piece)| (key, &[][..], piece)));
         }
     }
 

@@ -4,6 +4,7 @@ use std::arch::x86_64::*;
 
 use super::{load, store};
 use crate::crypto::CipherKey;
+use crate::crypto::lanes::Message;
 
 const VECTORS: usize = 8;
 
@@ -45,6 +46,26 @@ pub(super) fn wipe<T: Copy>(keys: &mut [T], zero: T) {
     zeroize::optimization_barrier(keys);
 }
 
+type Slice = [[u8; 16]; SLICE];
+
+/// Takes a slice off `start`. Failing that, it puts one together in `spare`, from the rest of
+/// `start` and what `stream` has beyond that.
+#[inline]
+fn next_input<'a, 'b: 'a>(
+    start: &mut &'b [u8],
+    stream: &[[u8; 16]],
+    spare: &'a mut Slice,
+) -> &'a Slice {
+    if let Some(whole) = start.as_chunks().0.first_chunk() {
+        *start = &start[size_of::<Slice>()..];
+        return whole;
+    }
+    let (count, rest) = (stream.len().min(SLICE), std::mem::take(start));
+    spare[..count].copy_from_slice(&stream[..count]);
+    spare.as_flattened_mut()[..rest.len()].copy_from_slice(rest);
+    spare
+}
+
 /// Both directions, over the `WIDTH`, `join` and `split` of the module that calls it.
 macro_rules! kernels {
     ($features:literal, $xor:ident, $enc:ident, $enclast:ident, $dec:ident, $declast:ident) => {
@@ -52,12 +73,14 @@ macro_rules! kernels {
 
         /// Up to `STREAMS` messages in step. One that has ended runs on, and its output is dropped.
         #[target_feature(enable = $features)]
-        pub fn encrypt(messages: &mut [(&CipherKey, &mut [u8])]) {
+        pub fn encrypt(messages: &mut [Message<'_>]) {
             let zero = _mm_setzero_si128();
             let (mut own_keys, mut ivs) = ([[zero; 15]; STREAMS], [zero; STREAMS]);
             let mut streams: [&mut [[u8; 16]]; STREAMS] = Default::default();
-            for (lane, (key, message)) in messages.iter_mut().enumerate() {
+            let mut starts: [&[u8]; STREAMS] = Default::default();
+            for (lane, (key, start, message)) in messages.iter_mut().enumerate() {
                 expand(&key.key, &mut own_keys[lane]);
+                starts[lane] = start;
                 (ivs[lane], streams[lane]) = (load(&key.iv), message.as_chunks_mut().0);
             }
             let (mut keys, mut chains) =
@@ -68,17 +91,16 @@ macro_rules! kernels {
                     keys[round][vector] = join(|part| own_keys[WIDTH * vector + part][round]);
                 }
             }
-            let mut slices = [[[0; 16]; SLICE]; STREAMS];
+            let [mut spares, mut slices] = [[[[0; 16]; SLICE]; STREAMS]; 2];
             while streams.iter().any(|stream| !stream.is_empty()) {
-                let mut steps = 0;
-                for (slice, stream) in slices.iter_mut().zip(&streams) {
-                    let count = stream.len().min(SLICE);
-                    slice[..count].copy_from_slice(&stream[..count]);
-                    steps = steps.max(count);
+                let (mut steps, mut inputs) = (0, [&[[0; 16]; SLICE]; STREAMS]);
+                for (lane, spare) in spares.iter_mut().enumerate() {
+                    steps = steps.max(streams[lane].len());
+                    inputs[lane] = next_input(&mut starts[lane], streams[lane], spare);
                 }
                 for at in 0..steps.min(SLICE) {
                     for vector in 0..VECTORS {
-                        let plain = join(|part| load(&slices[WIDTH * vector + part][at]));
+                        let plain = join(|part| load(&inputs[WIDTH * vector + part][at]));
                         chains[vector] = $xor(chains[vector], $xor(plain, keys[0][vector]));
                     }
                     for keys in &keys[1..14] {
@@ -100,6 +122,7 @@ macro_rules! kernels {
                     *stream = &mut std::mem::take(stream)[count..];
                 }
             }
+            wipe(spares.as_flattened_mut(), [0; 16]);
             wipe(slices.as_flattened_mut(), [0; 16]);
             wipe(own_keys.as_flattened_mut(), zero);
             wipe(keys.as_flattened_mut(), join(|_| zero));

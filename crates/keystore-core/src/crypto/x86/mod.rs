@@ -18,6 +18,7 @@ use self::cbc::{narrow, wide};
 pub(super) use self::hmac::{KeyedStates, keyed_states};
 use self::rounds::{eight, one, sixteen};
 pub(super) use self::schedule::Schedule;
+use super::lanes::Message;
 use super::tiers::Extension;
 use super::{CipherKey, Mac, Tag};
 
@@ -159,7 +160,7 @@ impl Schedule {
     }
 }
 
-pub(super) fn encrypt(messages: &mut [(&CipherKey, &mut [u8])]) -> bool {
+pub(super) fn encrypt(messages: &mut [Message<'_>]) -> bool {
     if messages.len() > narrow::STREAMS && uses(Extension::Vaes) {
         // SAFETY: the processor has the features that the function enables.
         messages
