@@ -305,6 +305,63 @@ fn two_revivals_on_different_remotes_count_as_two() {
 }
 
 #[test]
+fn two_revivals_count_as_two_in_a_child_that_was_only_searched() {
+    let (sandbox, [stale, remover]) = (with_children(&["top", "z"]), ["c.akt", "d.akt"]);
+    let password = |name: &str| {
+        if matches!(name, "kid" | "inner") {
+            "other"
+        } else {
+            "pw"
+        }
+    };
+    let within = |wallet, path: &[&str], command, operands: &[&str]| {
+        let enter =
+            |run: Run, it: &&str| run.args(["--child", it, "--child-password", password(it)]);
+        path.iter()
+            .fold(sandbox.on(wallet, command, operands), enter)
+    };
+    let sync = |remote, wallets: &[&str]| {
+        for wallet in wallets {
+            (sandbox.on(wallet, "sync", &[remote]).args(CHILD_PASSWORD)).ok();
+        }
+    };
+    let (inner, unrelated) = (["top", "kid", "inner"], ["z", "y"]);
+    for path in [&inner[..2], &inner, &unrelated] {
+        let (name, parents) = path.split_last().unwrap();
+        let operands = [name, "--new-password", password(name), "-c", "1:1"];
+        within(A, parents, "wallet-add", &operands).ok();
+    }
+    within(A, &inner, "set", &["s", "old"]).ok();
+    sync(REMOTE, &[A, B]);
+    sandbox.clone_to(stale).ok();
+    sandbox.clone_to(remover).ok();
+    within(A, &["top"], "set", &["p", "1"]).ok();
+    within(B, &["top"], "set", &["q", "1"]).ok();
+    sync(REMOTE, &[A, B, A, stale, remover]);
+    sync("second", &[A, remover]);
+    sync(REMOTE, &[A, remover]);
+    within(A, &inner, "set", &["s", "new"]).ok();
+    sync(REMOTE, &[A, B]);
+    within(B, &["top"], "remove", &["--force", "kid"]).ok();
+    within(stale, &inner, "set", &["t", "1"]).ok();
+    sync(REMOTE, &[B, stale]);
+    within(remover, &["top"], "remove", &["--force", "kid"]).ok();
+    sync("second", &[remover, A, remover]);
+    // To find this change, the merge looks into `top` first.
+    within(remover, &unrelated, "set", &["other", "1"]).ok();
+    let sync_all = |wallet, remote| {
+        let run = sandbox.on(wallet, "sync", &[remote, "--child-password", "other"]);
+        run.args(CHILD_PASSWORD).ok()
+    };
+    sync_all(remover, REMOTE);
+    sync_all(remover, "second");
+    within(A, &inner, "set", &["u", "1"]).ok();
+    sync_all(A, "second");
+    let both = within(A, &inner, "get", &["s", "s.conflict"]).ok();
+    assert!(both == "old\nnew\n" || both == "new\nold\n", "{both}");
+}
+
+#[test]
 fn a_revived_one_waits_for_the_password_of_a_child_that_differs_in_it() {
     let (sandbox, stale) = (with_children(&["kid"]), "c.akt");
     let inner = ["inner", "--new-password", "other", "-c", "1:1"];

@@ -155,7 +155,11 @@ impl<'a> Planner<'a> {
                 joint.children.push((child.clone(), inner));
                 Ok(is_joined)
             }
-            Ok(_) => Ok(true),
+            Ok(_) => {
+                // Its plan is dropped, so what differs in it is not merged.
+                self.differing = differing;
+                Ok(true)
+            }
             Err(error) if !is_needed && is_obstacle(&error) => {
                 (self.wanted, self.differing, self.has_skipped) = (wanted, differing, true);
                 Ok(true)
