@@ -24,7 +24,9 @@ fn with(variables: &Variables, run: Run) -> Run {
 
 fn rclone_variables(server: &Server, password: &str) -> Vec<(&'static str, String)> {
     let config = server.rclone_config(password);
-    vec![("RCLONE_CONFIG", config.display().to_string())]
+    // Under this, a write would do nothing and succeed.
+    let dry_run = ("RCLONE_DRY_RUN", "true".into());
+    vec![("RCLONE_CONFIG", config.display().to_string()), dry_run]
 }
 
 fn files_in(folder: &Path) -> Vec<Vec<u8>> {
@@ -156,6 +158,7 @@ fn rclone_gets_no_password_and_goes_when_akt_is_killed() {
         .env("RCLONE_CONFIG_TEST_URL", url)
         .env("RCLONE_RC_ADDR", "127.0.0.1:0")
         .env("RCLONE_MAX_AGE", "1h")
+        .env("RCLONE_IGNORE_EXISTING", "true")
         .spawn();
     server.set_nonblocking(true).unwrap();
     let mut unanswered = None;
@@ -166,6 +169,7 @@ fn rclone_gets_no_password_and_goes_when_akt_is_killed() {
     let text = |name| String::from_utf8(sandbox.read(name)).unwrap();
     assert!(!text("seen").contains(PASSWORD) && !text("seen").contains("RCLONE_RC_ADDR"));
     assert!(!text("seen").contains("RCLONE_MAX_AGE"));
+    assert!(!text("seen").contains("RCLONE_IGNORE_EXISTING"));
     let temporary = || fs::read_dir(sandbox.root().join("tmp")).unwrap().next();
     assert_eq!(sandbox.mode(temporary().unwrap().unwrap().path()), 0o700);
 

@@ -43,8 +43,9 @@ const PASSING: &[&str] = &[
     "timeout",
     "unreachable",
 ];
-/// How the variables start that could open a port with no password, or hide objects from a listing.
-const UNWANTED: [&str; 13] = [
+/// How the variables start that could open a port with no password, hide objects from a listing, or
+/// skip a write.
+const UNWANTED: &[&str] = &[
     "RC_",
     "METRICS_",
     "INCLUDE",
@@ -58,9 +59,11 @@ const UNWANTED: [&str; 13] = [
     "MAX_SIZE",
     "MAX_DEPTH",
     "HASH_FILTER",
+    "COMPARE_DEST",
+    "COPY_DEST",
 ];
 
-/// The first three undo variables under which a write would do nothing and succeed.
+/// The first three undo settings under which a write would do nothing and succeed.
 const OPTIONS: &[&str] = &[
     "--dry-run=false",
     "--ignore-existing=false",
@@ -72,6 +75,14 @@ const OPTIONS: &[&str] = &[
     "--low-level-retries=3",
     "--retries=1",
 ];
+
+/// By a variable's name after `RCLONE_`. In rclone 1.69 and 1.73, one outweighs its option.
+fn is_unwanted(variable: &str) -> bool {
+    let flag = format!("--{}", variable.to_lowercase().replace('_', "-"));
+    variable == "RC"
+        || UNWANTED.iter().any(|it| variable.starts_with(it))
+        || OPTIONS.iter().any(|it| it.split('=').next() == Some(&flag))
+}
 
 /// The JSON that an operation returned, or rclone's words for its failure.
 type Outcome = Result<Vec<u8>, String>;
@@ -176,8 +187,7 @@ impl Control {
         command.env("RCLONE_INPLACE", "true");
         for (name, _) in std::env::vars_os() {
             let text = name.to_string_lossy();
-            let option = text.strip_prefix("RCLONE_").unwrap_or_default();
-            if option == "RC" || UNWANTED.iter().any(|it| option.starts_with(it)) {
+            if text.strip_prefix("RCLONE_").is_some_and(is_unwanted) {
                 command.env_remove(&name);
             }
         }

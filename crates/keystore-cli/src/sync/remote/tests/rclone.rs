@@ -15,7 +15,7 @@ fn served_by(protocol: &'static str) {
     }
     let server = Server::start(protocol, &[]);
     // With a bundle of authorities, rclone's S3 client does not start.
-    let before = ["env", "-u", "AWS_CA_BUNDLE", "RCLONE_DRY_RUN=true"];
+    let before = ["env", "-u", "AWS_CA_BUNDLE"];
     let store = open(&before, &server.rclone_config(SECRET), "test:bucket/é w").unwrap();
     keeps_the_contract(&store, &server.bucket().join("é w"));
 
