@@ -28,7 +28,12 @@ pub fn fuzz(bytes: &[u8]) {
     again::<Body>(bytes);
     again::<Leaf>(bytes);
     again::<Vec<Node>>(bytes);
-    again::<Marker>(bytes);
+    // A later release that adds a field must write out an empty list of children.
+    assert!(decode::<Marker>(bytes).is_none_or(|marker| {
+        let empty_list = &[0; 4][..4 * usize::from(marker.children.is_empty())];
+        (bytes.strip_prefix(&encode(&marker)[..]))
+            .is_some_and(|it| it.is_empty() || it == empty_list)
+    }));
     again::<Front>(bytes);
     for frame in [Frame::PACK, Frame::SNAPSHOT] {
         assert!(frame.check(bytes).is_err() || frame.around(bytes[frame.size()..].into()) == bytes);
