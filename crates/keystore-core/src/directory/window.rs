@@ -18,7 +18,7 @@ pub(super) struct Window<'a> {
     blocks: Vec<Block>,
     /// How many of them were read.
     held: usize,
-    /// How many pages were taken from those.
+    /// How many pages were taken since the chain last jumped.
     taken: usize,
 }
 
@@ -38,7 +38,7 @@ impl<'a> Window<'a> {
         self.blocks[..self.held].get(number.checked_sub(self.start)? as usize)
     }
 
-    /// The window is as large as the last one proved useful, and grows while the chain runs on.
+    /// The window is as large as the last run of pages was, and grows while the chain runs on.
     fn move_to(&mut self, number: u32) {
         let runs_on = number.checked_sub(self.start) == Some(self.held as u32);
         let wanted = (if runs_on { 4 } else { 2 } * self.taken).clamp(2, LARGEST);
@@ -46,7 +46,10 @@ impl<'a> Window<'a> {
             .resize(self.blocks.len().max(wanted), [0; BLOCK]);
         // The failure may concern only a neighbour, so the caller then reads for itself.
         let read = self.disk.read_blocks(number, &mut self.blocks[..wanted]);
-        (self.start, self.held, self.taken) = (number, read.map_or(0, |()| wanted), 0);
+        (self.start, self.held) = (number, read.map_or(0, |()| wanted));
+        if !runs_on {
+            self.taken = 0;
+        }
     }
 
     /// A page as it is stored, and where its spare is: 0 if no spare equals it.
