@@ -21,6 +21,12 @@ fn sync_unlocking(sandbox: &Sandbox, wallet: &str) -> String {
     outcome.stderr
 }
 
+fn sync_each_with(sandbox: &Sandbox, remote: &str, wallets: &[&str]) {
+    for wallet in wallets {
+        (sandbox.on(wallet, "sync", &[remote]).args(CHILD_PASSWORD)).ok();
+    }
+}
+
 fn names(sandbox: &Sandbox, wallet: &str) -> Vec<String> {
     sandbox.names_in(sandbox.on(wallet, "list", &[]))
 }
@@ -277,14 +283,7 @@ fn a_new_one_keeps_its_base_after_a_merge_without_one() {
 #[test]
 fn two_revivals_on_different_remotes_count_as_two() {
     let (sandbox, [stale, remover]) = (with_children(&["kid"]), ["c.akt", "d.akt"]);
-    let sync = |remote, wallets: &[&str]| {
-        for wallet in wallets {
-            sandbox
-                .on(wallet, "sync", &[remote])
-                .args(CHILD_PASSWORD)
-                .ok();
-        }
-    };
+    let sync = |remote, wallets: &[&str]| sync_each_with(&sandbox, remote, wallets);
     sandbox.clone_to(stale).ok();
     sandbox.clone_to(remover).ok();
     sync("second", &[A, remover]);
@@ -320,11 +319,7 @@ fn two_revivals_count_as_two_in_a_child_that_was_only_searched() {
         path.iter()
             .fold(sandbox.on(wallet, command, operands), enter)
     };
-    let sync = |remote, wallets: &[&str]| {
-        for wallet in wallets {
-            (sandbox.on(wallet, "sync", &[remote]).args(CHILD_PASSWORD)).ok();
-        }
-    };
+    let sync = |remote, wallets: &[&str]| sync_each_with(&sandbox, remote, wallets);
     let (inner, unrelated) = (["top", "kid", "inner"], ["z", "y"]);
     for path in [&inner[..2], &inner, &unrelated] {
         let (name, parents) = path.split_last().unwrap();
