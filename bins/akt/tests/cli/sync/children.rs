@@ -281,6 +281,29 @@ fn a_new_one_keeps_its_base_after_a_merge_without_one() {
 }
 
 #[test]
+fn so_does_one_that_was_revived_long_before() {
+    let (sandbox, fresh) = (with_children(&["kid"]), "c.akt");
+    let in_kid = |wallet, command, operands: &[&str]| {
+        sandbox.in_child([wallet, "kid"], command, operands).ok()
+    };
+    in_kid(A, "set", &["gone", "secret"]);
+    sandbox.on(B, "remove", &["--force", "kid"]).ok();
+    sync_each_with(&sandbox, REMOTE, &[B, A, B]);
+    in_kid(A, "set", &["u", "1"]);
+    sandbox.on(A, "sync", &["--prune", "--keep", "1"]).ok();
+    in_kid(A, "remove", &["gone"]);
+    in_kid(A, "set", &["s", "new"]);
+    sandbox.clone_to(fresh).ok();
+    in_kid(fresh, "set", &["v", "1"]);
+    sandbox.on(B, "set", &["of-b", "1"]).ok();
+    assert!(sandbox.sync(&[B]).contains("no longer has"));
+    assert_eq!([fresh, A].map(|it| sync_unlocking(&sandbox, it)), ["", ""]);
+    let names = sandbox.names_in(sandbox.in_child([A, "kid"], "list", &[]));
+    assert_eq!(names, ["s", "u", "v"]);
+    assert_eq!(in_kid(A, "get", &["s"]), "new\n");
+}
+
+#[test]
 fn two_revivals_on_different_remotes_count_as_two() {
     let (sandbox, [stale, remover]) = (with_children(&["kid"]), ["c.akt", "d.akt"]);
     let sync = |remote, wallets: &[&str]| sync_each_with(&sandbox, remote, wallets);

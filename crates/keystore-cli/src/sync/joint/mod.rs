@@ -37,7 +37,7 @@ pub(super) struct Common {
     pub past: Past<Session>,
     /// Those of the bases, and of any common ancestor that can no longer be read.
     pub children: Vec<ChildDigest>,
-    /// Of all bases together.
+    /// Of the same, together.
     pub census: Census,
     /// The ids of the children that were revived since any one.
     pub revived_since_bases: Vec<u32>,

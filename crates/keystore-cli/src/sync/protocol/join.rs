@@ -265,6 +265,12 @@ impl Syncer<'_, '_> {
         {
             common.children.extend(&last.children);
         }
+        // A marker that names a snapshot is that one's, so its revivals are known without a base.
+        if let Some(made) = ours.marker.made
+            && self.link.archive.includes(&head.snapshot, made)?
+        {
+            common.census = common.census.joined(&ours.marker.children);
+        }
         let (mut obstacle, mut risky) = (Halt::LockedChild.into(), Vec::new());
         for (effort, may_rekey) in [
             (Effort::None, false),
