@@ -9,6 +9,7 @@ mod distrust;
 mod everyday;
 mod forks;
 mod released;
+mod revivals;
 mod servers;
 mod upkeep;
 

@@ -59,6 +59,8 @@ pub(super) struct Planner<'a> {
     changed_in_source: Vec<u32>,
     /// What the source has and the target has not, and has not been found yet.
     differing: Vec<u32>,
+    /// The lasting ids of the children in which one of those was found, at any depth.
+    unequal: Vec<u32>,
     /// Whether a child was passed over that may hold one of `wanted`.
     has_skipped: bool,
 }
@@ -73,6 +75,7 @@ impl<'a> Planner<'a> {
             changed_in_target: changed(target, &common.children),
             changed_in_source: changed(source, &common.children),
             differing: changed(source, target.children),
+            unequal: Vec::new(),
             has_skipped: false,
         }
     }
@@ -94,10 +97,8 @@ impl<'a> Planner<'a> {
     /// The target's need not descend from it, so a base that has it must count no more.
     fn revived_apart(&self, joint: &Joint) -> Vec<u32> {
         let ([target, source], common) = self.roots;
-        let differing = changed(source, target.children);
         let is_apart = |id: &u32| {
-            let may_differ =
-                !self.differing.is_empty() || differing.iter().any(|it| lasting_id(*it) == *id);
+            let may_differ = !self.differing.is_empty() || self.unequal.contains(id);
             source.census.revivals(*id) >= target.census.revivals(*id)
                 && may_differ
                 && !joint.goes_into(*id)
@@ -112,6 +113,7 @@ impl<'a> Planner<'a> {
         let is_wanted = Vec::from_iter(lineup.source.iter().map(|it| {
             // Without a base, any difference counts.
             let differs = take(&mut self.differing, it.id);
+            self.unequal.extend(differs.then_some(lasting_id(it.id)));
             take(&mut self.wanted, it.id) || (differs && joint.is_revived)
         }));
         let mut level = Level::new(joint, lineup);
@@ -145,7 +147,11 @@ impl<'a> Planner<'a> {
             return Ok(true);
         }
         let (wanted, differing) = (self.wanted.clone(), self.differing.clone());
-        match self.enter(joint, lineup, pair) {
+        let entered = self.enter(joint, lineup, pair);
+        if self.differing.len() < differing.len() {
+            self.unequal.push(lasting_id(child.id));
+        }
+        match entered {
             Ok(inner) if is_needed || inner.is_revived || self.wanted.len() < wanted.len() => {
                 let is_joined = inner.target.is_some();
                 if !is_joined {
@@ -155,11 +161,7 @@ impl<'a> Planner<'a> {
                 joint.children.push((child.clone(), inner));
                 Ok(is_joined)
             }
-            Ok(_) => {
-                // Its plan is dropped, so what differs in it is not merged.
-                self.differing = differing;
-                Ok(true)
-            }
+            Ok(_) => Ok(true),
             Err(error) if !is_needed && is_obstacle(&error) => {
                 (self.wanted, self.differing, self.has_skipped) = (wanted, differing, true);
                 Ok(true)

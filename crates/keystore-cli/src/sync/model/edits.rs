@@ -31,7 +31,7 @@ fn text(name: &[u8]) -> String {
     String::from_utf8(name.to_vec()).unwrap()
 }
 
-fn label(wallet: &Wallet, name: &str) -> Option<String> {
+pub fn label(wallet: &Wallet, name: &str) -> Option<String> {
     Some(wallet.get_string(name).ok()?.trim_end().to_owned())
 }
 
@@ -43,7 +43,7 @@ fn children(wallet: &Wallet) -> Vec<String> {
     children.map(|it| text(it.name())).collect()
 }
 
-fn enter(parent: Wallet, name: &str) -> Wallet {
+pub fn enter(parent: Wallet, name: &str) -> Wallet {
     let child = parent.child(name).unwrap();
     drop(parent);
     child.unlock(CHILD_PASSWORD).unwrap()

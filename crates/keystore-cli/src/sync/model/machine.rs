@@ -3,7 +3,7 @@
 use std::cell::Cell;
 use std::fs;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use anyhow::Result;
@@ -11,7 +11,8 @@ use clap::Parser;
 use keystore_core::{OpenOptions, Wallet, WalletKeys};
 use keystore_password::Password;
 
-use super::store::Seen;
+use super::MACHINES;
+use super::store::{Seen, View, Views};
 use crate::access::unlock::{Effort, Opener, Session, WalletArgs};
 use crate::config::context::{Context, GlobalArgs};
 use crate::sync::format::Digest;
@@ -34,7 +35,8 @@ struct Unlocking {
 
 pub struct Machine {
     pub folder: PathBuf,
-    pub store: Arc<Seen>,
+    store: Arc<Seen>,
+    address: &'static str,
     pub knows_children: Cell<bool>,
 }
 
@@ -50,6 +52,22 @@ pub fn copy_folder(from: &Path, to: &Path) {
 }
 
 impl Machine {
+    /// The machines in `folder`, as they use the remote at `address`.
+    pub fn all(folder: &Path, address: &'static str, views: &Arc<Mutex<Views>>) -> Vec<Self> {
+        (views.lock().unwrap().of).resize_with(MACHINES, View::default);
+        let machine = |by: usize| {
+            let (folder, views) = (folder.join(by.to_string()), Arc::clone(views));
+            fs::create_dir_all(folder.join("files")).unwrap();
+            Self {
+                folder,
+                store: Arc::new(Seen { views, by }),
+                address,
+                knows_children: Cell::new(true),
+            }
+        };
+        (0..MACHINES).map(machine).collect()
+    }
+
     pub fn path(&self) -> PathBuf {
         self.folder.join("files/w.akt")
     }
@@ -108,7 +126,7 @@ impl Machine {
         session.iter().for_each(|it| keys.know(it, &memory));
         let store = Arc::clone(&self.store);
         work(
-            &mut Link::new(keys, (store, "model".as_ref()), memory, wallet),
+            &mut Link::new(keys, (store, self.address.as_ref()), memory, wallet),
             session,
         )
     }

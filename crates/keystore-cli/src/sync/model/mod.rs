@@ -4,10 +4,12 @@
 
 mod edits;
 mod machine;
+mod revivals;
 mod store;
 
 use std::cell::{Cell, RefCell};
 use std::fs;
+use std::ops::Range;
 use std::rc::Rc;
 use std::sync::{Arc, Mutex};
 
@@ -21,7 +23,7 @@ use super::transfer::Key;
 use super::{Choices, Outcome};
 use edits::{Ledger, contents, slot};
 use machine::{Machine, copy_folder};
-use store::{BEFORE_REQUEST, Seen, View, Views};
+use store::{BEFORE_REQUEST, Views};
 
 const MACHINES: usize = 4;
 const STEPS: usize = 60;
@@ -41,6 +43,27 @@ impl Dice {
 
     fn chance(&self, percent: usize) -> bool {
         self.below(100) < percent
+    }
+}
+
+/// What happened, which a failing test shows.
+struct Story(RefCell<Vec<String>>);
+
+impl Story {
+    fn of(seed: u64) -> Self {
+        Self(vec![format!("seed {seed}")].into())
+    }
+
+    fn tell(&self, line: String) {
+        self.0.borrow_mut().push(line);
+    }
+}
+
+impl Drop for Story {
+    fn drop(&mut self) {
+        if std::thread::panicking() {
+            crate::terminal::report::note(format_args!("{}", self.0.borrow().join("\n")));
+        }
     }
 }
 
@@ -69,40 +92,16 @@ struct World {
     has_lost_base: Cell<bool>,
     /// As when a password is added during a sync, which then does not know it.
     has_dropped_slot: Cell<bool>,
-    story: RefCell<Vec<String>>,
+    story: Story,
     _folder: tempfile::TempDir,
-}
-
-impl Drop for World {
-    fn drop(&mut self) {
-        if std::thread::panicking() {
-            let story = self.story.borrow().join("\n");
-            crate::terminal::report::note(format_args!("{:?}:\n{story}", self.trouble));
-        }
-    }
 }
 
 impl World {
     fn new(seed: u64) -> Self {
         let folder = tempfile::tempdir().unwrap();
         let views = Arc::new(Mutex::new(Views::default()));
-        views
-            .lock()
-            .unwrap()
-            .of
-            .resize_with(MACHINES, View::default);
-        let machine = |by: usize| Machine {
-            folder: folder.path().join(by.to_string()),
-            store: Arc::new(Seen {
-                views: Arc::clone(&views),
-                by,
-            }),
-            knows_children: Cell::new(by < 2),
-        };
-        let machines = Vec::from_iter((0..MACHINES).map(machine));
-        for machine in &machines {
-            fs::create_dir_all(machine.folder.join("files")).unwrap();
-        }
+        let machines = Machine::all(folder.path(), "model", &views);
+        (machines[2..].iter()).for_each(|it| it.knows_children.set(false));
         let new = NewWallet::new(slot("password 0")).data_files(seed as u32 / 3 % 3);
         let mut wallet = OpenOptions::new().create(machines[0].path(), new).unwrap();
         let mut transaction = wallet.transaction().unwrap();
@@ -123,14 +122,14 @@ impl World {
             has_forked: Cell::new(false),
             has_lost_base: Cell::new(false),
             has_dropped_slot: Cell::new(false),
-            story: vec![format!("seed {seed}")].into(),
+            story: Story::of(seed),
             _folder: folder,
         }
     }
 
     fn log(&self, at: usize, what: &str) {
         let indent = "  ".repeat(self.syncing.borrow().len());
-        self.story.borrow_mut().push(format!("{indent}{at} {what}"));
+        self.story.tell(format!("{indent}{at} {what}"));
     }
 
     fn passwords(&self) -> Vec<String> {
@@ -383,6 +382,7 @@ impl World {
 
 fn run(seed: u64) {
     let world = Rc::new(World::new(seed));
+    world.story.tell(format!("{:?}", world.trouble));
     (0..MACHINES).for_each(|at| drop(world.sync(at, &Choices::default(), None).unwrap()));
     world.views.lock().unwrap().delays = world.trouble == Trouble::Delays;
     let inner = Rc::downgrade(&world);
@@ -396,9 +396,15 @@ fn run(seed: u64) {
     world.judge_remote();
 }
 
+fn seeds(usual: Range<u64>) -> Range<u64> {
+    let Ok(seeds) = std::env::var("AKT_MODEL_SEEDS") else {
+        return usual;
+    };
+    let (first, end) = seeds.split_once("..").unwrap();
+    first.parse().unwrap()..end.parse().unwrap()
+}
+
 #[test]
 fn machines_converge_and_lose_nothing() {
-    let seeds = std::env::var("AKT_MODEL_SEEDS").unwrap_or_else(|_| "0..9".into());
-    let (first, end) = seeds.split_once("..").unwrap();
-    (first.parse().unwrap()..end.parse().unwrap()).for_each(run);
+    seeds(0..9).for_each(run);
 }

@@ -229,6 +229,45 @@ impl Syncer<'_, '_> {
         Ok(target)
     }
 
+    fn common(
+        &self,
+        head: &Snapshot,
+        [ours, theirs]: [&Marker; 2],
+        past: &Past<Side>,
+    ) -> Result<Common> {
+        let both = ours.children.joined(&theirs.children);
+        let revived_since = |sides: &[Side]| {
+            let censuses = sides.iter().map(|it| &it.marker.children);
+            Vec::from_iter(censuses.flat_map(|it| both.revived_since(it)))
+        };
+        let mut common = Common {
+            census: (past.bases.iter())
+                .fold(Census::default(), |all, it| all.joined(&it.marker.children)),
+            revived_since_bases: revived_since(&past.bases),
+            revived_since_forebears: revived_since(&past.forebears),
+            past: past.map(|it| Ok(it.session.clone()))?,
+            children: Vec::from_iter(past.bases.iter().flat_map(|it| it.children.clone())),
+        };
+        // A marker that names a snapshot is that one's, so its revivals are known without a base.
+        if let Some(made) = ours.made
+            && self.link.archive.includes(head, made)?
+        {
+            common.census = common.census.joined(&ours.children);
+        }
+        // After a pruning, this spares a machine the unlocking of children that it never changed.
+        if let Some(last) = &self.link.contact.last
+            && ours.has(last.id)
+            && self.link.archive.includes(head, last.id)?
+        {
+            common.children.extend(&last.children);
+            if past.bases.is_empty() {
+                // It stands in for a base, and is no better than one within a revived child.
+                common.revived_since_bases = Vec::from_iter(both.revived_since(&common.census));
+            }
+        }
+        Ok(common)
+    }
+
     /// A carrier that needs less is worth more than the preferred one.
     fn plan(
         &self,
@@ -238,39 +277,7 @@ impl Syncer<'_, '_> {
     ) -> Result<(Carrier, Joint)> {
         let (keys, are_kin) = (&self.link.keys, ours.marker.is_kin_of(&theirs.marker));
         let carriers = carriers(head.standing, [ours, theirs], &past.bases)?;
-        let both = ours.marker.children.joined(&theirs.marker.children);
-        let revived_since = |sides: &[Side]| {
-            Vec::from_iter(
-                sides
-                    .iter()
-                    .flat_map(|it| both.revived_since(&it.marker.children)),
-            )
-        };
-        let mut common = Common {
-            census: (past.bases.iter())
-                .fold(Census::default(), |all, it| all.joined(&it.marker.children)),
-            revived_since_bases: revived_since(&past.bases),
-            revived_since_forebears: revived_since(&past.forebears),
-            past: past.map(|it| Ok(it.session.clone()))?,
-            children: past
-                .bases
-                .iter()
-                .flat_map(|it| it.children.clone())
-                .collect(),
-        };
-        // After a pruning, this spares a machine the unlocking of children that it never changed.
-        if let Some(last) = &self.link.contact.last
-            && ours.marker.has(last.id)
-            && self.link.archive.includes(&head.snapshot, last.id)?
-        {
-            common.children.extend(&last.children);
-        }
-        // A marker that names a snapshot is that one's, so its revivals are known without a base.
-        if let Some(made) = ours.marker.made
-            && self.link.archive.includes(&head.snapshot, made)?
-        {
-            common.census = common.census.joined(&ours.marker.children);
-        }
+        let common = self.common(&head.snapshot, [&ours.marker, &theirs.marker], past)?;
         let (mut obstacle, mut risky) = (Halt::LockedChild.into(), Vec::new());
         for (effort, may_rekey) in [
             (Effort::None, false),

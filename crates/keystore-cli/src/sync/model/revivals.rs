@@ -1,0 +1,148 @@
+//! Nested children are changed, removed and so revived, while the machines move between two remotes
+//! and prune them. Each sync is judged by the values that it takes from its wallet.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+use keystore_core::{NewWallet, OpenOptions, Wallet};
+
+use super::edits::{contents, enter, label, slot};
+use super::machine::{CHILD_PASSWORD, Machine};
+use super::{Dice, MACHINES, Story, seeds};
+use crate::sync::format::Digest;
+use crate::sync::link::identity;
+use crate::sync::{Choices, Outcome};
+
+type Path = &'static [&'static str];
+
+const PASSWORD: &str = "password";
+const STEPS: usize = 60;
+const CHILDREN: [Path; 5] = [
+    &["top"],
+    &["top", "kid"],
+    &["top", "kid", "inner"],
+    &["other"],
+    &["other", "inner"],
+];
+
+struct World {
+    wallet: Digest,
+    /// The same machines, as they use each remote.
+    remotes: [Vec<Machine>; 2],
+    written: BTreeSet<String>,
+    replaced: BTreeSet<String>,
+    /// Each value that went with a child, and that child.
+    removed: BTreeSet<(String, Path)>,
+    /// The children that each machine has changed since its last sync.
+    unsent: [Vec<Path>; MACHINES],
+    story: Story,
+}
+
+impl World {
+    fn open(&self, at: usize, path: &[&str]) -> Option<Wallet> {
+        let root = self.remotes[0][at].open(&[PASSWORD.into()]);
+        (path.iter()).try_fold(root, |it, name| it.contains(name).then(|| enter(it, name)))
+    }
+
+    fn values(&self, at: usize, path: Path) -> BTreeMap<String, String> {
+        contents(&|| self.open(at, path).unwrap())
+    }
+
+    fn set(&mut self, at: usize, path: Path) {
+        if let Some(mut child) = self.open(at, path) {
+            let value = format!("value {}", self.written.len());
+            self.story.tell(format!("{at} sets {value} in {path:?}"));
+            self.replaced.extend(label(&child, "entry"));
+            child.set("entry", &value).unwrap();
+            self.written.insert(value);
+            self.unsent[at].push(path);
+        }
+    }
+
+    fn remove(&mut self, at: usize, path: Path) {
+        if self.open(at, path).is_some() {
+            self.story.tell(format!("{at} removes {path:?}"));
+            let values = self.values(at, path).into_values();
+            self.removed.extend(values.map(|it| (it, path)));
+            let (name, above) = path.split_last().unwrap();
+            let mut transaction = self.open(at, above).unwrap().into_transaction().unwrap();
+            transaction.remove_child(name).unwrap();
+            transaction.commit().unwrap();
+        }
+    }
+
+    /// Whether someone meant the value to go. A removal does not count against a change in that child.
+    fn may_go(&self, value: &String, changed: &[Path]) -> bool {
+        let is_changed = |child| changed.iter().any(|it| it.starts_with(child));
+        self.replaced.contains(value)
+            || (self.removed.iter()).any(|(it, child)| it == value && !is_changed(child))
+    }
+
+    fn sync(&mut self, at: usize, remote: usize, prunes: bool) {
+        let (machine, mut outcome) = (&self.remotes[remote][at], Outcome::default());
+        let before = machine.path().exists().then(|| self.values(at, &[]));
+        let synced = machine.with_link((&[PASSWORD.into()], self.wallet), |link, session| {
+            let Some(mut session) = session else {
+                return link.clone_wallet(None).map(drop);
+            };
+            link.sync(&mut session, &Choices::default(), &mut outcome)?;
+            let prune = || link.prune(&mut session, 1, &mut outcome);
+            prunes.then(prune).transpose().map(drop)
+        });
+        let warnings = outcome.warnings;
+        (self.story).tell(format!(
+            "{at} syncs with {remote}, pruning {prunes}: {warnings:?}"
+        ));
+        synced.unwrap();
+        let (changed, after) = (std::mem::take(&mut self.unsent[at]), self.values(at, &[]));
+        for value in before.iter().flat_map(BTreeMap::values) {
+            let is_kept = after.values().any(|it| it == value);
+            assert!(is_kept || self.may_go(value, &changed), "{value} is lost");
+        }
+    }
+}
+
+fn run(seed: u64) {
+    let (dice, folder) = (Dice(seed.into()), tempfile::tempdir().unwrap());
+    let remotes = ["one", "other"].map(|it| Machine::all(folder.path(), it, &Arc::default()));
+    let created = OpenOptions::new().create(remotes[0][0].path(), NewWallet::new(slot(PASSWORD)));
+    let mut world = World {
+        wallet: identity(created.unwrap().info()),
+        remotes,
+        written: BTreeSet::new(),
+        replaced: BTreeSet::new(),
+        removed: BTreeSet::new(),
+        unsent: Default::default(),
+        story: Story::of(seed),
+    };
+    for path in CHILDREN {
+        let (name, above) = path.split_last().unwrap();
+        let mut transaction = world.open(0, above).unwrap().into_transaction().unwrap();
+        transaction.add_child(name, slot(CHILD_PASSWORD)).unwrap();
+        transaction.commit().unwrap();
+        world.set(0, path);
+    }
+    (0..MACHINES).for_each(|at| world.sync(at, 0, false));
+    for _ in 0..STEPS {
+        let at = dice.below(MACHINES);
+        match dice.below(100) {
+            0..40 => world.set(at, CHILDREN[dice.below(CHILDREN.len())]),
+            40..47 => world.remove(at, CHILDREN[dice.below(2)]),
+            _ => world.sync(at, dice.below(2), dice.chance(15)),
+        }
+    }
+    for remote in [0, 1, 0, 0] {
+        (0..MACHINES).for_each(|at| world.sync(at, remote, false));
+    }
+    let all = world.values(0, &[]);
+    (1..MACHINES).for_each(|at| assert_eq!(world.values(at, &[]), all));
+    for value in &world.written {
+        let is_kept = all.values().any(|it| it == value);
+        assert!(is_kept || world.may_go(value, &[]), "{value} is lost");
+    }
+}
+
+#[test]
+fn revived_children_lose_nothing_on_two_remotes() {
+    seeds(0..6).for_each(run);
+}
