@@ -85,6 +85,24 @@ fn nor_does_it_deep_inside_after_a_pruning() {
 }
 
 #[test]
+fn nor_where_the_removal_left_the_newer_ones_blocks_behind() {
+    let (sandbox, stale) = (with_children(&["kid", "other"]), "c.akt");
+    add_inner(&sandbox);
+    sandbox.sync(&[A]);
+    sandbox.clone_to(stale).ok();
+    within(&sandbox, (A, INNER), "set", &["deep", "new"]).ok();
+    sandbox.sync(&[A, B]);
+    sandbox.on(B, "remove", &["--force", "kid"]).ok();
+    sandbox.in_child([stale, "kid"], "set", &["t", "1"]).ok();
+    // So the remover's wallet carries the merge, and the stale copy is made anew in it.
+    sandbox.in_child([B, "other"], "set", &["t", "1"]).ok();
+    sync_each_with(&sandbox, REMOTE, &[B, stale]);
+    sandbox.in_child([A, "kid"], "set", &["u", "1"]).ok();
+    assert!(sync_unlocking(&sandbox, A).contains("kept against a removal"));
+    assert_eq!(within(&sandbox, (A, INNER), "get", &["deep"]).ok(), "new\n");
+}
+
+#[test]
 fn nor_does_one_that_a_backup_has_from_before_its_first_sync() {
     let sandbox = two_machines();
     sandbox.add_child(A, "kid", "pw");

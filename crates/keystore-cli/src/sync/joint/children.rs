@@ -110,14 +110,16 @@ impl<'a> Planner<'a> {
         let lineup = &Lineup::new(joint.target.as_ref(), &joint.source, &joint.past.bases)?;
         let changed = (lineup.target.iter()).filter(|it| take(&mut self.changed_in_target, it.id));
         let changed = Vec::from_iter(changed.map(|it| &it.name));
-        let is_wanted = Vec::from_iter(lineup.source.iter().map(|it| {
+        let mut pairs = Vec::from_iter(lineup.pairs().into_iter().map(|pair| {
+            let id = pair.source.id;
+            let seems_known = lineup.may_equal_leftovers(pair, self.roots.0[0].children);
+            let differs = take(&mut self.differing, id) || seems_known;
+            self.unequal.extend(differs.then_some(lasting_id(id)));
             // Without a base, any difference counts.
-            let differs = take(&mut self.differing, it.id);
-            self.unequal.extend(differs.then_some(lasting_id(it.id)));
-            take(&mut self.wanted, it.id) || (differs && joint.is_revived)
+            let is_wanted = take(&mut self.wanted, id) || (differs && joint.is_revived);
+            (pair, is_wanted || seems_known)
         }));
         let mut level = Level::new(joint, lineup);
-        let mut pairs = Vec::from_iter(lineup.pairs().into_iter().zip(is_wanted));
         // A difference that is found elsewhere need not be sought in all that a revived child holds.
         pairs.sort_by_key(|(it, _)| it.source.is_among(&self.roots.1.revived_since_bases));
         for (pair, is_wanted) in pairs {

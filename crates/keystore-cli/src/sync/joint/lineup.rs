@@ -6,7 +6,7 @@
 use anyhow::Result;
 
 use crate::access::unlock::Session;
-use crate::sync::format::lasting_id;
+use crate::sync::format::{ChildDigest, lasting_id};
 use crate::sync::merge::family_of;
 
 #[derive(Clone)]
@@ -119,9 +119,21 @@ impl Lineup {
         self.by_base.iter().flatten().any(|it| it.is(child))
     }
 
+    /// Under this name and with these keys.
     pub(super) fn is_in_every_base(&self, child: &Child) -> bool {
-        let mut bases = self.by_base.iter();
-        !self.by_base.is_empty() && bases.all(|base| base.iter().any(|it| it.is(child)))
+        let has = |base: &Vec<Child>| base.iter().any(|it| it.is(child) && it.id == child.id);
+        !self.by_base.is_empty() && self.by_base.iter().all(has)
+    }
+
+    /// The children within a removed one leave their blocks behind. So a base or the target may have
+    /// the digest of the source's copy, although its own copy is another.
+    pub(super) fn may_equal_leftovers(&self, pair: Pair<'_>, of_target: &[ChildDigest]) -> bool {
+        let id = pair.source.id;
+        pair.target.is_some_and(|it| it.id != id)
+            && match self.by_base.is_empty() {
+                true => of_target.iter().any(|it| it.id == id),
+                false => self.by_base.iter().flatten().all(|it| it.id != id),
+            }
     }
 
     /// Of a child whose copies have different names. `None` unless just one of them was renamed.

@@ -16,7 +16,7 @@ use crate::sync::{Choices, Outcome};
 type Path = &'static [&'static str];
 
 const PASSWORD: &str = "password";
-const STEPS: usize = 60;
+const STEPS: usize = 24;
 const CHILDREN: [Path; 5] = [
     &["top"],
     &["top", "kid"],
@@ -97,7 +97,10 @@ impl World {
         let (changed, after) = (std::mem::take(&mut self.unsent[at]), self.values(at, &[]));
         for value in before.iter().flat_map(BTreeMap::values) {
             let is_kept = after.values().any(|it| it == value);
-            assert!(is_kept || self.may_go(value, &changed), "{value} is lost");
+            assert!(
+                is_kept || self.may_go(value, &changed),
+                "{value} is lost: {after:#?}"
+            );
         }
     }
 }
@@ -124,12 +127,18 @@ fn run(seed: u64) {
     }
     (0..MACHINES).for_each(|at| world.sync(at, 0, false));
     for _ in 0..STEPS {
-        let at = dice.below(MACHINES);
-        match dice.below(100) {
-            0..40 => world.set(at, CHILDREN[dice.below(CHILDREN.len())]),
-            40..47 => world.remove(at, CHILDREN[dice.below(2)]),
-            _ => world.sync(at, dice.below(2), dice.chance(15)),
+        // Mostly the same two take turns, so that the others' copies grow stale.
+        let at = dice.below(if dice.chance(60) { 2 } else { MACHINES });
+        let sync = |world: &mut World| world.sync(at, dice.chance(25).into(), dice.chance(25));
+        let is_current = dice.chance(25);
+        if is_current {
+            sync(&mut world);
         }
+        match is_current && dice.chance(70) {
+            true => world.remove(at, CHILDREN[dice.below(2)]),
+            false => world.set(at, CHILDREN[dice.below(CHILDREN.len())]),
+        }
+        sync(&mut world);
     }
     for remote in [0, 1, 0, 0] {
         (0..MACHINES).for_each(|at| world.sync(at, remote, false));
@@ -138,7 +147,10 @@ fn run(seed: u64) {
     (1..MACHINES).for_each(|at| assert_eq!(world.values(at, &[]), all));
     for value in &world.written {
         let is_kept = all.values().any(|it| it == value);
-        assert!(is_kept || world.may_go(value, &[]), "{value} is lost");
+        assert!(
+            is_kept || world.may_go(value, &[]),
+            "{value} is lost: {all:#?}"
+        );
     }
 }
 
