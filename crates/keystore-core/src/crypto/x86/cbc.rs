@@ -46,6 +46,12 @@ pub(super) fn wipe<T: Copy>(keys: &mut [T], zero: T) {
     zeroize::optimization_barrier(keys);
 }
 
+/// Their count is hidden. If it unrolls them, the compiler runs one vector's rounds after another's.
+#[inline]
+fn middle_rounds<T>(keys: &[T; 15]) -> &[T] {
+    std::hint::black_box(&keys[1..14])
+}
+
 type Slice = [[u8; 16]; SLICE];
 
 /// Takes a slice off `start`. Failing that, it puts one together in `spare`, from the rest of
@@ -103,7 +109,7 @@ macro_rules! kernels {
                         let plain = join(|part| load(&inputs[WIDTH * vector + part][at]));
                         chains[vector] = $xor(chains[vector], $xor(plain, keys[0][vector]));
                     }
-                    for keys in &keys[1..14] {
+                    for keys in middle_rounds(&keys) {
                         for vector in 0..VECTORS {
                             chains[vector] = $enc(chains[vector], keys[vector]);
                         }
@@ -179,7 +185,7 @@ macro_rules! kernels {
                     join(|part| load(&group[WIDTH * vector + part])),
                 );
             }
-            for key in keys[1..14].iter().rev() {
+            for key in middle_rounds(keys).iter().rev() {
                 for state in &mut states {
                     *state = $dec(*state, join(|_| *key));
                 }
