@@ -183,6 +183,37 @@ fn a_child_that_only_one_base_has_is_merged_against_that() {
         .fails("not found");
 }
 
+#[test]
+fn a_removal_counts_although_one_base_is_from_before_a_rekey() {
+    let sandbox = two_machines();
+    let in_kid = |wallet, command, operands: &[&str]| {
+        sandbox.in_child([wallet, "kid"], command, operands).ok()
+    };
+    let cross = |value: &str| {
+        change(&sandbox, A, &format!("a={value}"));
+        change(&sandbox, B, &format!("b={value}"));
+        let syncs = [A, B].map(|it| [it, "-p", PASSWORD, "--child-password", "pw"]);
+        at_once(&sandbox, &[&syncs[0], &syncs[1]]);
+    };
+    sandbox.add_child(A, "kid", "pw");
+    in_kid(
+        A,
+        "wallet-add",
+        &["inner", "--new-password", "pw", "-c", "1:1"],
+    );
+    sandbox.sync(&[A, B]);
+    in_kid(A, "rekey", &CHILD_PASSWORD);
+    cross("1");
+    in_kid(A, "set", &["s", "1"]);
+    cross("2");
+    in_kid(B, "remove", &["--force", "inner"]);
+    sandbox.on(B, "sync", &CHILD_PASSWORD).ok();
+    assert_eq!(
+        sandbox.names_in(sandbox.in_child([B, "kid"], "list", &[])),
+        ["s"]
+    );
+}
+
 /// Runs each line on a machine, and syncs both at once after each list of lines.
 fn with_children_at_odds(rounds: &[&[(&str, &str)]]) -> Sandbox {
     let sandbox = two_machines();

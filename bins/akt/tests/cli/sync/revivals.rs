@@ -103,6 +103,22 @@ fn nor_where_the_removal_left_the_newer_ones_blocks_behind() {
 }
 
 #[test]
+fn nor_where_it_lacks_a_child_whose_blocks_were_left_behind() {
+    let (sandbox, stale) = (with_children(&["kid", "other"]), "c.akt");
+    sandbox.clone_to(stale).ok();
+    add_inner(&sandbox);
+    within(&sandbox, (A, INNER), "set", &["deep", "new"]).ok();
+    sandbox.sync(&[A, B]);
+    sandbox.on(B, "remove", &["--force", "kid"]).ok();
+    sandbox.in_child([stale, "kid"], "set", &["t", "1"]).ok();
+    sandbox.in_child([B, "other"], "set", &["t", "1"]).ok();
+    sync_each_with(&sandbox, REMOTE, &[B, stale]);
+    sandbox.in_child([A, "kid"], "set", &["u", "1"]).ok();
+    assert!(sync_unlocking(&sandbox, A).contains("kept against a removal"));
+    assert_eq!(within(&sandbox, (A, INNER), "get", &["deep"]).ok(), "new\n");
+}
+
+#[test]
 fn nor_does_one_that_a_backup_has_from_before_its_first_sync() {
     let sandbox = two_machines();
     sandbox.add_child(A, "kid", "pw");

@@ -119,20 +119,24 @@ impl Lineup {
         self.by_base.iter().flatten().any(|it| it.is(child))
     }
 
-    /// Under this name and with these keys.
+    fn has_exactly_in_a_base(&self, id: u32) -> bool {
+        self.by_base.iter().flatten().any(|it| it.id == id)
+    }
+
+    /// Under this name, and in one of them as this very copy.
     pub(super) fn is_in_every_base(&self, child: &Child) -> bool {
-        let has = |base: &Vec<Child>| base.iter().any(|it| it.is(child) && it.id == child.id);
-        !self.by_base.is_empty() && self.by_base.iter().all(has)
+        let has = |base: &Vec<Child>| base.iter().any(|it| it.is(child));
+        self.has_exactly_in_a_base(child.id) && self.by_base.iter().all(has)
     }
 
     /// The children within a removed one leave their blocks behind. So a base or the target may have
-    /// the digest of the source's copy, although its own copy is another.
+    /// the digest of the source's copy, although its own copy is another, or it has none.
     pub(super) fn may_equal_leftovers(&self, pair: Pair<'_>, of_target: &[ChildDigest]) -> bool {
         let id = pair.source.id;
-        pair.target.is_some_and(|it| it.id != id)
+        pair.target.is_none_or(|it| it.id != id)
             && match self.by_base.is_empty() {
                 true => of_target.iter().any(|it| it.id == id),
-                false => self.by_base.iter().flatten().all(|it| it.id != id),
+                false => !self.has_exactly_in_a_base(id),
             }
     }
 

@@ -38,6 +38,13 @@ struct World {
     story: Story,
 }
 
+fn with_child(mut parent: Wallet, name: &str) -> Wallet {
+    let mut transaction = parent.transaction().unwrap();
+    transaction.add_child(name, slot(CHILD_PASSWORD)).unwrap();
+    transaction.commit().unwrap();
+    parent
+}
+
 impl World {
     fn open(&self, at: usize, path: &[&str]) -> Option<Wallet> {
         let root = self.remotes[0][at].open(&[PASSWORD.into()]);
@@ -48,10 +55,16 @@ impl World {
         contents(&|| self.open(at, path).unwrap())
     }
 
-    fn set(&mut self, at: usize, path: Path) {
+    /// With `is_nested`, the value goes into a new child of that one.
+    fn set(&mut self, at: usize, path: Path, is_nested: bool) {
         if let Some(mut child) = self.open(at, path) {
             let value = format!("value {}", self.written.len());
-            self.story.tell(format!("{at} sets {value} in {path:?}"));
+            (self.story).tell(format!(
+                "{at} sets {value} in {path:?}, nested: {is_nested}"
+            ));
+            if is_nested {
+                child = enter(with_child(child, &value), &value);
+            }
             self.replaced.extend(label(&child, "entry"));
             child.set("entry", &value).unwrap();
             self.written.insert(value);
@@ -120,10 +133,8 @@ fn run(seed: u64) {
     };
     for path in CHILDREN {
         let (name, above) = path.split_last().unwrap();
-        let mut transaction = world.open(0, above).unwrap().into_transaction().unwrap();
-        transaction.add_child(name, slot(CHILD_PASSWORD)).unwrap();
-        transaction.commit().unwrap();
-        world.set(0, path);
+        with_child(world.open(0, above).unwrap(), name);
+        world.set(0, path, false);
     }
     (0..MACHINES).for_each(|at| world.sync(at, 0, false));
     for _ in 0..STEPS {
@@ -136,7 +147,7 @@ fn run(seed: u64) {
         }
         match is_current && dice.chance(70) {
             true => world.remove(at, CHILDREN[dice.below(2)]),
-            false => world.set(at, CHILDREN[dice.below(CHILDREN.len())]),
+            false => world.set(at, CHILDREN[dice.below(CHILDREN.len())], dice.chance(20)),
         }
         sync(&mut world);
     }
