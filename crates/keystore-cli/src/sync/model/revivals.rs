@@ -4,7 +4,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use keystore_core::{NewWallet, OpenOptions, Wallet};
+use keystore_core::{NewWallet, OpenOptions, Rekey, Wallet};
 
 use super::edits::{contents, enter, label, slot};
 use super::machine::{CHILD_PASSWORD, Machine};
@@ -84,6 +84,30 @@ impl World {
         }
     }
 
+    fn rekey(&mut self, at: usize, path: Path) {
+        if let Some(mut child) = self.open(at, path) {
+            self.story.tell(format!("{at} rekeys {path:?}"));
+            let slots = Rekey::new().slot(child.keys().slot(), slot(CHILD_PASSWORD));
+            child.rekey(slots).unwrap();
+        }
+    }
+
+    fn take_turn(&mut self, dice: &Dice, remote: usize, may_prune: bool) {
+        // Mostly the same two, so that the others' copies grow stale.
+        let at = dice.below(if dice.chance(60) { 2 } else { MACHINES });
+        let is_current = dice.chance(25);
+        if is_current {
+            self.sync(at, remote, may_prune && dice.chance(25));
+        }
+        let path = CHILDREN[dice.below(CHILDREN.len())];
+        match dice.below(100) {
+            0..70 if is_current => self.remove(at, CHILDREN[dice.below(2)]),
+            0..10 => self.rekey(at, path),
+            _ => self.set(at, path, dice.chance(20)),
+        }
+        self.sync(at, remote, may_prune && dice.chance(25));
+    }
+
     /// Whether someone meant the value to go. A removal does not count against a change in that child.
     fn may_go(&self, value: &String, changed: &[Path]) -> bool {
         let is_changed = |child| changed.iter().any(|it| it.starts_with(child));
@@ -120,7 +144,8 @@ impl World {
 
 fn run(seed: u64) {
     let (dice, folder) = (Dice(seed.into()), tempfile::tempdir().unwrap());
-    let remotes = ["one", "other"].map(|it| Machine::all(folder.path(), it, &Arc::default()));
+    let views = [Arc::default(), Arc::default()];
+    let remotes = [0, 1].map(|it| Machine::all(folder.path(), ["one", "other"][it], &views[it]));
     let created = OpenOptions::new().create(remotes[0][0].path(), NewWallet::new(slot(PASSWORD)));
     let mut world = World {
         wallet: identity(created.unwrap().info()),
@@ -138,18 +163,16 @@ fn run(seed: u64) {
     }
     (0..MACHINES).for_each(|at| world.sync(at, 0, false));
     for _ in 0..STEPS {
-        // Mostly the same two take turns, so that the others' copies grow stale.
-        let at = dice.below(if dice.chance(60) { 2 } else { MACHINES });
-        let sync = |world: &mut World| world.sync(at, dice.chance(25).into(), dice.chance(25));
-        let is_current = dice.chance(25);
-        if is_current {
-            sync(&mut world);
+        let remote = usize::from(dice.chance(25));
+        // For two turns, no machine sees what the other sends.
+        let is_at_once = dice.chance(15);
+        views[remote].lock().unwrap().delays = is_at_once;
+        for _ in 0..=u8::from(is_at_once) {
+            world.take_turn(&dice, remote, !is_at_once);
         }
-        match is_current && dice.chance(70) {
-            true => world.remove(at, CHILDREN[dice.below(2)]),
-            false => world.set(at, CHILDREN[dice.below(CHILDREN.len())], dice.chance(20)),
-        }
-        sync(&mut world);
+        let mut views = views[remote].lock().unwrap();
+        views.delays = false;
+        views.deliver(&dice, 100);
     }
     for remote in [0, 1, 0, 0] {
         (0..MACHINES).for_each(|at| world.sync(at, remote, false));
