@@ -204,13 +204,21 @@ fn beside_restic(store: &Store<'_>, size: &str) -> Result<()> {
 
     let clone = || store.akt(&store.clone_of("akt", CLONE));
     let restore = || store.restic("restore latest --target disk/restored");
+    // restic does not wait for the disk. This is the least that waiting takes.
+    let write = format!("dd if={WALLET} of=disk/written bs=4M oflag=direct conv=fsync status=none");
     let clones = [
         Side::new("akt", clone).after(|| settled(lab.remove(CLONE))),
         Side::new("restic", restore).after(|| settled(lab.remove("disk/restored"))),
+        Side::new("dd", || lab.run(&write)).after(|| settled(lab.remove("disk/written"))),
     ];
-    compare(format!("clone of {size} from {kind}"), clones, 0.5)?;
+    let (times, work) = (
+        race(lab.rounds, clones)?,
+        format!("clone of {size} from {kind}"),
+    );
+    print_row(&work, &times[0], times.get(1), Target::AtMost(0.5));
+    print_row("the disk alone", &times[2], times.get(1), Target::None);
     lab.run(&format!("akt verify {CLONE} {PASSWORD}"))?;
-    lab.remove(&format!("{CLONE} disk/restored"))?;
+    lab.remove(&format!("{CLONE} disk/restored disk/written"))?;
 
     // Each round has one change, which both sides send.
     let changes = [
