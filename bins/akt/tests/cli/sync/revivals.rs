@@ -119,6 +119,37 @@ fn nor_where_it_lacks_a_child_whose_blocks_were_left_behind() {
 }
 
 #[test]
+fn nor_where_only_its_pruned_base_had_those_blocks() {
+    let (sandbox, stale) = (with_children(&["kid", "other"]), "c.akt");
+    let touch = |wallet, child| {
+        sandbox
+            .in_child([wallet, child], "set", &[wallet, "1"])
+            .ok()
+    };
+    sandbox.clone_to(stale).ok();
+    add_inner(&sandbox);
+    within(&sandbox, (A, INNER), "set", &["deep", "new"]).ok();
+    sandbox.sync(&[A, B]);
+    sandbox.on(B, "remove", &["--force", "kid"]).ok();
+    touch(B, "other");
+    touch(stale, "kid");
+    touch(A, "kid");
+    // The sync cannot unlock it, so this wallet carries the merge and its blocks stay as they are.
+    sandbox.add_child(A, "locked", "another");
+    sandbox.sync(&[B]);
+    sync_each_with(&sandbox, REMOTE, &[stale]);
+    sandbox
+        .on(A, "sync", &["--prune", "--keep", "1"])
+        .args(CHILD_PASSWORD)
+        .ok();
+    sandbox.on(stale, "rekey", &CHILD_PASSWORD).ok();
+    let sync = sandbox.on(stale, "sync", &["--child-password", "another"]);
+    sync.args(CHILD_PASSWORD).ok();
+    sandbox.sync(&[A]);
+    assert_eq!(within(&sandbox, (A, INNER), "get", &["deep"]).ok(), "new\n");
+}
+
+#[test]
 fn nor_does_one_that_a_backup_has_from_before_its_first_sync() {
     let sandbox = two_machines();
     sandbox.add_child(A, "kid", "pw");

@@ -138,9 +138,12 @@ impl<'a> Planner<'a> {
     /// Goes into a child of the source if need be. Returns false if it has to be made anew.
     fn place(&mut self, level: &mut Level<'_>, pair: Pair<'_>, is_wanted: bool) -> Result<bool> {
         let (child, Level { joint, lineup, .. }) = (pair.source, level);
+        // One that was revived since may equal only its own leftovers.
+        let is_as_before = !self.changed_in_source.contains(&child.id)
+            && !child.is_among(&self.roots.1.revived_since_bases);
         let is_placed = pair.target.is_some_and(|it| it.has_id_of(child))
             || lineup.is_in_a_base(child)
-            || (joint.past.bases.is_empty() && !self.changed_in_source.contains(&child.id));
+            || (joint.past.bases.is_empty() && is_as_before);
         let is_needed = is_wanted
             || !is_placed
             || joint.target.is_none()
