@@ -6,15 +6,15 @@ use hashbrown::{HashMap, HashSet, HashTable};
 
 use super::chain::{Stored, Substitutes, flawed};
 use super::node::{AttributeRecord, Fault, Node, RunSummary};
-use super::reading::{Group, Source};
+use super::window::Window;
 use super::{Context, Directory, Handle, Stray};
 use crate::crypto::lanes::LANES;
 use crate::error::{DamageKind, Error, Result, Shown};
 use crate::format::attributes::{self, ATTRIBUTES, Subject};
 use crate::format::data::MAX_UNSEALED_FRAGMENT;
 use crate::format::envelope::Stamp;
-use crate::format::page::{self, Name, Page, Run, Start};
-use crate::format::{BlockId, tag_of};
+use crate::format::page::{self, Name, Page, Run};
+use crate::format::{Block, BlockId, tag_of};
 use crate::limits::FRAGMENT;
 use crate::metadata::{Attributes, Kind};
 use crate::pipeline;
@@ -83,16 +83,15 @@ impl Directory {
 
 #[derive(Default)]
 struct Pages {
-    followed: Vec<(u32, Start)>,
-    group: Group,
     /// Each with its number and its spare's, which is 0 if no spare equals it.
+    read: Vec<([u32; 2], Box<Block>)>,
     verified: Vec<([u32; 2], Page)>,
     /// What ended the chain after the verified pages.
     failure: Option<Error>,
 }
 
 /// Visits each page in chain order. Links are followed ahead of verification, so that pages can
-/// be read and verified in groups and in parallel; no page is visited before it and all earlier ones pass.
+/// be verified in groups and in parallel; no page is visited before it and all earlier ones pass.
 fn walk(
     context: &Context,
     (first, substitutes): (u32, &Substitutes),
@@ -105,43 +104,30 @@ fn walk(
         ..
     } = context;
     let (mut next, mut seen) = (Some(first), HashSet::new());
-    let source = Source {
-        disk,
-        substitutes,
-        wallet_id: keys.wallet_id,
-    };
+    let mut window = Window::new(disk, substitutes);
     let produce = |job: &mut Pages| {
-        while let Some(number) = next.take_if(|_| job.followed.len() < LANES) {
-            let start = match seen.insert(number) {
-                true => source.start(number),
+        while let Some(number) = next.take_if(|_| job.read.len() < LANES) {
+            let read = match seen.insert(number) {
+                true => window.page(keys.wallet_id, number),
                 false => Err(flawed(number, "closes a loop in the chain")),
             };
-            match start {
-                Ok(start) => {
-                    next = Some(page::next_of_stored(&start, keys, number)).filter(|it| *it != 0);
-                    job.followed.push((number, start));
+            match read {
+                Ok((block, spare)) => {
+                    next = Some(page::next_of_stored(&block, keys, number)).filter(|it| *it != 0);
+                    job.read.push(([number, spare], block));
                 }
                 Err(error) => job.failure = Some(error),
             }
         }
-        Ok(!job.followed.is_empty() || job.failure.is_some())
+        Ok(!job.read.is_empty() || job.failure.is_some())
     };
     let verify = |job: &mut Pages| {
-        job.group.read(disk, &job.followed);
-        let (mut places, mut blocks) = (Vec::new(), Vec::new());
-        for (number, start) in job.followed.drain(..) {
-            match job.group.page(source, number, &start) {
-                Ok((block, spare)) => {
-                    places.push([number, spare]);
-                    blocks.push((number, block));
-                }
-                Err(error) => {
-                    job.failure = Some(error);
-                    break;
-                }
-            }
-        }
-        for (numbers, page) in places.into_iter().zip(Page::open_many(blocks, keys)) {
+        let places = Vec::from_iter(job.read.iter().map(|(numbers, _)| *numbers));
+        let blocks = job.read.drain(..).map(|([number, _], it)| (number, it));
+        for (numbers, page) in places
+            .into_iter()
+            .zip(Page::open_many(blocks.collect(), keys))
+        {
             match page {
                 Ok(page) => job.verified.push((numbers, page)),
                 Err(flaw) => {

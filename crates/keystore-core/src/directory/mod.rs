@@ -5,11 +5,11 @@ mod edit;
 mod fragments;
 mod load;
 mod node;
-mod reading;
 mod rename;
 mod shuffled;
 mod storing;
 mod stranded;
+mod window;
 
 use std::hash::BuildHasher;
 use std::ops::Index;

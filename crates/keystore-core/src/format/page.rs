@@ -111,11 +111,8 @@ pub(crate) fn next_of(plain: &Block) -> u32 {
     u32_at(plain, HEAD)
 }
 
-/// As much of a stored page as says where the next one and its spare are.
-pub(crate) type Start = [u8; HEAD + 16];
-
-/// The number of the next page. Nothing is verified.
-pub(crate) fn next_of_stored(stored: &Start, keys: &Keys, number: u32) -> u32 {
+/// The same from the block as it is stored. Nothing is verified.
+pub(crate) fn next_of_stored(stored: &Block, keys: &Keys, number: u32) -> u32 {
     let mut start: [u8; 16] = array_at(stored, HEAD);
     keys.directory.cipher.decrypt(number, &mut start);
     u32_at(&start, 0)

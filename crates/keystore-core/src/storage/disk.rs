@@ -14,7 +14,7 @@ use super::witness::Witness;
 use super::{Access, Holder, Storage, Volume};
 use crate::error::{DamageKind, Error, Result};
 use crate::format::master::Place;
-use crate::format::{BLOCK, Block, BlockId, WALLET_FILE, array_at, blank};
+use crate::format::{BLOCK, Block, BlockId, WALLET_FILE, blank};
 use crate::pipeline::lock;
 
 pub(super) struct OpenFile {
@@ -179,16 +179,6 @@ impl Disk {
         let mut block = blank();
         self.read(BlockId::in_wallet(number), slice::from_mut(&mut *block))?;
         Ok(block)
-    }
-
-    /// The same for its first bytes.
-    pub fn read_start<const N: usize>(&self, number: u32) -> Result<[u8; N]> {
-        if let Some(image) = self.overlay.get(&number) {
-            return Ok(array_at(&**image, 0));
-        }
-        let mut start = [0; N];
-        self.read_bytes(BlockId::in_wallet(number), &mut start)?;
-        Ok(start)
     }
 
     /// The same for neighbours, in one call.
