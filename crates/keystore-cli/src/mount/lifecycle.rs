@@ -123,12 +123,13 @@ fn configuration(wallet: &Wallet, options: Options) -> Result<Config> {
     Ok(config)
 }
 
-/// The kernel fills its cache 128 KiB at a time, and FUSE has no request for more.
+/// The kernel fills its cache 128 KiB at a time, and FUSE has no request for more. With room for two
+/// requests, the next one waits while one is answered.
 fn widen_read_ahead(directory: &Path) -> io::Result<()> {
     let device = rustix::fs::stat(directory)?.st_dev;
     let (major, minor) = (rustix::fs::major(device), rustix::fs::minor(device));
     let setting = format!("/sys/class/bdi/{major}:{minor}/read_ahead_kb");
-    std::fs::write(setting, (MAX_REQUEST / 1024).to_string())
+    std::fs::write(setting, (2 * MAX_REQUEST / 1024).to_string())
 }
 
 fn keep_house(server: &Server, kernel: &Notifier, events: &Receiver<Event>) -> io::Result<()> {
