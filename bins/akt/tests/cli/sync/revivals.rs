@@ -86,36 +86,24 @@ fn nor_does_it_deep_inside_after_a_pruning() {
 
 #[test]
 fn nor_where_the_removal_left_the_newer_ones_blocks_behind() {
-    let (sandbox, stale) = (with_children(&["kid", "other"]), "c.akt");
-    add_inner(&sandbox);
-    sandbox.sync(&[A]);
-    sandbox.clone_to(stale).ok();
-    within(&sandbox, (A, INNER), "set", &["deep", "new"]).ok();
-    sandbox.sync(&[A, B]);
-    sandbox.on(B, "remove", &["--force", "kid"]).ok();
-    sandbox.in_child([stale, "kid"], "set", &["t", "1"]).ok();
-    // So the remover's wallet carries the merge, and the stale copy is made anew in it.
-    sandbox.in_child([B, "other"], "set", &["t", "1"]).ok();
-    sync_each_with(&sandbox, REMOTE, &[B, stale]);
-    sandbox.in_child([A, "kid"], "set", &["u", "1"]).ok();
-    assert!(sync_unlocking(&sandbox, A).contains("kept against a removal"));
-    assert_eq!(within(&sandbox, (A, INNER), "get", &["deep"]).ok(), "new\n");
-}
-
-#[test]
-fn nor_where_it_lacks_a_child_whose_blocks_were_left_behind() {
-    let (sandbox, stale) = (with_children(&["kid", "other"]), "c.akt");
-    sandbox.clone_to(stale).ok();
-    add_inner(&sandbox);
-    within(&sandbox, (A, INNER), "set", &["deep", "new"]).ok();
-    sandbox.sync(&[A, B]);
-    sandbox.on(B, "remove", &["--force", "kid"]).ok();
-    sandbox.in_child([stale, "kid"], "set", &["t", "1"]).ok();
-    sandbox.in_child([B, "other"], "set", &["t", "1"]).ok();
-    sync_each_with(&sandbox, REMOTE, &[B, stale]);
-    sandbox.in_child([A, "kid"], "set", &["u", "1"]).ok();
-    assert!(sync_unlocking(&sandbox, A).contains("kept against a removal"));
-    assert_eq!(within(&sandbox, (A, INNER), "get", &["deep"]).ok(), "new\n");
+    for has_an_inner_one in [true, false] {
+        let (sandbox, stale) = (with_children(&["kid", "other"]), "c.akt");
+        add_inner(&sandbox);
+        if has_an_inner_one {
+            sandbox.sync(&[A]);
+        }
+        sandbox.clone_to(stale).ok();
+        within(&sandbox, (A, INNER), "set", &["deep", "new"]).ok();
+        sandbox.sync(&[A, B]);
+        sandbox.on(B, "remove", &["--force", "kid"]).ok();
+        sandbox.in_child([stale, "kid"], "set", &["t", "1"]).ok();
+        // So the remover's wallet carries the merge, and the stale copy is made anew in it.
+        sandbox.in_child([B, "other"], "set", &["t", "1"]).ok();
+        sync_each_with(&sandbox, REMOTE, &[B, stale]);
+        sandbox.in_child([A, "kid"], "set", &["u", "1"]).ok();
+        assert!(sync_unlocking(&sandbox, A).contains("kept against a removal"));
+        assert_eq!(within(&sandbox, (A, INNER), "get", &["deep"]).ok(), "new\n");
+    }
 }
 
 #[test]
