@@ -187,16 +187,16 @@ pub fn sync(lab: &Lab, mebibytes: u64) -> Result<()> {
 
 fn beside_restic(store: &Store<'_>, size: &str) -> Result<()> {
     let (lab, kind) = (store.lab, store.kind());
-    let compare = |work: String, sides: [Side<'_>; 2], bound| {
+    let compare = |work: String, sides: Vec<Side<'_>>, bound| {
         let times = race(lab.rounds, sides)?;
         print_row(&work, &times[0], times.get(1), Target::AtMost(bound));
-        anyhow::Ok(())
+        anyhow::Ok(times)
     };
     // No side pays for writing out what came before it.
     let settled = |prepared: Result<()>| prepared.and_then(|()| lab.run("sync"));
     let sync = || store.akt(&store.sync(WALLET, "akt"));
     let backup = || store.restic(&format!("backup {WALLET}"));
-    let first = [
+    let first = vec![
         Side::new("akt", sync).after(|| settled(store.reset())),
         Side::new("restic", backup).after(|| settled(store.restic("init"))),
     ];
@@ -206,22 +206,18 @@ fn beside_restic(store: &Store<'_>, size: &str) -> Result<()> {
     let restore = || store.restic("restore latest --target disk/restored");
     // restic does not wait for the disk. This is the least that waiting takes.
     let write = format!("dd if={WALLET} of=disk/written bs=4M oflag=direct conv=fsync status=none");
-    let clones = [
+    let clones = vec![
         Side::new("akt", clone).after(|| settled(lab.remove(CLONE))),
         Side::new("restic", restore).after(|| settled(lab.remove("disk/restored"))),
         Side::new("dd", || lab.run(&write)).after(|| settled(lab.remove("disk/written"))),
     ];
-    let (times, work) = (
-        race(lab.rounds, clones)?,
-        format!("clone of {size} from {kind}"),
-    );
-    print_row(&work, &times[0], times.get(1), Target::AtMost(0.5));
+    let times = compare(format!("clone of {size} from {kind}"), clones, 0.5)?;
     print_row("the disk alone", &times[2], times.get(1), Target::None);
     lab.run(&format!("akt verify {CLONE} {PASSWORD}"))?;
     lab.remove(&format!("{CLONE} disk/restored disk/written"))?;
 
     // Each round has one change, which both sides send.
-    let changes = [
+    let changes = vec![
         Side::new("akt", sync).after(|| settled(change(lab, WALLET))),
         Side::new("restic", backup),
     ];

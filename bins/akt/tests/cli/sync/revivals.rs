@@ -25,6 +25,15 @@ fn within(
         .fold(sandbox.on(wallet, command, operands), enter)
 }
 
+/// With `INNER`, and the name of a third machine that has just cloned it.
+fn with_stale_clone() -> (Sandbox, &'static str) {
+    let (sandbox, stale) = (with_children(&["kid"]), "c.akt");
+    add_inner(&sandbox);
+    sandbox.sync(&[A]);
+    sandbox.clone_to(stale).ok();
+    (sandbox, stale)
+}
+
 /// `kid`, and two others that each hold an `inner`.
 fn with_nested_children() -> Sandbox {
     let sandbox = with_children(&["kid", "w", "z"]);
@@ -38,10 +47,7 @@ fn with_nested_children() -> Sandbox {
 
 #[test]
 fn a_stale_copy_that_is_kept_against_a_removal_undoes_nothing_in_a_newer_one() {
-    let (sandbox, stale) = (with_children(&["kid"]), "c.akt");
-    add_inner(&sandbox);
-    sandbox.sync(&[A]);
-    sandbox.clone_to(stale).ok();
+    let (sandbox, stale) = with_stale_clone();
     sandbox.in_child([A, "kid"], "set", &["s", "new"]).ok();
     within(&sandbox, (A, INNER), "set", &["deep", "new"]).ok();
     sandbox.in_child([A, "kid"], "rekey", &["--force"]).ok();
@@ -69,10 +75,7 @@ fn a_stale_copy_that_is_kept_against_a_removal_undoes_nothing_in_a_newer_one() {
 
 #[test]
 fn nor_does_it_deep_inside_after_a_pruning() {
-    let (sandbox, stale) = (with_children(&["kid"]), "c.akt");
-    add_inner(&sandbox);
-    sandbox.sync(&[A]);
-    sandbox.clone_to(stale).ok();
+    let (sandbox, stale) = with_stale_clone();
     within(&sandbox, (A, INNER), "set", &["deep", "new"]).ok();
     sandbox.sync(&[A, B]);
     sandbox.on(B, "remove", &["--force", "kid"]).ok();

@@ -49,6 +49,25 @@ pub fn enter(parent: Wallet, name: &str) -> Wallet {
     child.unlock(CHILD_PASSWORD).unwrap()
 }
 
+pub fn add_child(parent: &mut Wallet, name: &str) {
+    let mut transaction = parent.transaction().unwrap();
+    if !transaction.contains(name) {
+        transaction.add_child(name, slot(CHILD_PASSWORD)).unwrap();
+    }
+    transaction.commit().unwrap();
+}
+
+pub fn remove_child(parent: Wallet, name: &str) {
+    let mut transaction = parent.into_transaction().unwrap();
+    transaction.remove_child(name).unwrap();
+    transaction.commit().unwrap();
+}
+
+pub fn rekey_child(mut child: Wallet) {
+    let slots = Rekey::new().slot(child.keys().slot(), slot(CHILD_PASSWORD));
+    child.rekey(slots).unwrap();
+}
+
 /// The label of each value, by its path through the children.
 pub fn contents(open: &dyn Fn() -> Wallet) -> BTreeMap<String, String> {
     let wallet = open();
@@ -182,9 +201,7 @@ impl Ledger {
                 for label in contents(&|| open(&path)).values() {
                     self.live.remove(label);
                 }
-                let mut transaction = open(above).into_transaction().unwrap();
-                transaction.remove_child(name).unwrap();
-                transaction.commit().unwrap();
+                remove_child(open(above), name);
                 "removes it".into()
             }
             (1, Some((name, above))) if !open(above).contains(&new) => {
@@ -198,20 +215,12 @@ impl Ledger {
                 format!("trades names with {new}")
             }
             (2, Some(_)) => {
-                let mut child = open(&path);
-                let number = child.keys().slot();
-                child
-                    .rekey(Rekey::new().slot(number, slot(CHILD_PASSWORD)))
-                    .unwrap();
+                rekey_child(open(&path));
                 "rekeys it".into()
             }
             (3 | 4, _) | (_, None) => {
                 path.truncate(dice.below(2));
-                let mut transaction = open(&path).into_transaction().unwrap();
-                if !transaction.contains(&new) {
-                    transaction.add_child(&new, slot(CHILD_PASSWORD)).unwrap();
-                }
-                transaction.commit().unwrap();
+                add_child(&mut open(&path), &new);
                 format!("adds {new}")
             }
             _ => self.edit_entry(dice, open(&path), own_name),

@@ -4,10 +4,10 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use keystore_core::{NewWallet, OpenOptions, Rekey, Wallet};
+use keystore_core::{NewWallet, OpenOptions, Wallet};
 
-use super::edits::{contents, enter, label, slot};
-use super::machine::{CHILD_PASSWORD, Machine};
+use super::edits::{add_child, contents, enter, label, rekey_child, remove_child, slot};
+use super::machine::Machine;
 use super::{Dice, MACHINES, Story, seeds};
 use crate::sync::format::Digest;
 use crate::sync::link::identity;
@@ -38,13 +38,6 @@ struct World {
     story: Story,
 }
 
-fn with_child(mut parent: Wallet, name: &str) -> Wallet {
-    let mut transaction = parent.transaction().unwrap();
-    transaction.add_child(name, slot(CHILD_PASSWORD)).unwrap();
-    transaction.commit().unwrap();
-    parent
-}
-
 impl World {
     fn open(&self, at: usize, path: &[&str]) -> Option<Wallet> {
         let root = self.remotes[0][at].open(&[PASSWORD.into()]);
@@ -63,7 +56,8 @@ impl World {
                 "{at} sets {value} in {path:?}, nested: {is_nested}"
             ));
             if is_nested {
-                child = enter(with_child(child, &value), &value);
+                add_child(&mut child, &value);
+                child = enter(child, &value);
             }
             self.replaced.extend(label(&child, "entry"));
             child.set("entry", &value).unwrap();
@@ -78,17 +72,14 @@ impl World {
             let values = self.values(at, path).into_values();
             self.removed.extend(values.map(|it| (it, path)));
             let (name, above) = path.split_last().unwrap();
-            let mut transaction = self.open(at, above).unwrap().into_transaction().unwrap();
-            transaction.remove_child(name).unwrap();
-            transaction.commit().unwrap();
+            remove_child(self.open(at, above).unwrap(), name);
         }
     }
 
     fn rekey(&mut self, at: usize, path: Path) {
-        if let Some(mut child) = self.open(at, path) {
+        if let Some(child) = self.open(at, path) {
             self.story.tell(format!("{at} rekeys {path:?}"));
-            let slots = Rekey::new().slot(child.keys().slot(), slot(CHILD_PASSWORD));
-            child.rekey(slots).unwrap();
+            rekey_child(child);
         }
     }
 
@@ -158,7 +149,7 @@ fn run(seed: u64) {
     };
     for path in CHILDREN {
         let (name, above) = path.split_last().unwrap();
-        with_child(world.open(0, above).unwrap(), name);
+        add_child(&mut world.open(0, above).unwrap(), name);
         world.set(0, path, false);
     }
     (0..MACHINES).for_each(|at| world.sync(at, 0, false));
