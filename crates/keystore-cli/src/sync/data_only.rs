@@ -3,7 +3,7 @@
 
 use anyhow::{Result, bail, ensure};
 
-use super::format::{Marker, SnapshotId};
+use super::format::{Census, Marker, SnapshotId};
 use super::halt::Halt;
 use super::link::{ATTEMPTS, Link};
 use super::protocol::{Choices, Outcome};
@@ -99,6 +99,7 @@ fn attempt(
         is_mere_merge: false,
         proofs: keys.proofs,
         slots: Vec::new(),
+        census: Census::default(),
         unlocking: Vec::new(),
         local: Local {
             wallet: &session.locked(),

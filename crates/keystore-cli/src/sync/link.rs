@@ -14,7 +14,7 @@ use super::halt::Halt;
 use super::keychain::Keychain;
 use super::memory::{Contact, Last, Memory};
 use super::remote::Store;
-use super::soundness::Inspection;
+use super::soundness::{Inspection, verify_root};
 use super::transfer::{self, Archive, Draft, Folder, Lease, Local, Sealed, Snapshot, Upload};
 use crate::access::unlock::{Effort, Session};
 
@@ -131,6 +131,7 @@ impl<'a> Link<'a> {
             digest: snapshot.body.digest,
             ancestors,
             children: snapshot.body.children.clone(),
+            census: snapshot.body.census.clone(),
         });
         self.memory.remember(&self.contact)
     }
@@ -144,8 +145,9 @@ impl<'a> Link<'a> {
         heads: &[SnapshotId],
     ) -> Result<Snapshot> {
         let inspection = Inspection::of(&draft);
-        let snapshot = upload.prepare(&self.archive, self.lease()?, draft)?;
-        inspection.pass(&self.keys, session, upload)?;
+        let verify = |blocks: &_| verify_root(session, blocks);
+        let snapshot = upload.prepare(&self.archive, self.lease()?, draft, verify)?;
+        inspection.pass(&self.keys, session, &upload.changed)?;
         self.lease()?.keep()?;
         self.archive.publish(&snapshot)?;
         self.remember(&snapshot)?;

@@ -14,7 +14,7 @@ use keystore_core::replica::SyncKey;
 use zeroize::Zeroizing;
 
 use super::format::{
-    ChildDigest, Digest, KeyId, SnapshotId, decode_known, digest_of, encode, random, record,
+    Census, ChildDigest, Digest, KeyId, SnapshotId, decode_known, digest_of, encode, random, record,
 };
 use super::transfer::Key;
 use crate::terminal::escape::escape_path;
@@ -30,12 +30,14 @@ pub(super) struct Last {
     /// The latest ones, for when the remote has lost the snapshot.
     pub ancestors: Vec<SnapshotId>,
     pub children: Vec<ChildDigest>,
+    pub census: Census,
 }
 record!(Last {
     id,
     digest,
     ancestors,
-    children
+    children,
+    census
 });
 
 /// The digest of an object's path, and when a pruning first found that nothing leads to it.
@@ -286,13 +288,21 @@ impl Memory {
 mod tests {
     use super::*;
 
-    #[test]
-    fn released_notes_are_still_read() {
-        let fixture = "../keystore-core/tests/fixtures/remote-v1-team/notes";
+    fn released(remote: &str) -> Notes {
+        let fixture = format!("../keystore-core/tests/fixtures/{remote}/notes");
         let bytes = fs::read(Path::new(env!("CARGO_MANIFEST_DIR")).join(fixture)).unwrap();
         let notes: Notes = decode_known(&bytes).unwrap();
         assert_eq!(notes.latest_remote(), Some("/media/disk/akt".into()));
-        assert!(notes.remotes[0].last.is_some() && notes.former_keys.len() == 1);
         assert!(encode(&notes).starts_with(&bytes));
+        notes
+    }
+
+    #[test]
+    fn released_notes_are_still_read() {
+        let notes = released("remote-v1-team");
+        assert!(notes.remotes[0].last.is_some() && notes.former_keys.len() == 1);
+        let notes = released("remote-v1-revived");
+        let last = notes.remotes[0].last.as_ref().unwrap();
+        assert_eq!(last.census.revivals(last.children[0].id), Some(1));
     }
 }

@@ -6,8 +6,16 @@ use super::format::ChildDigest;
 use super::halt::Halt;
 use super::joint::{Child, children_of};
 use super::keychain::Keychain;
-use super::transfer::{Avoided, Draft, Upload};
+use super::transfer::{Avoided, Changes, Draft};
 use crate::access::unlock::Session;
+
+/// Verifies the root's values in these blocks.
+pub(super) fn verify_root(root: &Session, blocks: &Changes) -> Result<()> {
+    (root
+        .read()?
+        .verify_blocks(|file, number| blocks.has(file, number)))
+    .context(Halt::Unsound)
+}
 
 /// What a snapshot's children show beside those of its parents.
 pub(super) struct Inspection {
@@ -43,26 +51,19 @@ impl Inspection {
         }
     }
 
-    /// Verifies the values that `upload` has sent: the root's, and those of each child that opens.
+    /// Verifies the values that were sent of each child that opens.
     pub(super) fn pass(
         mut self,
         keys: &Keychain<'_>,
         root: &Session,
-        upload: &Upload,
+        changed: &Changes,
     ) -> Result<()> {
-        let is_changed = |file, number| upload.is_changed(file, number);
-        (root.read()?.verify_blocks(is_changed)).context(Halt::Unsound)?;
-        self.enter(keys, root, &is_changed)?;
+        self.enter(keys, root, changed)?;
         ensure!(self.doubtful.is_empty(), Halt::DoubtfulChild);
         Ok(())
     }
 
-    fn enter(
-        &mut self,
-        keys: &Keychain<'_>,
-        parent: &Session,
-        is_changed: &(impl Fn(u32, u32) -> bool + Sync),
-    ) -> Result<()> {
+    fn enter(&mut self, keys: &Keychain<'_>, parent: &Session, changed: &Changes) -> Result<()> {
         if self.sent.is_empty() && self.gone.is_empty() {
             return Ok(());
         }
@@ -80,13 +81,13 @@ impl Inspection {
                 let wallet = child.read()?;
                 ensure!(!wallet.condition().hides_entries(), Halt::Unsound);
                 // A block that was cut off is in no leaf.
-                wallet.verify_blocks(|file, number| is_doubtful || is_changed(file, number))?;
+                wallet.verify_blocks(|file, number| is_doubtful || changed.has(file, number))?;
                 Ok(Some(child))
             });
             match verified {
                 Ok(Some(child)) => {
                     self.doubtful.retain(|it| it != id);
-                    self.enter(keys, &child, is_changed)?;
+                    self.enter(keys, &child, changed)?;
                 }
                 Err(error) if self.sent.contains(id) => return Err(as_unsound(error)),
                 _ => {}

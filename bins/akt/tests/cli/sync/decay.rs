@@ -55,6 +55,29 @@ fn a_new_value_in_a_child_is_verified_if_the_child_opens() {
 }
 
 #[test]
+fn a_large_wallet_is_verified_from_its_first_stretch_to_its_last() {
+    let sandbox = Sandbox::with_wallet();
+    (sandbox
+        .on(A, "store", &["--", "big"])
+        .stdin(vec![0; 70 << 20]))
+    .ok();
+    let sound = sandbox.read(A);
+    // A stretch is 32 MiB.
+    for mebibytes in [1, 33, 69] {
+        let mut file = sound.clone();
+        let mut blocks = file[mebibytes << 20..].chunks_mut(4096);
+        blocks.find(|it| it.starts_with(&[3, 3])).unwrap()[2000] ^= 1;
+        sandbox.write(A, file);
+        sandbox
+            .on(A, "sync", &[REMOTE])
+            .fails("so it is not synced");
+        assert!(!sandbox.path(REMOTE).join("snapshots").exists());
+    }
+    sandbox.write(A, sound);
+    sandbox.on(A, "sync", &[REMOTE]).ok();
+}
+
+#[test]
 fn pruning_keeps_a_pack_whose_block_has_decayed_in_the_wallet() {
     let sandbox = two_machines();
     sandbox.add_child(A, "kid", "pw");

@@ -45,6 +45,27 @@ fn with_nested_children() -> Sandbox {
     sandbox
 }
 
+/// `A` merges and prunes. Then `stale`, whose rekey has dropped all leftover blocks, takes that in.
+fn sync_past_the_base_of(sandbox: &Sandbox, stale: &str) {
+    // The sync cannot unlock it, so this wallet carries the merge and its blocks stay as they are.
+    sandbox.add_child(A, "locked", "another");
+    let prune = sandbox.on(A, "sync", &["--prune", "--keep", "1"]);
+    prune.args(CHILD_PASSWORD).ok();
+    sandbox.on(stale, "rekey", &CHILD_PASSWORD).ok();
+    let sync = sandbox.on(stale, "sync", &["--child-password", "another"]);
+    sync.args(CHILD_PASSWORD).ok();
+    sandbox.sync(&[A]);
+}
+
+/// `kid` has `gone`, and both machines have it from a merge that kept it against its removal.
+fn with_settled_revival(names: &[&str]) -> Sandbox {
+    let sandbox = with_children(names);
+    sandbox.in_child([A, "kid"], "set", &["gone", "1"]).ok();
+    sandbox.on(B, "remove", &["--force", "kid"]).ok();
+    sync_each_with(&sandbox, REMOTE, &[B, A, B]);
+    sandbox
+}
+
 #[test]
 fn a_stale_copy_that_is_kept_against_a_removal_undoes_nothing_in_a_newer_one() {
     let (sandbox, stale) = with_stale_clone();
@@ -125,18 +146,26 @@ fn nor_where_only_its_pruned_base_had_those_blocks() {
     touch(B, "other");
     touch(stale, "kid");
     touch(A, "kid");
-    // The sync cannot unlock it, so this wallet carries the merge and its blocks stay as they are.
-    sandbox.add_child(A, "locked", "another");
     sandbox.sync(&[B]);
     sync_each_with(&sandbox, REMOTE, &[stale]);
-    sandbox
-        .on(A, "sync", &["--prune", "--keep", "1"])
-        .args(CHILD_PASSWORD)
-        .ok();
-    sandbox.on(stale, "rekey", &CHILD_PASSWORD).ok();
-    let sync = sandbox.on(stale, "sync", &["--child-password", "another"]);
-    sync.args(CHILD_PASSWORD).ok();
+    sync_past_the_base_of(&sandbox, stale);
+    assert_eq!(within(&sandbox, (A, INNER), "get", &["deep"]).ok(), "new\n");
+}
+
+#[test]
+fn nor_where_that_base_had_them_beside_the_stale_copy() {
+    let (sandbox, stale) = (with_children(&["kid", "other"]), "c.akt");
+    add_inner(&sandbox);
     sandbox.sync(&[A]);
+    sandbox.clone_to(stale).ok();
+    within(&sandbox, (A, INNER), "set", &["deep", "new"]).ok();
+    sandbox.sync(&[A, B]);
+    sandbox.on(B, "remove", &["--force", "kid"]).ok();
+    sandbox.in_child([B, "other"], "set", &["t", "1"]).ok();
+    sandbox.in_child([stale, "kid"], "set", &["t", "1"]).ok();
+    sync_each_with(&sandbox, REMOTE, &[B, stale]);
+    sandbox.in_child([A, "kid"], "set", &["u", "1"]).ok();
+    sync_past_the_base_of(&sandbox, stale);
     assert_eq!(within(&sandbox, (A, INNER), "get", &["deep"]).ok(), "new\n");
 }
 
@@ -177,25 +206,45 @@ fn a_new_one_keeps_its_base_after_a_merge_without_one() {
 
 #[test]
 fn so_does_one_that_was_revived_long_before() {
-    let (sandbox, fresh) = (with_children(&["kid"]), "c.akt");
-    let in_kid = |wallet, command, operands: &[&str]| {
-        sandbox.in_child([wallet, "kid"], command, operands).ok()
-    };
-    in_kid(A, "set", &["gone", "secret"]);
+    for remotes in [&[][..], &["second"]] {
+        let (sandbox, fresh) = (with_settled_revival(&["kid"]), "c.akt");
+        let in_kid = |wallet, command, operands: &[&str]| {
+            sandbox.in_child([wallet, "kid"], command, operands).ok()
+        };
+        // Its marker then names a snapshot that the first remote lacks.
+        remotes
+            .iter()
+            .for_each(|it| sync_each_with(&sandbox, it, &[B]));
+        in_kid(A, "set", &["u", "1"]);
+        sandbox.on(A, "sync", &["--prune", "--keep", "1"]).ok();
+        in_kid(A, "remove", &["gone"]);
+        in_kid(A, "set", &["s", "new"]);
+        sandbox.clone_to(fresh).ok();
+        in_kid(fresh, "set", &["v", "1"]);
+        sandbox.on(B, "set", &["of-b", "1"]).ok();
+        let merged = sandbox.on(B, "sync", &[REMOTE]).outcome();
+        assert!(
+            merged.status.success() && merged.stderr.contains("no longer has"),
+            "{merged}"
+        );
+        assert_eq!([fresh, A].map(|it| sync_unlocking(&sandbox, it)), ["", ""]);
+        let names = sandbox.names_in(sandbox.in_child([A, "kid"], "list", &[]));
+        assert_eq!(names, ["s", "u", "v"]);
+        assert_eq!(in_kid(A, "get", &["s"]), "new\n");
+    }
+}
+
+#[test]
+fn which_stays_removed_when_it_is_removed_again() {
+    let sandbox = with_settled_revival(&["kid", "other"]);
     sandbox.on(B, "remove", &["--force", "kid"]).ok();
-    sync_each_with(&sandbox, REMOTE, &[B, A, B]);
-    in_kid(A, "set", &["u", "1"]);
+    sandbox.in_child([B, "other"], "set", &["t", "1"]).ok();
+    sandbox.on(B, "sync", &["second"]).ok();
+    sandbox.on(A, "set", &["of-a", "1"]).ok();
     sandbox.on(A, "sync", &["--prune", "--keep", "1"]).ok();
-    in_kid(A, "remove", &["gone"]);
-    in_kid(A, "set", &["s", "new"]);
-    sandbox.clone_to(fresh).ok();
-    in_kid(fresh, "set", &["v", "1"]);
-    sandbox.on(B, "set", &["of-b", "1"]).ok();
-    assert!(sandbox.sync(&[B]).contains("no longer has"));
-    assert_eq!([fresh, A].map(|it| sync_unlocking(&sandbox, it)), ["", ""]);
-    let names = sandbox.names_in(sandbox.in_child([A, "kid"], "list", &[]));
-    assert_eq!(names, ["s", "u", "v"]);
-    assert_eq!(in_kid(A, "get", &["s"]), "new\n");
+    sandbox.on(B, "sync", &[REMOTE]).ok();
+    let names = sandbox.names_in(sandbox.on(B, "list", &[]));
+    assert_eq!(names, ["a", "b", "of-a", "other"]);
 }
 
 #[test]

@@ -25,15 +25,18 @@ pub fn fuzz(bytes: &[u8]) {
     fn again<T: Encode + Decode>(bytes: &[u8]) {
         assert!(decode::<T>(bytes).is_none_or(|value| encode(&value) == bytes));
     }
-    again::<Body>(bytes);
+    // A later release that adds a field must write out an empty census.
+    fn again_with_census<T: Encode + Decode>(bytes: &[u8], census: fn(&T) -> &Census) {
+        assert!(decode::<T>(bytes).is_none_or(|value| {
+            let empty_list = &[0; 4][..4 * usize::from(census(&value).is_empty())];
+            (bytes.strip_prefix(&encode(&value)[..]))
+                .is_some_and(|it| it.is_empty() || it == empty_list)
+        }));
+    }
+    again_with_census::<Body>(bytes, |it| &it.census);
+    again_with_census::<Marker>(bytes, |it| &it.children);
     again::<Leaf>(bytes);
     again::<Vec<Node>>(bytes);
-    // A later release that adds a field must write out an empty list of children.
-    assert!(decode::<Marker>(bytes).is_none_or(|marker| {
-        let empty_list = &[0; 4][..4 * usize::from(marker.children.is_empty())];
-        (bytes.strip_prefix(&encode(&marker)[..]))
-            .is_some_and(|it| it.is_empty() || it == empty_list)
-    }));
     again::<Front>(bytes);
     for frame in [Frame::PACK, Frame::SNAPSHOT] {
         assert!(frame.check(bytes).is_err() || frame.around(bytes[frame.size()..].into()) == bytes);

@@ -1,6 +1,6 @@
 //! A snapshot: a front in the clear, which is enough to unlock the wallet, and a sealed body.
 
-use super::{Block, Digest, FileTree, PackId, Proof, SnapshotId, record};
+use super::{Block, Census, Digest, FileTree, PackId, Proof, SnapshotId, record};
 
 /// The body's seal covers this too. Until that is checked, it is anybody's word.
 #[derive(Clone)]
@@ -58,6 +58,8 @@ pub(crate) struct Body {
     /// One for each master block but the root's.
     pub children: Vec<ChildDigest>,
     pub files: Vec<FileTree>,
+    /// The marker's, for a machine to remember without opening the wallet.
+    pub census: Census,
 }
 record!(Body {
     time,
@@ -69,7 +71,8 @@ record!(Body {
     digest,
     wallet_file,
     children,
-    files
+    files;
+    census
 });
 
 /// All of a snapshot's ancestors. It outlasts their pruning, and spares a walk through them.

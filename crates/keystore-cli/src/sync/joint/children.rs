@@ -112,7 +112,8 @@ impl<'a> Planner<'a> {
         let changed = Vec::from_iter(changed.map(|it| &it.name));
         let mut pairs = Vec::from_iter(lineup.pairs().into_iter().map(|pair| {
             let id = pair.source.id;
-            let seems_known = lineup.may_equal_leftovers(pair, self.roots.0[0].children);
+            let seems_known =
+                lineup.may_equal_leftovers(pair, self.roots.0[0].children, self.roots.1);
             let differs = take(&mut self.differing, id) || seems_known;
             self.unequal.extend(differs.then_some(lasting_id(id)));
             // Without a base, any difference counts.
@@ -138,9 +139,7 @@ impl<'a> Planner<'a> {
     /// Goes into a child of the source if need be. Returns false if it has to be made anew.
     fn place(&mut self, level: &mut Level<'_>, pair: Pair<'_>, is_wanted: bool) -> Result<bool> {
         let (child, Level { joint, lineup, .. }) = (pair.source, level);
-        // One that was revived since may equal only its own leftovers.
-        let is_as_before = !self.changed_in_source.contains(&child.id)
-            && !child.is_among(&self.roots.1.revived_since_bases);
+        let is_as_before = !self.changed_in_source.contains(&child.id);
         let is_placed = pair.target.is_some_and(|it| it.has_id_of(child))
             || lineup.is_in_a_base(child)
             || (joint.past.bases.is_empty() && is_as_before);

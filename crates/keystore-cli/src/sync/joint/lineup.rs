@@ -5,6 +5,7 @@
 
 use anyhow::Result;
 
+use super::Common;
 use crate::access::unlock::Session;
 use crate::sync::format::{ChildDigest, lasting_id};
 use crate::sync::merge::family_of;
@@ -129,15 +130,25 @@ impl Lineup {
         self.has_exactly_in_a_base(child.id) && self.by_base.iter().all(has)
     }
 
-    /// The children within a removed one leave their blocks behind. So a base or the target may have
-    /// the digest of the source's copy, although its own copy is another, or it has none.
-    pub(super) fn may_equal_leftovers(&self, pair: Pair<'_>, of_target: &[ChildDigest]) -> bool {
-        let id = pair.source.id;
-        pair.target.is_none_or(|it| it.id != id)
-            && match self.by_base.is_empty() {
-                true => of_target.iter().any(|it| it.id == id),
-                false => !self.has_exactly_in_a_base(id),
-            }
+    /// The children within a removed one leave their blocks behind. So the target or an ancestor may
+    /// have the digest of the source's copy, although its own copy is another, or it has none.
+    pub(super) fn may_equal_leftovers(
+        &self,
+        Pair { source, target }: Pair<'_>,
+        of_target: &[ChildDigest],
+        common: &Common,
+    ) -> bool {
+        if target.is_some_and(|it| it.id == source.id) {
+            return false;
+        }
+        if !self.by_base.is_empty() {
+            return !self.has_exactly_in_a_base(source.id);
+        }
+        // No ancestor can be asked for its own copy. It may have had two, or none but the leftovers.
+        let is_another_copy = |it: &ChildDigest| source.has_id(it.id) && it.id != source.id;
+        of_target.iter().any(|it| it.id == source.id)
+            || common.children.iter().any(is_another_copy)
+            || source.is_among(&common.revived_since_bases)
     }
 
     /// Of a child whose copies have different names. `None` unless just one of them was renamed.
@@ -171,5 +182,49 @@ impl Lineup {
             _ if by_id.is_none() && !target.shares_id(children) => Earlier::Absent,
             _ => Earlier::Unclear,
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::sync::format::Census;
+    use crate::sync::merge::Past;
+
+    #[test]
+    fn without_a_base_only_a_sole_copy_is_surely_no_leftover() {
+        let [source, target] = [0x10_0001, 0x10_0002].map(|id| Child {
+            name: b"kid".into(),
+            id,
+        });
+        let digest = |id| ChildDigest {
+            id,
+            ..ChildDigest::default()
+        };
+        let lineup = Lineup {
+            source: Vec::new(),
+            target: Vec::new(),
+            by_base: Vec::new(),
+        };
+        let is_in_doubt = |target, earlier: &[u32]| {
+            let common = Common {
+                past: Past::of(Vec::new()),
+                children: earlier.iter().copied().map(digest).collect(),
+                census: Census::default(),
+                revived_since_bases: Vec::new(),
+                revived_since_forebears: Vec::new(),
+            };
+            lineup.may_equal_leftovers(
+                Pair {
+                    source: &source,
+                    target,
+                },
+                &[],
+                &common,
+            )
+        };
+        assert!(is_in_doubt(Some(&target), &[source.id, 0x10_0003]));
+        assert!(!is_in_doubt(Some(&target), &[source.id, 0x20_0003]));
+        assert!(!is_in_doubt(Some(&source), &[source.id, 0x10_0003]));
     }
 }

@@ -256,14 +256,14 @@ impl Syncer<'_, '_> {
         }
         // After a pruning, this spares a machine the unlocking of children that it never changed.
         if let Some(last) = &self.link.contact.last
+            && past.bases.is_empty()
             && ours.has(last.id)
             && self.link.archive.includes(head, last.id)?
         {
-            common.children.extend(&last.children);
-            if past.bases.is_empty() {
-                // It stands in for a base, and is no better than one within a revived child.
-                common.revived_since_bases = Vec::from_iter(both.revived_since(&common.census));
-            }
+            common.children.clone_from(&last.children);
+            common.census = common.census.joined(&last.census);
+            // It stands in for a base, and is no better than one within a revived child.
+            common.revived_since_bases = Vec::from_iter(both.revived_since(&last.census));
         }
         Ok(common)
     }

@@ -118,6 +118,7 @@ impl Syncer<'_, '_> {
             is_mere_merge,
             proofs: marker.proofs,
             slots,
+            census: marker.children,
             unlocking,
             local: Local {
                 wallet: &locked,

@@ -15,6 +15,9 @@ use super::{Object, STALE, Store, ensure_listable, ensure_within, is_object_name
 use crate::terminal::escape::escape_path;
 
 const TEMPORARY: &str = ".akt-tmp-";
+/// Larger objects are seldom read again here, and would push all else out of the page cache.
+#[cfg(target_os = "linux")]
+const CACHED: usize = 1 << 20;
 
 pub(super) struct Directory {
     root: PathBuf,
@@ -59,6 +62,10 @@ impl Directory {
         let _ = file.set_permissions(Permissions::from_mode(self.mode & 0o666));
         file.write_all(bytes)?;
         sync_all(file)?;
+        #[cfg(target_os = "linux")]
+        if bytes.len() > CACHED {
+            let _ = rustix::fs::fadvise(file, 0, None, rustix::fs::Advice::DontNeed);
+        }
         // Closed first: some shares cannot rename an open file.
         temporary.into_temp_path().persist(path)?;
         sync_directory(folder)

@@ -5,8 +5,8 @@ use std::collections::HashSet;
 use anyhow::Result;
 
 use super::upload::Reuse;
-use super::{Archive, Key, Lease, Local, Snapshot, Upload};
-use crate::sync::format::{Block, Body, Digest, Front, PackId, Proof, SnapshotId};
+use super::{Archive, Changes, Key, Lease, Local, Snapshot, Upload};
+use crate::sync::format::{Block, Body, Census, Digest, Front, PackId, Proof, SnapshotId};
 use crate::terminal::time;
 
 /// Packs that a snapshot must do without. Any but `None` calls for one even if nothing has changed.
@@ -39,6 +39,7 @@ pub(crate) struct Draft<'a> {
     pub is_mere_merge: bool,
     pub proofs: Vec<Proof>,
     pub slots: Vec<[u8; 16]>,
+    pub census: Census,
     /// With none, the wallet file is left out.
     pub unlocking: Vec<(u32, Block)>,
     pub local: Local<'a>,
@@ -48,12 +49,13 @@ pub(crate) struct Draft<'a> {
 }
 
 impl Upload {
-    /// Sends every pack that the snapshot needs.
+    /// Sends every pack that the snapshot needs. `verify` is as for [`send`](Self::send).
     pub(crate) fn prepare(
         &mut self,
         archive: &Archive,
         lease: &Lease,
         draft: Draft<'_>,
+        verify: impl Fn(&Changes) -> Result<()> + Sync,
     ) -> Result<Snapshot> {
         let Draft { key, local, .. } = draft;
         let survey = local.survey;
@@ -72,7 +74,7 @@ impl Upload {
             only: is_thorough.then_some(&may_use),
         };
         let files = &survey.files[usize::from(draft.unlocking.is_empty())..];
-        let files = self.send((archive, key, lease), local, files, &reuse)?;
+        let files = self.send((archive, key, lease), local, files, &reuse, verify)?;
         Ok(Snapshot {
             id: draft.id,
             front: Front {
@@ -91,6 +93,7 @@ impl Upload {
                 wallet_file: survey.wallet_file(),
                 children: survey.children.clone(),
                 files,
+                census: draft.census,
             },
             key: key.clone(),
         })

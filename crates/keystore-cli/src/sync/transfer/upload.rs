@@ -5,6 +5,7 @@ use std::collections::HashMap;
 use anyhow::Result;
 use keystore_core::replica::SyncKey;
 
+use super::changes::{Changes, Place};
 use super::download::Local;
 use super::survey::FileSurvey;
 use super::{Archive, Key, Lease, Snapshot, workers};
@@ -18,6 +19,9 @@ use crate::terminal::progress::Progress;
 const BLOCK_PACK: usize = 4 << 20;
 /// Small, since a small change reads one of them for each leaf that it touches.
 const NODE_PACK: usize = 128 << 10;
+/// Verifying a stretch reads the whole directory, so they are few and long.
+const STRETCHES: usize = 6;
+const STRETCH_LEAVES: usize = 32;
 
 /// What need not be sent again.
 pub(crate) struct Reuse<'a> {
@@ -27,15 +31,11 @@ pub(crate) struct Reuse<'a> {
     pub only: Option<&'a dyn Fn(PackId) -> bool>,
 }
 
-/// A file and the first block of a leaf.
-type Place = (u32, u32);
-
 /// It outlasts an attempt that a change to the wallet cuts short, so that the next sends only the rest.
 #[derive(Default)]
 pub(crate) struct Upload {
     sent_leaves: HashMap<Place, Node>,
-    /// For each leaf, a bit for each block that differs from what the remote had.
-    changed: HashMap<Place, [u128; 2]>,
+    pub changed: Changes,
     pub bytes: u64,
 }
 
@@ -76,19 +76,24 @@ struct Attempt<'a> {
     reuse: &'a Reuse<'a>,
     lease: &'a Lease,
     out: HandOver<'a>,
+    unverified: Changes,
+    /// How many leaves make a stretch, and what takes one.
+    stretches: (usize, &'a mut dyn FnMut(Changes) -> Result<()>),
     blocks: Filling,
     nodes: Filling,
     buffer: Vec<Block>,
 }
 
 impl Upload {
-    /// Fails with [`Halt::Restless`] if the wallet is no longer as surveyed.
+    /// Fails with [`Halt::Restless`] if the wallet is no longer as surveyed. `verify` gets every change
+    /// after it was read, in stretches, while the next is sent.
     pub(crate) fn send(
         &mut self,
         (archive, key, lease): (&Archive, &Key, &Lease),
         local: Local<'_>,
         files: &[FileSurvey],
         reuse: &Reuse<'_>,
+        verify: impl Fn(&Changes) -> Result<()> + Sync,
     ) -> Result<Vec<FileTree>> {
         let all = files.iter().map(|it| u64::from(it.blocks) * BLOCK as u64);
         let progress = Progress::new("Sending", reuse.sources.is_empty().then(|| all.sum()));
@@ -100,8 +105,13 @@ impl Upload {
             Ok(())
         };
         let filling = |size| Filling { size, pack: None };
-        workers::share(put, |out| {
+        let leaves: usize = files.iter().map(|it| it.leaves.len()).sum();
+        let stretch = STRETCH_LEAVES.max(leaves / STRETCHES);
+        let mut send = |out: HandOver<'_>, to_verify: &mut dyn FnMut(Changes) -> Result<()>| {
             let mut attempt = Attempt {
+                // The wallet may have put other values in the blocks of an earlier attempt to use.
+                unverified: self.changed.clone(),
+                stretches: (stretch, to_verify),
                 upload: self,
                 archive,
                 key,
@@ -113,18 +123,19 @@ impl Upload {
                 nodes: filling(NODE_PACK),
                 buffer: Vec::new(),
             };
-            let trees = files.iter().map(|file| attempt.file(file)).collect();
+            let trees: Result<_> = files.iter().map(|file| attempt.file(file)).collect();
             // Also after a change to the wallet, since the leaves that are remembered need them.
             attempt.blocks.finish(attempt.out)?;
             attempt.nodes.finish(attempt.out)?;
-            Ok(trees)
-        })?
-    }
-
-    pub(crate) fn is_changed(&self, file: u32, number: u32) -> bool {
-        let at = number % LEAF_BLOCKS as u32;
-        let bits = self.changed.get(&(file, number - at));
-        bits.is_some_and(|bits| bits[at as usize / 128] >> (at % 128) & 1 == 1)
+            Ok((trees, attempt.unverified))
+        };
+        let (trees, rest) = workers::share_among(
+            1,
+            |stretch| verify(&stretch),
+            |to_verify| workers::share(put, |out| send(out, to_verify)),
+        )?;
+        let trees = trees?;
+        verify(&rest).map(|()| trees)
     }
 }
 
@@ -194,6 +205,16 @@ impl Attempt<'_> {
         }
     }
 
+    fn note(&mut self, leaf: Place, changed: &[usize]) -> Result<()> {
+        self.upload.changed.add(leaf, changed);
+        self.unverified.add(leaf, changed);
+        let (length, hand_over) = &mut self.stretches;
+        if self.unverified.leaves() >= *length {
+            hand_over(std::mem::take(&mut self.unverified))?;
+        }
+        Ok(())
+    }
+
     fn leaf(&mut self, place: Place, digest: Digest, earlier: &[&Node]) -> Result<Node> {
         let same = earlier.iter().find(|it| it.digest == digest).copied();
         let ready = [
@@ -217,13 +238,13 @@ impl Attempt<'_> {
         self.lease.keep()?;
         self.local.read(place.0, place.1, &mut self.buffer)?;
         let mut leaf = Leaf::default();
-        let mut changed = self.upload.changed.remove(&place).unwrap_or_default();
+        let mut changed = Vec::new();
         for at in 0..self.buffer.len() {
             let print = print_of(&self.buffer[at]);
             let mut spots = known.iter().filter_map(|it| *it.0.get(at)?);
             let kept = spots.find(|spot| spot.print == print && self.may_use(spot.pack));
             // A new hole counts: it may be a block that was lost.
-            changed[at / 128] |= u128::from(kept.is_none()) << (at % 128);
+            changed.extend(kept.is_none().then_some(at));
             if kept.is_some() || print == HOLE {
                 leaf.0.push(kept);
                 continue;
@@ -233,7 +254,7 @@ impl Attempt<'_> {
             leaf.0.push(Some(Spot { print, pack, index }));
             self.upload.bytes += BLOCK as u64;
         }
-        self.upload.changed.insert(place, changed);
+        self.note(place, &changed)?;
         let node = self.store(digest, &leaf)?;
         self.upload.sent_leaves.insert(place, node);
         Ok(node)

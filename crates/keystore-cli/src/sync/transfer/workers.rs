@@ -15,6 +15,14 @@ pub(super) fn share<J: Send, T>(
     work: impl Fn(J) -> Result<()> + Sync,
     feed: impl FnOnce(&mut dyn FnMut(J) -> Result<()>) -> Result<T>,
 ) -> Result<T> {
+    share_among(WORKERS, work, feed)
+}
+
+pub(super) fn share_among<J: Send, T>(
+    workers: usize,
+    work: impl Fn(J) -> Result<()> + Sync,
+    feed: impl FnOnce(&mut dyn FnMut(J) -> Result<()>) -> Result<T>,
+) -> Result<T> {
     let (sender, receiver) = sync_channel(1);
     let (receiver, failure) = (Mutex::new(receiver), OnceLock::new());
     let next = || {
@@ -35,7 +43,7 @@ pub(super) fn share<J: Send, T>(
     let fed = thread::scope(|scope| {
         let (sender, mut started) = (sender, 0);
         feed(&mut |job| {
-            if started < WORKERS {
+            if started < workers {
                 thread::Builder::new().spawn_scoped(scope, serve)?;
                 started += 1;
             }
