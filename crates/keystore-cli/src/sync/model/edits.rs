@@ -68,6 +68,22 @@ pub fn rekey_child(mut child: Wallet) {
     child.rekey(slots).unwrap();
 }
 
+/// Adds the children to `rekey`, down to `depth` levels.
+pub fn with_children<'a>(
+    mut rekey: Rekey<'a>,
+    open: &dyn Fn() -> Wallet,
+    depth: usize,
+) -> Rekey<'a> {
+    let names = children(&open());
+    for name in names.iter().filter(|_| depth > 0) {
+        let open = || enter(open(), name);
+        let keys = open().keys().clone();
+        let inner = Rekey::new().slot(keys.slot(), slot(CHILD_PASSWORD));
+        rekey = rekey.child(name, keys, with_children(inner, &open, depth - 1));
+    }
+    rekey
+}
+
 /// The label of each value, by its path through the children.
 pub fn contents(open: &dyn Fn() -> Wallet) -> BTreeMap<String, String> {
     let wallet = open();
@@ -159,23 +175,12 @@ impl Ledger {
     }
 
     fn rekey(&mut self, machine: &Machine) -> String {
-        let (slots, mut wallet) = (self.slots(machine), machine.open(&self.passwords));
-        let mut rekey = (slots.iter()).fold(Rekey::new(), |it, (number, password)| {
+        let (slots, open) = (self.slots(machine), || machine.open(&self.passwords));
+        let rekey = (slots.iter()).fold(Rekey::new(), |it, (number, password)| {
             it.slot(*number, slot(password))
         });
-        for name in children(&wallet)
-            .iter()
-            .filter(|_| machine.knows_children.get())
-        {
-            let keys = wallet
-                .child(name)
-                .unwrap()
-                .derive_keys(CHILD_PASSWORD)
-                .unwrap();
-            let inner = Rekey::new().slot(keys.slot(), slot(CHILD_PASSWORD));
-            rekey = rekey.child(name, keys, inner);
-        }
-        wallet.rekey(rekey).unwrap();
+        let rekey = with_children(rekey, &open, machine.knows_children.get().into());
+        open().rekey(rekey).unwrap();
         self.is_rekeyed = true;
         "rekeys".into()
     }

@@ -4,9 +4,11 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use keystore_core::{NewWallet, OpenOptions, Wallet};
+use keystore_core::{NewWallet, OpenOptions, Rekey, Wallet};
 
-use super::edits::{add_child, contents, enter, label, rekey_child, remove_child, slot};
+use super::edits::{
+    add_child, contents, enter, label, rekey_child, remove_child, slot, with_children,
+};
 use super::machine::Machine;
 use super::{Dice, MACHINES, Story, seeds};
 use crate::sync::format::Digest;
@@ -35,6 +37,8 @@ struct World {
     removed: BTreeSet<(String, Path)>,
     /// The children that each machine has changed since its last sync.
     unsent: [Vec<Path>; MACHINES],
+    /// The machine that rekeys the root, if there is one of that number.
+    rekeyer: usize,
     story: Story,
 }
 
@@ -83,6 +87,17 @@ impl World {
         }
     }
 
+    /// With all the children, this drops the blocks that removed ones have left.
+    fn rekey_root(&mut self, at: usize, depth: usize) {
+        self.story.tell(format!(
+            "{at} rekeys the root, and {depth} levels of children"
+        ));
+        let open = || self.open(at, &[]).unwrap();
+        let number = open().keys().slot();
+        let rekey = with_children(Rekey::new().slot(number, slot(PASSWORD)), &open, depth);
+        open().rekey(rekey).unwrap();
+    }
+
     fn take_turn(&mut self, dice: &Dice, remote: usize, may_prune: bool) {
         // Mostly the same two, so that the others' copies grow stale.
         let at = dice.below(if dice.chance(60) { 2 } else { MACHINES });
@@ -94,6 +109,8 @@ impl World {
         match dice.below(100) {
             0..70 if is_current => self.remove(at, CHILDREN[dice.below(2)]),
             0..10 => self.rekey(at, path),
+            // Two that rekey at once need a person.
+            10..50 if at == self.rekeyer => self.rekey_root(at, [0, 1, 9, 9][dice.below(4)]),
             _ => self.set(at, path, dice.chance(20)),
         }
         self.sync(at, remote, may_prune && dice.chance(25));
@@ -114,6 +131,8 @@ impl World {
                 return link.clone_wallet(None).map(drop);
             };
             link.sync(&mut session, &Choices::default(), &mut outcome)?;
+            // A head under earlier keys waits for its own machine.
+            let prunes = prunes && outcome.retired.is_empty();
             let prune = || link.prune(&mut session, 1, &mut outcome);
             prunes.then(prune).transpose().map(drop)
         });
@@ -145,6 +164,7 @@ fn run(seed: u64) {
         replaced: BTreeSet::new(),
         removed: BTreeSet::new(),
         unsent: Default::default(),
+        rekeyer: dice.below(2 * MACHINES),
         story: Story::of(seed),
     };
     for path in CHILDREN {
