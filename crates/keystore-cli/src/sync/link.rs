@@ -144,10 +144,10 @@ impl<'a> Link<'a> {
         session: &Session,
         heads: &[SnapshotId],
     ) -> Result<Snapshot> {
-        let inspection = Inspection::of(&draft);
-        let verify = |blocks: &_| verify_root(session, blocks);
+        let (inspection, local) = (Inspection::of(&draft), draft.local);
+        let verify = |blocks: &_| verify_root(session, local, blocks);
         let snapshot = upload.prepare(&self.archive, self.lease()?, draft, verify)?;
-        inspection.pass(&self.keys, session, &upload.changed)?;
+        inspection.pass(&self.keys, (session, local), &upload.changed)?;
         self.lease()?.keep()?;
         self.archive.publish(&snapshot)?;
         self.remember(&snapshot)?;

@@ -6,15 +6,18 @@ use super::format::ChildDigest;
 use super::halt::Halt;
 use super::joint::{Child, children_of};
 use super::keychain::Keychain;
-use super::transfer::{Avoided, Changes, Draft};
+use super::transfer::{Avoided, Changes, Draft, Local};
 use crate::access::unlock::Session;
 
-/// Verifies the root's values in these blocks.
-pub(super) fn verify_root(root: &Session, blocks: &Changes) -> Result<()> {
-    (root
-        .read()?
-        .verify_blocks(|file, number| blocks.has(file, number)))
-    .context(Halt::Unsound)
+/// Verifies the root's values in these blocks, which were read before.
+pub(super) fn verify_root(root: &Session, local: Local<'_>, blocks: &Changes) -> Result<()> {
+    let is_chosen = |file, number| blocks.has(file, number);
+    (root.read()?.verify_blocks(is_chosen)).context(Halt::Unsound)?;
+    // A value that was removed or repaired meanwhile has not been looked at.
+    match local.has_same_root() {
+        true => Ok(()),
+        false => local.require_same(blocks),
+    }
 }
 
 /// What a snapshot's children show beside those of its parents.
@@ -25,6 +28,7 @@ pub(super) struct Inspection {
     doubtful: Vec<u32>,
     /// Of those that have lost their master block, or were removed.
     gone: Vec<u32>,
+    has_verified: bool,
 }
 
 impl Inspection {
@@ -48,6 +52,7 @@ impl Inspection {
             sent: now.iter().filter(is_sent).map(|it| it.id).collect(),
             doubtful: suspects.filter(has_decayed).map(|it| it.id).collect(),
             gone: (ids_before.filter(|id| now.iter().all(|it| it.id != *id))).collect(),
+            has_verified: false,
         }
     }
 
@@ -55,12 +60,15 @@ impl Inspection {
     pub(super) fn pass(
         mut self,
         keys: &Keychain<'_>,
-        root: &Session,
+        (root, local): (&Session, Local<'_>),
         changed: &Changes,
     ) -> Result<()> {
         self.enter(keys, root, changed)?;
         ensure!(self.doubtful.is_empty(), Halt::DoubtfulChild);
-        Ok(())
+        match self.has_verified {
+            true => local.require_same(changed),
+            false => Ok(()),
+        }
     }
 
     fn enter(&mut self, keys: &Keychain<'_>, parent: &Session, changed: &Changes) -> Result<()> {
@@ -87,6 +95,7 @@ impl Inspection {
             match verified {
                 Ok(Some(child)) => {
                     self.doubtful.retain(|it| it != id);
+                    self.has_verified |= self.sent.contains(id);
                     self.enter(keys, &child, changed)?;
                 }
                 Err(error) if self.sent.contains(id) => return Err(as_unsound(error)),

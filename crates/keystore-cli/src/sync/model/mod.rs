@@ -2,6 +2,7 @@
 //!
 //! `AKT_MODEL_SEEDS=FIRST..END` runs other seeds. Ids and keys are random whatever the seed is.
 
+mod decay;
 mod edits;
 mod machine;
 mod revivals;

@@ -54,6 +54,8 @@ pub struct Views {
     pub delays: bool,
     /// Every head, in the order in which they were put.
     pub snapshots: Vec<SnapshotId>,
+    /// Runs before the next pack is put.
+    pub before_pack: Option<Box<dyn FnOnce() + Send>>,
 }
 
 impl Views {
@@ -113,6 +115,9 @@ impl Seen {
 
 impl Store for Seen {
     fn put(&self, name: &str, bytes: &[u8]) -> Result<()> {
+        let is_pack = |_: &mut _| name.starts_with("packs/");
+        let hook = self.views.lock().unwrap().before_pack.take_if(is_pack);
+        hook.into_iter().for_each(|it| it());
         self.change((name.to_owned(), Some(bytes.to_vec().into())))
     }
 

@@ -10,7 +10,7 @@ use keystore_core::replica::Replica;
 use super::archive::damaged;
 use super::snapshot::Reach;
 use super::survey::leaf_digest;
-use super::{Archive, Snapshot, Survey, workers};
+use super::{Archive, Changes, Snapshot, Survey, workers};
 use crate::sync::format::{BLOCK, Block, Digest, HOLE, LEAF_BLOCKS, Node, PackId, print_of, sum};
 use crate::sync::halt::Halt;
 use crate::terminal::progress::Progress;
@@ -53,6 +53,17 @@ impl Local<'_> {
             }
         }
         Err(Halt::Restless.into())
+    }
+
+    /// Fails with [`Halt::Restless`] unless the leaves of these blocks are still as surveyed.
+    pub(crate) fn require_same(self, blocks: &Changes) -> Result<()> {
+        let mut buffer = Vec::new();
+        (blocks.leaves()).try_for_each(|&(file, first)| self.read(file, first, &mut buffer))
+    }
+
+    /// Each commit in the root changes its master block, which is in the first leaf.
+    pub(crate) fn has_same_root(self) -> bool {
+        self.read(0, 0, &mut Vec::new()).is_ok()
     }
 }
 

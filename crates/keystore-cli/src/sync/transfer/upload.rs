@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use anyhow::Result;
 use keystore_core::replica::SyncKey;
 
-use super::changes::{Changes, Place};
+use super::changes::{Changes, Place, Stretches};
 use super::download::Local;
 use super::survey::FileSurvey;
 use super::{Archive, Key, Lease, Snapshot, workers};
@@ -19,9 +19,6 @@ use crate::terminal::progress::Progress;
 const BLOCK_PACK: usize = 4 << 20;
 /// Small, since a small change reads one of them for each leaf that it touches.
 const NODE_PACK: usize = 128 << 10;
-/// Verifying a stretch reads the whole directory, so they are few and long.
-const STRETCHES: usize = 6;
-const STRETCH_LEAVES: usize = 32;
 
 /// What need not be sent again.
 pub(crate) struct Reuse<'a> {
@@ -76,9 +73,7 @@ struct Attempt<'a> {
     reuse: &'a Reuse<'a>,
     lease: &'a Lease,
     out: HandOver<'a>,
-    unverified: Changes,
-    /// How many leaves make a stretch, and what takes one.
-    stretches: (usize, &'a mut dyn FnMut(Changes) -> Result<()>),
+    unverified: Stretches<'a>,
     blocks: Filling,
     nodes: Filling,
     buffer: Vec<Block>,
@@ -105,13 +100,11 @@ impl Upload {
             Ok(())
         };
         let filling = |size| Filling { size, pack: None };
-        let leaves: usize = files.iter().map(|it| it.leaves.len()).sum();
-        let stretch = STRETCH_LEAVES.max(leaves / STRETCHES);
+        let leaves = files.iter().map(|it| it.leaves.len()).sum();
         let mut send = |out: HandOver<'_>, to_verify: &mut dyn FnMut(Changes) -> Result<()>| {
             let mut attempt = Attempt {
-                // The wallet may have put other values in the blocks of an earlier attempt to use.
-                unverified: self.changed.clone(),
-                stretches: (stretch, to_verify),
+                // An earlier attempt may have ended before it verified what it sent.
+                unverified: Stretches::new(self.changed.clone(), leaves, to_verify),
                 upload: self,
                 archive,
                 key,
@@ -123,19 +116,17 @@ impl Upload {
                 nodes: filling(NODE_PACK),
                 buffer: Vec::new(),
             };
-            let trees: Result<_> = files.iter().map(|file| attempt.file(file)).collect();
+            let trees = Result::from_iter(files.iter().map(|file| attempt.file(file)));
+            let trees = trees.and_then(|it| attempt.unverified.finish().map(|()| it));
             // Also after a change to the wallet, since the leaves that are remembered need them.
             attempt.blocks.finish(attempt.out)?;
             attempt.nodes.finish(attempt.out)?;
-            Ok((trees, attempt.unverified))
+            trees
         };
-        let (trees, rest) = workers::share_among(
-            1,
-            |stretch| verify(&stretch),
-            |to_verify| workers::share(put, |out| send(out, to_verify)),
-        )?;
-        let trees = trees?;
-        verify(&rest).map(|()| trees)
+        // The outer one's failure prevails: after a pack was lost, no attempt may follow.
+        workers::share(put, |out| {
+            workers::share_among(1, |it| verify(&it), |to_verify| send(out, to_verify))
+        })
     }
 }
 
@@ -205,16 +196,6 @@ impl Attempt<'_> {
         }
     }
 
-    fn note(&mut self, leaf: Place, changed: &[usize]) -> Result<()> {
-        self.upload.changed.add(leaf, changed);
-        self.unverified.add(leaf, changed);
-        let (length, hand_over) = &mut self.stretches;
-        if self.unverified.leaves() >= *length {
-            hand_over(std::mem::take(&mut self.unverified))?;
-        }
-        Ok(())
-    }
-
     fn leaf(&mut self, place: Place, digest: Digest, earlier: &[&Node]) -> Result<Node> {
         let same = earlier.iter().find(|it| it.digest == digest).copied();
         let ready = [
@@ -254,7 +235,10 @@ impl Attempt<'_> {
             leaf.0.push(Some(Spot { print, pack, index }));
             self.upload.bytes += BLOCK as u64;
         }
-        self.note(place, &changed)?;
+        if !changed.is_empty() {
+            self.upload.changed.add(place, &changed);
+            self.unverified.add(place, &changed)?;
+        }
         let node = self.store(digest, &leaf)?;
         self.upload.sent_leaves.insert(place, node);
         Ok(node)

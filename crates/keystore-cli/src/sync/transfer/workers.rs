@@ -1,7 +1,8 @@
 //! Keeps a few requests under way at once.
 
-use std::sync::mpsc::sync_channel;
-use std::sync::{Mutex, OnceLock, PoisonError};
+use std::iter::repeat_n;
+use std::sync::mpsc::{Receiver, sync_channel};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use std::thread;
 
 use anyhow::{Result, anyhow};
@@ -24,14 +25,11 @@ pub(super) fn share_among<J: Send, T>(
     feed: impl FnOnce(&mut dyn FnMut(J) -> Result<()>) -> Result<T>,
 ) -> Result<T> {
     let (sender, receiver) = sync_channel(1);
-    let (receiver, failure) = (Mutex::new(receiver), OnceLock::new());
-    let next = || {
-        receiver
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner)
-            .recv()
-    };
-    let serve = || {
+    // Once all have started only they hold it, so that a panic cannot leave the feeder waiting.
+    let mut unstarted = Vec::from_iter(repeat_n(Arc::new(Mutex::new(receiver)), workers));
+    let failure = OnceLock::new();
+    let serve = |jobs: Arc<Mutex<Receiver<J>>>| {
+        let next = || jobs.lock().unwrap_or_else(PoisonError::into_inner).recv();
         while let Ok(job) = next() {
             if failure.get().is_none()
                 && let Err(error) = work(job)
@@ -41,11 +39,10 @@ pub(super) fn share_among<J: Send, T>(
         }
     };
     let fed = thread::scope(|scope| {
-        let (sender, mut started) = (sender, 0);
+        let sender = sender;
         feed(&mut |job| {
-            if started < workers {
-                thread::Builder::new().spawn_scoped(scope, serve)?;
-                started += 1;
+            if let Some(jobs) = unstarted.pop() {
+                thread::Builder::new().spawn_scoped(scope, move || serve(jobs))?;
             }
             let is_taken = failure.get().is_none() && sender.send(job).is_ok();
             is_taken.then_some(()).ok_or_else(|| anyhow!("stopped"))
