@@ -53,6 +53,8 @@ pub(super) struct Contact {
     pub strays: Vec<Sighting>,
     /// The head whose machine was last left to merge it.
     pub awaited: Option<SnapshotId>,
+    /// An earlier `last`, from which a head descends that could not be merged then.
+    pub fork: Option<Last>,
 }
 record!(Contact {
     address,
@@ -60,7 +62,8 @@ record!(Contact {
     is_data_only,
     last,
     strays,
-    awaited
+    awaited,
+    fork
 });
 
 /// Later releases read this. They may add fields at its end, and nowhere else.
@@ -288,8 +291,8 @@ impl Memory {
 mod tests {
     use super::*;
 
-    fn released(remote: &str) -> Notes {
-        let fixture = format!("../keystore-core/tests/fixtures/{remote}/notes");
+    fn released(name: &str) -> Notes {
+        let fixture = format!("../keystore-core/tests/fixtures/{name}");
         let bytes = fs::read(Path::new(env!("CARGO_MANIFEST_DIR")).join(fixture)).unwrap();
         let notes: Notes = decode_known(&bytes).unwrap();
         assert_eq!(notes.latest_remote(), Some("/media/disk/akt".into()));
@@ -299,10 +302,13 @@ mod tests {
 
     #[test]
     fn released_notes_are_still_read() {
-        let notes = released("remote-v1-team");
+        let notes = released("remote-v1-team/notes");
         assert!(notes.remotes[0].last.is_some() && notes.former_keys.len() == 1);
-        let notes = released("remote-v1-revived");
+        let notes = released("remote-v1-revived/notes");
         let last = notes.remotes[0].last.as_ref().unwrap();
         assert_eq!(last.census.revivals(last.children[0].id), Some(1));
+        let contact = &released("remote-v1-revived/notes-of-other").remotes[0];
+        let fork = contact.fork.as_ref().unwrap();
+        assert!(contact.last.as_ref().unwrap().ancestors.contains(&fork.id));
     }
 }

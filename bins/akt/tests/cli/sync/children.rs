@@ -200,3 +200,25 @@ fn a_change_deep_in_one_does_not_undo_the_removal_of_another() {
         assert_eq!(names(&sandbox, B), ["a", "b", "kid"]);
     }
 }
+
+#[test]
+fn syncs_that_lack_a_password_do_not_make_a_later_one_merge_more() {
+    let sandbox = with_children(&["kid", "other"]);
+    sandbox.in_child([A, "kid"], "set", &["of-a", "1"]).ok();
+    sandbox.in_child([A, "other"], "remove", &["s"]).ok();
+    sandbox.on(A, "sync", &["--prune", "--keep", "1"]).ok();
+    for value in ["1", "2", "3"] {
+        sandbox.in_child([B, "kid"], "set", &["of-b", value]).ok();
+        sandbox.on(B, "sync", &[]).fails("not merged yet");
+    }
+    sync_unlocking(&sandbox, B);
+    assert_eq!(
+        sandbox.in_child([B, "kid"], "get", &["of-a", "of-b"]).ok(),
+        "1\n3\n"
+    );
+    assert!(
+        sandbox
+            .names_in(sandbox.in_child([B, "other"], "list", &[]))
+            .is_empty()
+    );
+}

@@ -248,6 +248,24 @@ fn which_stays_removed_when_it_is_removed_again() {
 }
 
 #[test]
+fn a_machine_that_was_away_for_a_revival_and_a_pruning_needs_no_password() {
+    let (sandbox, away) = (with_children(&["kid", "other"]), "c.akt");
+    sandbox.clone_to(away).ok();
+    sandbox.on(B, "remove", &["--force", "kid"]).ok();
+    sandbox.in_child([B, "other"], "set", &["t", "1"]).ok();
+    sandbox.in_child([A, "kid"], "set", &["t", "1"]).ok();
+    sync_each_with(&sandbox, REMOTE, &[B, A]);
+    sandbox.in_child([A, "kid"], "remove", &["s"]).ok();
+    sandbox.on(A, "sync", &["--prune", "--keep", "1"]).ok();
+    sandbox.on(away, "set", &["of-c", "1"]).ok();
+    sandbox.sync(&[away]);
+    assert_eq!(
+        sandbox.names_in(sandbox.in_child([away, "kid"], "list", &[])),
+        ["t"]
+    );
+}
+
+#[test]
 fn two_revivals_on_different_remotes_count_as_two() {
     let (sandbox, [stale, remover]) = (with_children(&["kid"]), ["c.akt", "d.akt"]);
     let sync = |remote, wallets: &[&str]| sync_each_with(&sandbox, remote, wallets);

@@ -68,6 +68,8 @@ pub(super) struct Lineup {
     pub source: Vec<Child>,
     pub target: Vec<Child>,
     by_base: Vec<Vec<Child>>,
+    /// Only such children leave their blocks behind.
+    is_nested: bool,
 }
 
 impl Lineup {
@@ -80,6 +82,7 @@ impl Lineup {
             source: children_of(source)?,
             target: target.map_or(Ok(Vec::new()), children_of)?,
             by_base: bases.iter().map(children_of).collect::<Result<_>>()?,
+            is_nested: source.is_child(),
         })
     }
 
@@ -146,9 +149,10 @@ impl Lineup {
         }
         // No ancestor can be asked for its own copy. It may have had two, or none but the leftovers.
         let is_another_copy = |it: &ChildDigest| source.has_id(it.id) && it.id != source.id;
+        let may_lack_it = self.is_nested || target.is_none_or(|it| !it.has_id_of(source));
         of_target.iter().any(|it| it.id == source.id)
             || common.children.iter().any(is_another_copy)
-            || source.is_among(&common.revived_since_bases)
+            || (may_lack_it && source.is_among(&common.revived_since_bases))
     }
 
     /// Of a child whose copies have different names. `None` unless just one of them was renamed.
@@ -205,6 +209,7 @@ mod tests {
             source: Vec::new(),
             target: Vec::new(),
             by_base: Vec::new(),
+            is_nested: true,
         };
         let is_in_doubt = |target, earlier: &[u32]| {
             let common = Common {

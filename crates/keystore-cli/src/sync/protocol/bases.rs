@@ -7,7 +7,9 @@ use anyhow::Result;
 use super::Syncer;
 use super::heads::Heads;
 use super::own::Own;
-use crate::sync::format::SnapshotId;
+use crate::sync::format::{Marker, SnapshotId};
+use crate::sync::link::Link;
+use crate::sync::memory::{Contact, Last};
 use crate::sync::merge::{Fork, Past};
 use crate::sync::transfer::Snapshot;
 
@@ -31,6 +33,41 @@ impl Syncer<'_, '_> {
             }
         }
         self.latest(common)
+    }
+
+    /// A common ancestor of which this machine has notes.
+    pub(super) fn remembered_ancestor(
+        &self,
+        ours: &Marker,
+        head: &Snapshot,
+    ) -> Result<Option<&Last>> {
+        let Contact { last, fork, .. } = &self.link.contact;
+        let Some(last) = last.as_ref().filter(|it| ours.has(it.id)) else {
+            return Ok(None);
+        };
+        let fork = fork.iter().filter(|it| last.ancestors.contains(&it.id));
+        for known in [last].into_iter().chain(fork) {
+            if self.link.archive.includes(head, known.id)? {
+                return Ok(Some(known));
+            }
+        }
+        Ok(None)
+    }
+
+    /// For a head that has to wait. It does not descend from what is sent meanwhile.
+    pub(super) fn note_fork(&mut self, head: &Snapshot) -> Result<()> {
+        let Link {
+            contact, archive, ..
+        } = &mut *self.link;
+        if let Some(last) = &contact.last
+            && archive.includes(head, last.id)?
+        {
+            contact.fork = Some(Last {
+                ancestors: Vec::new(),
+                ..last.clone()
+            });
+        }
+        Ok(())
     }
 
     /// With the latest common ancestors of each two bases, unless one of them cannot be read.

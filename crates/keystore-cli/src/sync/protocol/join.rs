@@ -255,10 +255,8 @@ impl Syncer<'_, '_> {
             common.census = common.census.joined(&ours.children);
         }
         // After a pruning, this spares a machine the unlocking of children that it never changed.
-        if let Some(last) = &self.link.contact.last
-            && past.bases.is_empty()
-            && ours.has(last.id)
-            && self.link.archive.includes(head, last.id)?
+        if past.bases.is_empty()
+            && let Some(last) = self.remembered_ancestor(ours, head)?
         {
             common.children.clone_from(&last.children);
             common.census = common.census.joined(&last.census);

@@ -272,6 +272,7 @@ impl<'a, 'b> Syncer<'a, 'b> {
         };
         // A copy that was never synced must not bring its slots in by the back door.
         if can_wait && head.standing != Standing::Ahead && !own.is_new() {
+            self.note_fork(&head.snapshot)?;
             self.outcome.left.push((id, error));
             return Ok(());
         }
