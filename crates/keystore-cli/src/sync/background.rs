@@ -13,7 +13,7 @@ use super::halt::Halt;
 use super::keychain::{Keychain, OtherCredentials};
 use super::link::Link;
 use super::memory::Memory;
-use super::protocol::{Choices, Outcome};
+use super::protocol::{Choices, Outcome, marker_of};
 use super::setup::home_of;
 use crate::access::unlock::{Effort, Opened, Opener};
 use crate::system::mount_table::mounted_at;
@@ -26,7 +26,7 @@ const MAX_KEYS: usize = 1024;
 /// `config` is the absolute path of `-c`. Nothing here changes the exit status: the command did its work.
 pub(crate) fn after_command(config: Option<&Path>, may_start: bool) {
     for wallet in Opened::take_all() {
-        let Ok(home) = home_of(&wallet.path, &wallet.info) else {
+        let Ok(home) = home_of(&wallet.path, wallet.locked.info()) else {
             continue;
         };
         let name = escape_path(&wallet.path);
@@ -37,13 +37,25 @@ pub(crate) fn after_command(config: Option<&Path>, may_start: bool) {
         }
         // A mount's daemon comes here again when it ends.
         let is_due = may_start && wallet.is_written && mounted_at(&wallet.path).is_none();
-        if is_due
-            && home.remote().is_ok_and(|it| it.is_some())
-            && let Err(error) = start(&wallet, config)
-        {
-            report::warning(format_args!("cannot start the sync of '{name}': {error:#}"));
+        if !is_due {
+            continue;
+        }
+        if home.remote().is_ok_and(|it| it.is_some()) {
+            if let Err(error) = start(&wallet, config) {
+                report::warning(format_args!("cannot start the sync of '{name}': {error:#}"));
+            }
+        } else if was_synced(&wallet).unwrap_or(false) {
+            report::warning(format_args!(
+                "'{name}' is not synced, since this machine knows no remote for it; name one with 'akt sync'"
+            ));
         }
     }
+}
+
+/// Elsewhere, under another path, or by a first sync that was cut off.
+fn was_synced(wallet: &Opened) -> Result<bool> {
+    let locked = wallet.locked.with_options(|it| it.read_only(true));
+    Ok(!marker_of(&locked.open(&wallet.keys)?)?.origins.is_empty())
 }
 
 fn start(wallet: &Opened, config: Option<&Path>) -> Result<()> {
@@ -81,9 +93,13 @@ pub(crate) fn run(opener: &Opener<'_>, path: &Path) -> Result<()> {
         None if outcome.has_shut_out => {
             format!("sent new keys or slots, but {}", Outcome::OLD_SNAPSHOTS)
         }
-        None if !outcome.conflicts.is_empty() || !outcome.retired.is_empty() => {
-            "left something to settle; 'akt sync' says what, also in each child that it can unlock"
+        None if !outcome.conflicts.is_empty() => {
+            "left a conflict, so an entry may have another machine's value, and NAME.conflict yours; \
+             'akt sync' says which, also in each child that it can unlock"
                 .to_owned()
+        }
+        None if !outcome.retired.is_empty() => {
+            "left a snapshot under old keys unmerged; 'akt sync' says which".to_owned()
         }
         None => {
             let earlier = home.take_news().filter(|it| !it.starts_with(FAILED));

@@ -16,6 +16,9 @@ pub(crate) struct Pruned {
     pub kept: usize,
     /// Of those, how many a credential may open that no longer opens the wallet.
     pub kept_for_others: usize,
+    /// How many objects that nothing leads to are left for a later pruning.
+    pub waiting: usize,
+    pub is_data_only: bool,
 }
 
 impl Link<'_> {
@@ -82,6 +85,8 @@ impl Link<'_> {
             bytes,
             kept: inventory.kept,
             kept_for_others: inventory.kept_for_others,
+            waiting: self.contact.strays.len(),
+            is_data_only: self.contact.is_data_only,
         })
     }
 }

@@ -177,8 +177,8 @@ pub(crate) enum Halt {
     Rivals(SnapshotId, SnapshotId),
 
     #[error(
-        "nothing is pruned until the remote's heads are merged; removing one from its folder \
-         'heads' gives up its changes"
+        "nothing is pruned until the remote's heads are merged; try again, and if that leaves one, \
+         'akt sync' says why"
     )]
     Forked,
 

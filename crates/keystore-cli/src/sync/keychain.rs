@@ -159,7 +159,13 @@ impl<'a> Keychain<'a> {
         let others = (&passwords[..], self.other_wallet_key.as_ref());
         let session = self
             .opener
-            .unlock_replica(name.as_ref(), locked, others, effort)?;
+            .unlock_replica(name.as_ref(), locked, others, effort);
+        let session = match self.known.borrow().is_empty() {
+            true => session?,
+            false => {
+                session.with_context(|| format!("the remote's {name} has other keys or slots"))?
+            }
+        };
         if let Some(session) = &session {
             self.known.borrow_mut().push(Key::of(session.keys()));
             self.note_password(session);

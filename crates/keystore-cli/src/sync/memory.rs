@@ -119,7 +119,7 @@ impl Home {
         let notes = decode_known(&bytes);
         if notes.is_none() {
             let path = escape_path(&path);
-            report::warning(format_args!("'{path}' is damaged, and is made anew"));
+            report::warning(format_args!("'{path}' is damaged, and is ignored"));
         }
         Ok(notes)
     }

@@ -1,6 +1,6 @@
 //! From what a command was told to a [`Link`].
 
-use std::ffi::OsStr;
+use std::ffi::{OsStr, OsString};
 use std::path::Path;
 use std::sync::Arc;
 
@@ -16,9 +16,15 @@ use super::transfer::Archive;
 use crate::access::unlock::Session;
 use crate::config;
 use crate::terminal::escape::escape;
+use crate::terminal::report;
 
 pub(super) fn home_of(path: &Path, info: &FileInfo) -> Result<Home> {
     Home::of(&config::state_directory()?, path, identity(info))
+}
+
+/// The remote that the wallet was synced with last.
+pub(crate) fn remote_of(path: &Path, info: &FileInfo) -> Option<OsString> {
+    home_of(path, info).ok()?.remote().ok()?
 }
 
 /// After a `rekey`: others may have sent changes under the old keys, whose credential may be gone.
@@ -66,7 +72,11 @@ impl<'a> Link<'a> {
             escape(&server)
         );
         // A disk that is not plugged in must not become an empty remote.
-        let store = remote.open(keys.opener.context(), may_make && known.last.is_none())?;
+        let is_new = may_make && known.last.is_none();
+        let store = remote.open(keys.opener.context(), is_new)?;
+        if is_new {
+            report::tell_person(format_args!("syncing with '{remote}' for the first time"));
+        }
         let wallet = identity(session.locked().info());
         keys.know(session, &memory);
         let mut link = Self::new(keys, (store.into(), &address), memory, wallet);

@@ -42,6 +42,14 @@ pub(crate) fn mounted_at(wallet: &Path) -> Option<PathBuf> {
         .find(|directory| !is_dead(directory))
 }
 
+pub(crate) fn refuse_mounted(wallet: &Path) -> anyhow::Result<()> {
+    let Some(directory) = mounted_at(wallet) else {
+        return Ok(());
+    };
+    let (wallet, directory) = (escape_path(wallet), escape_path(directory));
+    anyhow::bail!("'{wallet}' is mounted at '{directory}'; work there, or unmount it first")
+}
+
 /// For a command that syncs its output while it reads the wallet: the mount's save would wait for
 /// the command, and the command for the save.
 pub(crate) fn check_outside_its_mount(wallet: &Path, output: &Path) -> anyhow::Result<()> {

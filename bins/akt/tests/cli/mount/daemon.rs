@@ -83,6 +83,8 @@ fn other_commands_say_where_it_is_mounted() {
         site.path("m").canonicalize().unwrap().display()
     );
     site.on_wallet("set", &["a", "b"]).fails(&place);
+    site.on_wallet("sync", &["remote"]).fails(&place);
+    assert!(!site.path("remote").exists());
     site.akt(&["remove", "link.akt", "-p", PASSWORD, "a"])
         .fails(&place);
     site.on_wallet("create", &["-f", "-c", "1"]).fails(&place);

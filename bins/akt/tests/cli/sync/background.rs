@@ -50,3 +50,14 @@ fn each_change_is_sent_and_a_failure_is_reported_once() {
     });
     assert_eq!(get().stderr, "");
 }
+
+#[test]
+fn only_a_wallet_that_was_synced_is_said_to_lack_a_remote() {
+    let sandbox = two_machines();
+    sandbox.akt(&["config", "auto-sync", "yes"]).ok();
+    sandbox.on("local.akt", "create", &["-c", "1:1"]).ok();
+    sandbox.write("moved.akt", sandbox.read(B));
+    let set = |wallet| sandbox.on(wallet, "set", &["a", "1"]).outcome().stderr;
+    assert_eq!(set("local.akt"), "");
+    assert!(set("moved.akt").contains("knows no remote"));
+}

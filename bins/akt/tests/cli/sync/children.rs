@@ -222,3 +222,21 @@ fn syncs_that_lack_a_password_do_not_make_a_later_one_merge_more() {
             .is_empty()
     );
 }
+
+#[test]
+fn a_clone_that_cannot_merge_them_says_that_it_made_the_wallet() {
+    let sandbox = with_children(&["kid"]);
+    for wallet in [A, B] {
+        sandbox
+            .in_child([wallet, "kid"], "set", &[wallet, "1"])
+            .ok();
+    }
+    sandbox.sync(&[A]);
+    sandbox.on(B, "sync", &[]).fails("not merged yet");
+    sandbox.clone_to("c.akt").fails("the wallet is made");
+    sync_unlocking(&sandbox, "c.akt");
+    assert_eq!(
+        sandbox.in_child(["c.akt", "kid"], "get", &[A, B]).ok(),
+        "1\n1\n"
+    );
+}

@@ -148,6 +148,35 @@ fn the_default_wallet_is_told_from_a_remote() {
 }
 
 #[test]
+fn what_only_looks_like_a_remote_or_a_task_is_refused() {
+    let sandbox = two_machines();
+    for name in ["nas:wallet", "me@localhost:akt/wallet"] {
+        sandbox
+            .on(A, "sync", &[name])
+            .fails("no such kind of remote");
+    }
+    for options in [
+        &["--check", "--json"][..],
+        &["--resend", "--json"],
+        &["--list", "--keep", "1"],
+    ] {
+        sandbox.on(A, "sync", options).fails("cannot be used with");
+    }
+    sandbox
+        .akt(&["sync", "--list", REMOTE])
+        .fails("name the wallet");
+    sandbox.akt(&["clone", REMOTE]).fails("the wallet to make");
+    assert!(sandbox.akt(&["info", A]).ok().contains("/remote\n"));
+    sandbox.on(A, "sync", &["./nas:wallet"]).ok();
+    assert!(
+        sandbox
+            .akt(&["info", A, "--json"])
+            .ok()
+            .contains("/nas:wallet\"")
+    );
+}
+
+#[test]
 fn killed_syncs_of_a_split_wallet_lose_nothing() {
     let sandbox = Sandbox::new();
     sandbox.on(A, "create", &["-c", "1:1", "--split", "2"]).ok();

@@ -66,6 +66,47 @@ fn a_small_change_sends_little_and_pruning_frees_what_is_gone() {
 }
 
 #[test]
+fn pruning_counts_all_that_it_frees_and_a_purge_asks_for_it() {
+    let sandbox = two_machines();
+    let purged = sandbox.on(A, "remove", &["--purge", "a"]).outcome();
+    assert!(
+        purged.status.success() && purged.stderr.contains("--resend --prune"),
+        "{purged}"
+    );
+    sandbox.on(A, "sync", &["--resend"]).ok();
+    let size = || {
+        let snapshots = sandbox.objects("snapshots").into_iter();
+        stored(&sandbox)
+            + snapshots
+                .map(|it| it.metadata().unwrap().len())
+                .sum::<u64>()
+    };
+    let (before, said) = (
+        size(),
+        sandbox.on(A, "sync", &["--prune", "--keep", "1"]).ok(),
+    );
+    let freed = format!(" {:.2} KiB", (before - size()) as f64 / 1024.0);
+    assert!(said.contains(&freed), "{freed}: {said}");
+}
+
+#[test]
+fn a_check_tells_damage_in_the_past_from_damage_in_the_present() {
+    let sandbox = two_machines();
+    fs::remove_file(&sandbox.objects("packs")[0]).unwrap();
+    let check = || sandbox.on(A, "sync", &["--check"]).outcome();
+    let is_past = || {
+        let outcome = check();
+        assert!(!outcome.status.success(), "{outcome}");
+        outcome.stderr.contains("the latest state is sound")
+    };
+    assert!(!is_past());
+    sandbox.on(A, "sync", &["--resend"]).ok();
+    assert!(is_past());
+    sandbox.on(A, "sync", &["--prune", "--keep", "1"]).ok();
+    assert!(check().status.success());
+}
+
+#[test]
 fn pruning_heeds_a_lease_until_it_runs_out() {
     let sandbox = two_machines();
     change(&sandbox, A, "a=1");
@@ -123,6 +164,11 @@ fn data_alone_and_the_wallet_file_restore_a_split_wallet() {
     assert_eq!(
         sandbox.akt(&["get", A, "later", "-p", PASSWORD]).ok(),
         "1\n"
+    );
+    let pruned = sandbox.on(A, "sync", &["--prune", "--keep", "1"]).outcome();
+    assert!(
+        pruned.status.success() && pruned.stderr.contains("renew yours"),
+        "{pruned}"
     );
 }
 

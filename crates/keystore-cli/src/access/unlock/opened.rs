@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf, absolute};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use keystore_core::{FileInfo, WalletKeys};
+use keystore_core::{LockedWallet, WalletKeys};
 
 use super::{Opener, Session};
 use crate::system::process::Launcher;
@@ -15,7 +15,7 @@ pub(crate) struct Opened {
     name: PathBuf,
     /// Absolute, since a mount's daemon leaves its directory.
     pub path: PathBuf,
-    pub info: FileInfo,
+    pub locked: LockedWallet,
     pub data_dir: Option<PathBuf>,
     /// The root's.
     pub keys: WalletKeys,
@@ -49,7 +49,7 @@ impl Opened {
             all.push(Self {
                 name: root.path().to_owned(),
                 path,
-                info: root.place.locked.info().clone(),
+                locked: root.place.locked.clone(),
                 data_dir: opener.data_dir().and_then(|it| absolute(it).ok()),
                 keys: root.keys.clone(),
                 launcher: opener.args.launcher(),

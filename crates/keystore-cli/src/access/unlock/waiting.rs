@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use anyhow::{Result, bail};
 use keystore_core::Error;
 
-use crate::system::mount_table::mounted_at;
+use crate::system::mount_table::{mounted_at, refuse_mounted};
 use crate::terminal::escape::escape_path;
 use crate::terminal::report;
 
@@ -22,11 +22,8 @@ pub(super) fn for_lock<T>(
 ) -> Result<T> {
     patiently(|is_first| {
         let result = attempt(if is_first { FIRST_TRY } else { LATER_TRY });
-        if matches!(result, Err(Error::Busy { .. }))
-            && let Some(directory) = mounted_at(path)
-        {
-            let (wallet, directory) = (escape_path(path), escape_path(directory));
-            bail!("'{wallet}' is mounted at '{directory}'; work there, or unmount it first");
+        if matches!(result, Err(Error::Busy { .. })) {
+            refuse_mounted(path)?;
         }
         Ok(result?)
     })

@@ -7,6 +7,8 @@ use anyhow::Result;
 use crate::access::unlock::{Session, WalletArgs};
 use crate::config::context::Context;
 use crate::files;
+use crate::sync::remote_of;
+use crate::terminal::report;
 use crate::terminal::usage::misuse;
 
 const EXAMPLES: &str = "\
@@ -33,7 +35,7 @@ pub(crate) struct Args {
     #[arg(short, long)]
     force: bool,
 
-    /// Erase their history too, so that nothing brings them back
+    /// Erase their history too, so that this wallet cannot bring them back
     #[arg(long)]
     purge: bool,
 
@@ -52,5 +54,11 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
     } else {
         files::remove
     };
-    remove(&mut wallet, names, args.recursive, args.force)
+    remove(&mut wallet, names, args.recursive, args.force)?;
+    if args.purge && remote_of(path, wallet.info()).is_some() {
+        report::warning(
+            "a remote's snapshots keep what they had; 'akt sync --resend --prune --keep 1' erases that",
+        );
+    }
+    Ok(())
 }

@@ -121,7 +121,7 @@ fn set_limits(session: &Session, args: &Args) -> Result<()> {
 pub(in crate::commands) fn describe(limits: Option<HistoryLimits>) -> String {
     match limits.map(|limits| (limits.versions(), limits.bytes() >> 20)) {
         Some((count, mib)) => format!(
-            "history keeps {count} versions of each entry, up to {mib} MiB; 'akt remove --purge' erases for good"
+            "history keeps {count} versions of each entry, up to {mib} MiB; 'akt remove --purge' erases them"
         ),
         None => "history is off; 'akt history --keep 20' turns it on".to_owned(),
     }

@@ -10,6 +10,7 @@ use crate::access::unlock::{Effort, Opener, WalletArgs};
 use crate::config::context::Context;
 use crate::sync::{Choices, Keychain, Link, OtherCredentials, Outcome};
 use crate::terminal::escape::escape_path;
+use crate::terminal::report;
 use crate::terminal::usage::misuse;
 
 const EXAMPLES: &str = "\
@@ -50,6 +51,9 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
+    if args.operands.is_empty() && !args.wallet.names_wallet() {
+        return Err(misuse("missing the name of the wallet to make"));
+    }
     let path: &Path = args.wallet.only_wallet(&args.operands)?;
     if args.wallet.names_child() {
         return Err(misuse(
@@ -75,7 +79,8 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
     };
     let mut done = Outcome::default();
     let result = link.sync(&mut session, &Choices::default(), &mut done);
-    let result = result
-        .map_err(|it| it.context("the wallet is made, but lacks some of the remote's changes"));
+    if result.is_err() || !done.left.is_empty() {
+        report::note("the wallet is made, but lacks some of the remote's changes");
+    }
     outcome::report(done, result)
 }

@@ -58,7 +58,7 @@ pub(super) fn report(mut outcome: Outcome, mut result: Result<()>) -> Result<()>
     for (id, error) in outcome.left {
         report::failure(error.context(format!("snapshot {} is not merged yet", id.short())));
         report::note(format_args!(
-            "if that can never be, removing 'heads/{id}' from the remote gives up its changes"
+            "only as a last resort: removing 'heads/{id}' from the remote gives up its changes"
         ));
     }
     result

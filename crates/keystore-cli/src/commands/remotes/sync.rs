@@ -1,7 +1,6 @@
 //! `akt sync`
 
 use std::ffi::OsString;
-use std::num::NonZero;
 use std::path::PathBuf;
 
 use anyhow::Result;
@@ -12,7 +11,9 @@ use crate::access::unlock::{
     Effort, Opener, OtherPasswordArgs, Session, WalletArgs, read_wallet_key,
 };
 use crate::config::context::Context;
+use crate::sync::remote::Remote;
 use crate::sync::{Choices, Keychain, Link, Listed, OtherCredentials, Outcome, background};
+use crate::system::mount_table::refuse_mounted;
 use crate::terminal::output::row;
 use crate::terminal::usage::misuse;
 use crate::terminal::{json, output, report, time};
@@ -40,7 +41,7 @@ pub(crate) struct Args {
     list: bool,
 
     /// Print that list as JSON
-    #[arg(long, requires = "list")]
+    #[arg(long, requires = "list", conflicts_with_all = ["check", "prune", "keep", "resend", "accept"])]
     json: bool,
 
     /// Only read everything back from the remote, and authenticate it
@@ -52,8 +53,9 @@ pub(crate) struct Args {
     prune: bool,
 
     /// Keep the N latest snapshots
-    #[arg(long, value_name = "N", requires = "prune")]
-    keep: Option<NonZero<usize>>,
+    #[arg(long, value_name = "N", requires = "prune", conflicts_with_all = ["list", "check"])]
+    #[arg(value_parser = clap::value_parser!(u32).range(1..))]
+    keep: Option<u32>,
 
     /// Send only a split wallet's data files: no key, slot or name
     #[arg(long)]
@@ -87,6 +89,11 @@ pub(crate) struct Args {
 
 pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
     let (path, remote) = match args.wallet.split(&args.operands)? {
+        (path, []) if Remote::is_meant_by(path.as_os_str()) => {
+            return Err(misuse(
+                "name the wallet before the remote, or make it with 'akt clone'",
+            ));
+        }
         (path, []) => (path, None),
         (path, [remote]) => (path, Some(remote.as_os_str())),
         _ => return Err(misuse("sync takes the wallet and one remote")),
@@ -100,13 +107,17 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
     if args.background {
         return background::run(&opener, path);
     }
+    let is_syncing = !args.list && !args.check;
+    if is_syncing {
+        refuse_mounted(path)?;
+    }
     let other = OtherCredentials {
         passwords: args.other_passwords.read()?,
         wallet_key: (args.other_wallet_key_file.as_deref().map(read_wallet_key)).transpose()?,
     };
     let mut session = opener.open(path)?;
     let keys = Keychain::new(&opener, path, other, Effort::Asking);
-    let mut link = Link::of_wallet(keys, &session, remote, !args.list && !args.check)?;
+    let mut link = Link::of_wallet(keys, &session, remote, is_syncing)?;
     if args.list {
         return list(&link, &session, args.json);
     } else if args.check {
@@ -123,7 +134,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
     let result = link
         .sync(&mut session, &choices, &mut done)
         .and_then(|()| match args.keep {
-            Some(keep) => prune(&mut link, &mut session, keep.get(), &mut done),
+            Some(keep) => prune(&mut link, &mut session, keep as usize, &mut done),
             None => Ok(()),
         });
     outcome::report(done, result)
@@ -169,6 +180,9 @@ fn check(link: &mut Link<'_>) -> Result<()> {
         row("Faults:", checked.faults.len()),
     ];
     checked.faults.into_iter().for_each(report::failure);
+    if checked.is_only_past_damaged {
+        report::note("the latest state is sound, so only 'akt sync --prune' is left to do");
+    }
     output::print(rows.concat())
 }
 
@@ -185,6 +199,18 @@ fn prune(
             "{} of the snapshots that are kept have old keys or a removed slot, and still open with \
              the credentials of their time",
             pruned.kept_for_others
+        ));
+    }
+    if pruned.is_data_only && pruned.snapshots > 0 {
+        report::warning(
+            "a copy of the wallet file restores only with the snapshot of its time; renew yours now",
+        );
+    }
+    if pruned.waiting > 0 {
+        report::tell_person(format_args!(
+            "{} objects that no snapshot needs may be of a sync that is still arriving; a pruning \
+             removes them once it has seen them for a day",
+            pruned.waiting
         ));
     }
     let rows = [

@@ -10,6 +10,7 @@ use serde::Serialize;
 
 use crate::access::unlock::{Opener, SlotRow, WalletArgs};
 use crate::config::context::Context;
+use crate::sync::remote_of;
 use crate::terminal::escape::{escape, escape_path};
 use crate::terminal::output::{self, row};
 use crate::terminal::{hints, json, report};
@@ -48,6 +49,8 @@ struct Description {
     data_files: u32,
     gpg_key_ids: Vec<String>,
     age_recipients: Vec<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    remote: Option<String>,
     #[serde(flatten)]
     unlocked: Option<Unlocked>,
 }
@@ -79,6 +82,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
             .iter()
             .map(|it| it.recipient().into())
             .collect(),
+        remote: remote_of(path, &file).map(|it| it.to_string_lossy().into()),
         unlocked: None,
     };
     if !file.is_data_file() {
@@ -121,6 +125,9 @@ impl Description {
         }
         if !self.gpg_key_ids.is_empty() {
             text += &row("GPG keys", self.gpg_key_ids.join(" "));
+        }
+        if let Some(remote) = &self.remote {
+            text += &row("Remote", escape(remote));
         }
         let Some(unlocked) = &self.unlocked else {
             for recipient in &self.age_recipients {

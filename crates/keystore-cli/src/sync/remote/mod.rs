@@ -88,9 +88,9 @@ impl Place {
         );
         // The text is not quoted, since a URL may hold a password.
         ensure!(
-            !is_url(text.as_bytes()) && after("s3:").is_none(),
-            "akt knows no such kind of remote; name a directory, s3://BUCKET/PREFIX or \
-             rclone:NAME:PATH"
+            !has_scheme(text.as_bytes()),
+            "akt knows no such kind of remote; name s3://BUCKET/PREFIX, rclone:NAME:PATH or a \
+             directory, with ./ before one that has a colon"
         );
         let path = std::path::absolute(text).context("cannot find the current directory")?;
         Ok(Self::Directory(path.components().collect()))
@@ -109,7 +109,7 @@ impl Remote {
     pub(crate) fn is_meant_by(text: &OsStr) -> bool {
         match std::fs::metadata(text) {
             Ok(found) => found.is_dir(),
-            Err(_) => is_url(text.as_bytes()) || text.as_bytes().starts_with(b"rclone:"),
+            Err(_) => has_scheme(text.as_bytes()),
         }
     }
 
@@ -165,10 +165,9 @@ impl fmt::Display for Remote {
     }
 }
 
-fn is_url(text: &[u8]) -> bool {
-    let scheme = text.iter().take_while(|byte| byte.is_ascii_alphanumeric());
-    let length = scheme.count();
-    length > 0 && text[length..].starts_with(b"://")
+/// Or a host, as scp and rclone spell it. Taken for a directory, that would pass for a backup elsewhere.
+fn has_scheme(text: &[u8]) -> bool {
+    (text.iter().take_while(|byte| **byte != b'/')).any(|byte| *byte == b':')
 }
 
 fn is_object_name(name: &str) -> bool {

@@ -156,11 +156,15 @@ impl Archive {
 
     /// Of [`Folder::Heads`] or [`Folder::Snapshots`], the latest first.
     pub(crate) fn ids(&self, folder: Folder) -> Result<Vec<SnapshotId>> {
-        let listed = self.objects.list(folder, SnapshotId::parse)?;
-        let mut ids: Vec<_> = listed.into_iter().map(|(id, _)| id).collect();
-        ids.sort_by(|a, b| b.cmp(a));
-        ids.dedup();
-        Ok(ids)
+        Ok(self.sizes(folder)?.into_iter().map(|(id, _)| id).collect())
+    }
+
+    /// The same with their sizes.
+    pub(crate) fn sizes(&self, folder: Folder) -> Result<Vec<(SnapshotId, u64)>> {
+        let mut listed = self.objects.list(folder, SnapshotId::parse)?;
+        listed.sort_by(|a, b| b.cmp(a));
+        listed.dedup_by_key(|(id, _)| *id);
+        Ok(listed)
     }
 
     pub(crate) fn heads(&self) -> Result<Vec<SnapshotId>> {

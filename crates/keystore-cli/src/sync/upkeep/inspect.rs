@@ -28,6 +28,8 @@ pub(crate) struct Checked {
     /// How many were passed over, for lack of their keys.
     pub locked: usize,
     pub faults: Vec<anyhow::Error>,
+    /// There are faults, and none in a head.
+    pub is_only_past_damaged: bool,
 }
 
 impl Link<'_> {
@@ -82,16 +84,15 @@ impl Link<'_> {
                 }
             }
             let open = Vec::from_iter(snapshots.iter().filter(|it| heads.contains(&it.id)));
-            if let Some(last) = link
-                .contact
-                .last
-                .as_ref()
-                .filter(|_| open.len() == heads.len())
+            let mut are_heads_sound = open.len() == heads.len();
+            if let Some(last) = link.contact.last.as_ref().filter(|_| are_heads_sound)
                 && matches!(link.archive.any_includes(open, last.id), Ok(false))
             {
                 faults.push(link.archive.explain_loss(last.id));
+                are_heads_sound = false;
             }
             let (bytes, broken) = check_packs(&link.archive, &snapshots)?;
+            are_heads_sound &= broken.iter().all(|(it, _)| !heads.contains(&it.id));
             faults.extend(broken.into_iter().map(|(snapshot, error)| {
                 anyhow!(
                     "snapshot {} cannot be restored: {error}",
@@ -102,6 +103,7 @@ impl Link<'_> {
                 snapshots: snapshots.len(),
                 bytes,
                 locked,
+                is_only_past_damaged: are_heads_sound && !heads.is_empty() && !faults.is_empty(),
                 faults,
             })
         })

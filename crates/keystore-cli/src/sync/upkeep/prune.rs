@@ -55,7 +55,8 @@ impl Uses {
 /// What a pruning would remove.
 #[derive(Default)]
 pub(crate) struct Inventory {
-    snapshots: Vec<SnapshotId>,
+    /// Both with their sizes.
+    snapshots: Vec<(SnapshotId, u64)>,
     packs: Vec<(PackId, u64)>,
     /// Packs that the wallet needs, though little of each.
     pub sparse: HashSet<PackId>,
@@ -99,8 +100,8 @@ impl Inventory {
         let archive = &link.archive;
         let (sizes, heads) = (archive.packs()?, archive.heads()?);
         ensure!(!Lease::sweep(archive, link.memory.owner())?, Halt::Busy);
-        let listed = archive.ids(Folder::Snapshots)?;
-        match Self::of(link, session, keep, (&sizes, &heads, listed)) {
+        let listed = archive.sizes(Folder::Snapshots)?;
+        match Self::of(link, session, keep, (&sizes, &heads), listed) {
             // Another machine has synced and pruned meanwhile.
             Err(error) if Halt::is_missing(&error) && archive.heads()? != heads => {
                 Err(Halt::Restless.into())
@@ -113,14 +114,20 @@ impl Inventory {
         link: &Link<'_>,
         session: &Session,
         keep: usize,
-        (sizes, heads, listed): (&HashMap<PackId, u64>, &[SnapshotId], Vec<SnapshotId>),
+        (sizes, heads): (&HashMap<PackId, u64>, &[SnapshotId]),
+        listed: Vec<(SnapshotId, u64)>,
     ) -> Result<Self> {
         let archive = &link.archive;
         let head = own_head(link, heads, Key::of(session.keys()).id)?;
         let (mut family, mut uses) = (archive.family(&head, &[])?, Uses::default());
         if head.front.is_data_only() {
             // Its lineage ends at a rekey whose old keys were not at hand.
-            family.extend(listed.iter().filter(|id| id.key != head.id.key));
+            family.extend(
+                listed
+                    .iter()
+                    .map(|it| it.0)
+                    .filter(|id| id.key != head.id.key),
+            );
         }
         uses.add(archive, &head)?;
         let in_use: Vec<PackId> = uses.packs.keys().copied().collect();
@@ -129,7 +136,7 @@ impl Inventory {
             waiting: Vec::new(),
         };
         let (mut all, mut unread_keys, mut rank) = (Self::default(), Vec::new(), 0);
-        for id in listed {
+        for (id, size) in listed {
             rank += usize::from(family.contains(&id));
             let goes = match family.contains(&id) {
                 _ if heads.contains(&id) => false,
@@ -137,7 +144,7 @@ impl Inventory {
                 false => strays.is_due(&Folder::Snapshots.path(id)),
             };
             if goes {
-                all.snapshots.push(id);
+                all.snapshots.push((id, size));
                 continue;
             }
             let read = link.snapshot(id).and_then(|snapshot| {
@@ -186,7 +193,7 @@ impl Inventory {
     /// Of the packs that no kept snapshot needs, those go at once that a removed one used.
     fn choose_packs(&mut self, link: &Link<'_>, mut free: Vec<(PackId, u64)>, strays: &mut Strays) {
         let mut former = Uses::default();
-        for &id in &self.snapshots {
+        for &(id, _) in &self.snapshots {
             if free.is_empty() {
                 break;
             }
@@ -207,19 +214,20 @@ impl Inventory {
         self.packs.append(&mut free);
     }
 
-    /// Returns the count of snapshots and the bytes of the packs. Snapshots go first, so that one
+    /// Returns the count of snapshots and the bytes of all. Snapshots go first, so that one
     /// which is there is whole.
     pub(crate) fn remove(&self, link: &mut Link<'_>) -> Result<(usize, u64)> {
         link.contact.strays.clone_from(&self.strays);
         link.memory.remember(&link.contact)?;
-        let snapshots = self.snapshots.iter().map(|id| Folder::Snapshots.path(id));
+        let snapshots = self
+            .snapshots
+            .iter()
+            .map(|(id, _)| Folder::Snapshots.path(id));
         link.archive.remove_all(snapshots)?;
         link.archive
             .remove_all(self.packs.iter().map(|(id, _)| Folder::Packs.path(id)))?;
-        Ok((
-            self.snapshots.len(),
-            self.packs.iter().map(|(_, size)| size).sum(),
-        ))
+        let sizes = (self.snapshots.iter().map(|it| it.1)).chain(self.packs.iter().map(|it| it.1));
+        Ok((self.snapshots.len(), sizes.sum()))
     }
 }
 
