@@ -7,6 +7,7 @@ use super::format::{Census, Marker, SnapshotId};
 use super::halt::Halt;
 use super::link::{ATTEMPTS, Link};
 use super::protocol::{Choices, Outcome};
+use super::soundness::require_strong_keys;
 use super::transfer::{Avoided, Draft, Key, Local, Snapshot, Survey, Upload};
 use crate::access::unlock::{Effort, Session};
 
@@ -67,10 +68,9 @@ fn attempt(
         "--data-only is for a split wallet, and {} has no data files",
         session.title()
     );
-    ensure!(
-        link.contact.last.is_some() || wallet.unsealed_blocks()? == 0,
-        Halt::WeakKeys
-    );
+    if link.contact.last.is_none() {
+        require_strong_keys(&wallet)?;
+    }
     let (key, survey) = (Key::of(wallet.keys()), Survey::of(&wallet.blocks()?)?);
     drop(wallet);
     let (mut parents, mut read) = heads(link, choices)?;

@@ -1,6 +1,7 @@
 //! Keeps a damaged wallet from taking the place of the sound one on the other machines.
 
-use anyhow::{Context as _, Result, ensure};
+use anyhow::{Context as _, Result, bail, ensure};
+use keystore_core::Wallet;
 
 use super::format::ChildDigest;
 use super::halt::Halt;
@@ -8,6 +9,16 @@ use super::joint::{Child, children_of};
 use super::keychain::Keychain;
 use super::transfer::{Avoided, Changes, Draft, Local};
 use crate::access::unlock::Session;
+
+/// Before a wallet first leaves the machine.
+pub(super) fn require_strong_keys(wallet: &Wallet) -> Result<()> {
+    if wallet.unsealed_blocks()? > 0 {
+        // A blank block has no seal either.
+        wallet.verify_blocks(|_, _| true).context(Halt::Unsound)?;
+        bail!(Halt::WeakKeys);
+    }
+    Ok(())
+}
 
 /// Verifies the root's values in these blocks, which were read before.
 pub(super) fn verify_root(root: &Session, local: Local<'_>, blocks: &Changes) -> Result<()> {

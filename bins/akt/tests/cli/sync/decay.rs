@@ -78,6 +78,18 @@ fn a_large_wallet_is_verified_from_its_first_stretch_to_its_last() {
 }
 
 #[test]
+fn a_blank_block_is_not_blamed_on_the_ada_tool() {
+    let sandbox = Sandbox::with_values(&[("a", "0")]);
+    let mut file = sandbox.read(A);
+    let data = file.chunks_mut(4096).filter(|it| it.starts_with(&[3, 3]));
+    data.for_each(|it| it.fill(0));
+    sandbox.write(A, file);
+    sandbox
+        .on(A, "sync", &[REMOTE])
+        .fails("so it is not synced");
+}
+
+#[test]
 fn pruning_keeps_a_pack_whose_block_has_decayed_in_the_wallet() {
     let sandbox = two_machines();
     sandbox.add_child(A, "kid", "pw");

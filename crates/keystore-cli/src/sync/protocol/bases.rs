@@ -54,6 +54,28 @@ impl Syncer<'_, '_> {
         Ok(None)
     }
 
+    /// Whether both sides seem to have a later snapshot of another remote than any base has. The
+    /// bases are then earlier than what the two have in common.
+    pub(super) fn have_met_elsewhere(
+        &self,
+        head: &Snapshot,
+        [ours, theirs]: [&Marker; 2],
+        bases: &[&Marker],
+    ) -> Result<bool> {
+        let latest_elsewhere = |claims: &mut dyn Iterator<Item = SnapshotId>| {
+            let mut latest = None;
+            for claim in claims {
+                if !self.link.archive.includes(head, claim)? {
+                    latest = latest.max(Some(claim));
+                }
+            }
+            anyhow::Ok(latest)
+        };
+        let is_shared = |it: &SnapshotId| ours.has(*it) || self.link.memory.has_seen(*it);
+        Ok(latest_elsewhere(&mut theirs.claims().filter(is_shared))?
+            > latest_elsewhere(&mut bases.iter().flat_map(|it| it.claims()))?)
+    }
+
     /// For a head that has to wait. It does not descend from what is sent meanwhile.
     pub(super) fn note_fork(&mut self, head: &Snapshot) -> Result<()> {
         let Link {

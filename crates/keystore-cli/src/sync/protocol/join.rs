@@ -196,6 +196,17 @@ impl Syncer<'_, '_> {
                 snapshot.id.short()
             ));
         }
+        let bases = Vec::from_iter(past.bases.iter().map(|it| &it.marker));
+        if !bases.is_empty()
+            && self.have_met_elsewhere(snapshot, [&ours.marker, &theirs.marker], &bases)?
+        {
+            warnings.push(format!(
+                "some changes of snapshot {} also came through another remote, so entries that were \
+                 removed or replaced since may be back; where machines share a further remote, sync \
+                 with the usual one before and after it",
+                snapshot.id.short()
+            ));
+        }
         if head.standing == Standing::Behind && !self.choices.accepts(snapshot.id) {
             warnings.push(format!(
                 "took in snapshot {}, which was sent under the keys from before the rekey; whoever \

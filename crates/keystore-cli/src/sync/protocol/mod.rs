@@ -8,12 +8,13 @@ mod own;
 mod send;
 mod twins;
 
-use anyhow::{Result, bail, ensure};
+use anyhow::{Result, bail};
 
 use super::format::{Digest, SnapshotId};
 use super::halt::Halt;
 use super::link::{ATTEMPTS, Link};
 use super::merge;
+use super::soundness::require_strong_keys;
 use super::transfer::{Avoided, Upload};
 use crate::access::slots::seen::SlotId;
 use crate::access::unlock::{Session, child_names};
@@ -200,7 +201,7 @@ impl<'a, 'b> Syncer<'a, 'b> {
             return self.tidy(&own, &heads).map(|()| true);
         }
         if own.is_new() && heads.open.is_empty() {
-            ensure!(self.session.read()?.unsealed_blocks()? == 0, Halt::WeakKeys);
+            require_strong_keys(&self.session.read()?)?;
         }
         if self.link.begins_lease() {
             // What is no longer a head may have been pruned before the lease.
