@@ -30,5 +30,5 @@ pub use format::fuzz;
 pub(crate) use keychain::{Keychain, OtherCredentials};
 pub(crate) use link::Link;
 pub(crate) use protocol::{Choices, Outcome};
-pub(crate) use setup::{keep_former_keys, remote_of};
+pub(crate) use setup::{keep_former_keys, remote_of, warn_of_snapshots};
 pub(crate) use upkeep::Listed;

@@ -27,6 +27,16 @@ pub(crate) fn remote_of(path: &Path, info: &FileInfo) -> Option<OsString> {
     home_of(path, info).ok()?.remote().ok()?
 }
 
+/// After something was erased. A machine that loses its base to the pruning would bring it back.
+pub(crate) fn warn_of_snapshots(path: &Path, info: &FileInfo) {
+    if remote_of(path, info).is_some() {
+        report::warning(
+            "a remote's snapshots keep what they had; once every machine has synced this change, \
+             'akt sync --resend --prune --keep 1' erases that",
+        );
+    }
+}
+
 /// After a `rekey`: others may have sent changes under the old keys, whose credential may be gone.
 pub(crate) fn keep_former_keys(old: &Session, new: &WalletKeys) -> Result<()> {
     match home_of(old.path(), old.locked().info()) {

@@ -73,6 +73,8 @@ fn pruning_counts_all_that_it_frees_and_a_purge_asks_for_it() {
         purged.status.success() && purged.stderr.contains("--resend --prune"),
         "{purged}"
     );
+    let erased = sandbox.on(A, "history", &["--keep", "0"]).outcome();
+    assert_eq!(erased.stderr, purged.stderr);
     sandbox.on(A, "sync", &["--resend"]).ok();
     let size = || {
         let snapshots = sandbox.objects("snapshots").into_iter();

@@ -7,8 +7,7 @@ use anyhow::Result;
 use crate::access::unlock::{Session, WalletArgs};
 use crate::config::context::Context;
 use crate::files;
-use crate::sync::remote_of;
-use crate::terminal::report;
+use crate::sync::warn_of_snapshots;
 use crate::terminal::usage::misuse;
 
 const EXAMPLES: &str = "\
@@ -55,10 +54,8 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
         files::remove
     };
     remove(&mut wallet, names, args.recursive, args.force)?;
-    if args.purge && remote_of(path, wallet.info()).is_some() {
-        report::warning(
-            "a remote's snapshots keep what they had; 'akt sync --resend --prune --keep 1' erases that",
-        );
+    if args.purge {
+        warn_of_snapshots(path, wallet.info());
     }
     Ok(())
 }

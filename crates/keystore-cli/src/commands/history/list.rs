@@ -10,6 +10,7 @@ use keystore_core::{Action, HistoryLimits, Step};
 use crate::access::unlock::{Session, WalletArgs};
 use crate::config::context::Context;
 use crate::files::{self, versions};
+use crate::sync::warn_of_snapshots;
 use crate::terminal::time::utc;
 use crate::terminal::usage::misuse;
 use crate::terminal::{hints, json, output, report};
@@ -115,6 +116,9 @@ fn set_limits(session: &Session, args: &Args) -> Result<()> {
     transaction.keep_history(limits)?;
     transaction.commit()?;
     report::tell_person(describe(limits));
+    if limits.is_none() {
+        warn_of_snapshots(session.path(), session.locked().info());
+    }
     Ok(())
 }
 

@@ -54,8 +54,8 @@ pub(crate) struct Args {
 
     /// Keep the N latest snapshots
     #[arg(long, value_name = "N", requires = "prune", conflicts_with_all = ["list", "check"])]
-    #[arg(value_parser = clap::value_parser!(u32).range(1..))]
-    keep: Option<u32>,
+    #[arg(value_parser = at_least_one)]
+    keep: Option<usize>,
 
     /// Send only a split wallet's data files: no key, slot or name
     #[arg(long)]
@@ -85,6 +85,11 @@ pub(crate) struct Args {
 
     #[command(flatten)]
     wallet: WalletArgs,
+}
+
+fn at_least_one(text: &str) -> Result<usize, &'static str> {
+    let count = text.parse().ok().filter(|it| *it > 0);
+    count.ok_or("the latest snapshot always stays, so name a number from 1 up")
 }
 
 pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
@@ -134,7 +139,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
     let result = link
         .sync(&mut session, &choices, &mut done)
         .and_then(|()| match args.keep {
-            Some(keep) => prune(&mut link, &mut session, keep as usize, &mut done),
+            Some(keep) => prune(&mut link, &mut session, keep, &mut done),
             None => Ok(()),
         });
     outcome::report(done, result)
@@ -181,7 +186,10 @@ fn check(link: &mut Link<'_>) -> Result<()> {
     ];
     checked.faults.into_iter().for_each(report::failure);
     if checked.is_only_past_damaged {
-        report::note("the latest state is sound, so only 'akt sync --prune' is left to do");
+        report::note(
+            "the latest state is sound; once every machine has synced, 'akt sync --prune --keep 1' \
+             removes the damaged ones",
+        );
     }
     output::print(rows.concat())
 }
@@ -208,8 +216,8 @@ fn prune(
     }
     if pruned.waiting > 0 {
         report::tell_person(format_args!(
-            "{} objects that no snapshot needs may be of a sync that is still arriving; a pruning \
-             removes them once it has seen them for a day",
+            "what no snapshot needs may be of a sync that is still arriving, so a pruning removes it \
+             only after a day; objects that wait: {}",
             pruned.waiting
         ));
     }

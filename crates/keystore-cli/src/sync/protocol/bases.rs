@@ -55,7 +55,7 @@ impl Syncer<'_, '_> {
     }
 
     /// Whether both sides seem to have a later snapshot of another remote than any base has. The
-    /// bases are then earlier than what the two have in common.
+    /// bases are then earlier than what the two have in common. One that was never sent counts too.
     pub(super) fn have_met_elsewhere(
         &self,
         head: &Snapshot,

@@ -201,9 +201,9 @@ impl Syncer<'_, '_> {
             && self.have_met_elsewhere(snapshot, [&ours.marker, &theirs.marker], &bases)?
         {
             warnings.push(format!(
-                "some changes of snapshot {} also came through another remote, so entries that were \
-                 removed or replaced since may be back; where machines share a further remote, sync \
-                 with the usual one before and after it",
+                "some changes of snapshot {} also came through another remote or a copy of the \
+                 wallet, so entries that were removed or replaced since may be back; where machines \
+                 share a further remote, sync with the usual one before and after it",
                 snapshot.id.short()
             ));
         }
