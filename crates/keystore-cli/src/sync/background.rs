@@ -55,7 +55,7 @@ pub(crate) fn after_command(config: Option<&Path>, may_start: bool) {
 /// Elsewhere, under another path, or by a first sync that was cut off.
 fn was_synced(wallet: &Opened) -> Result<bool> {
     let locked = wallet.locked.with_options(|it| it.read_only(true));
-    Ok(!marker_of(&locked.open(&wallet.keys)?)?.origins.is_empty())
+    Ok(!marker_of(&locked.open(&wallet.keys)?)?.is_new())
 }
 
 fn start(wallet: &Opened, config: Option<&Path>) -> Result<()> {

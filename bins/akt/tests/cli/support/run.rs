@@ -96,6 +96,14 @@ impl Run {
         outcome.stdout
     }
 
+    /// Must succeed. Returns standard error.
+    #[track_caller]
+    pub fn messages(self) -> String {
+        let outcome = self.outcome();
+        assert!(outcome.status.success(), "{outcome}");
+        outcome.stderr
+    }
+
     /// Must exit with 1, and print an `akt: ` message that holds `text`.
     #[track_caller]
     pub fn fails(self, text: &str) -> Outcome {

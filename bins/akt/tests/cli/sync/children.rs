@@ -15,9 +15,7 @@ pub fn with_children(names: &[&str]) -> Sandbox {
 }
 
 pub fn sync_unlocking(sandbox: &Sandbox, wallet: &str) -> String {
-    let outcome = sandbox.on(wallet, "sync", &CHILD_PASSWORD).outcome();
-    assert!(outcome.status.success(), "{outcome}");
-    outcome.stderr
+    sandbox.on(wallet, "sync", &CHILD_PASSWORD).messages()
 }
 
 fn names(sandbox: &Sandbox, wallet: &str) -> Vec<String> {
@@ -113,10 +111,7 @@ fn one_that_is_replaced_stays_away_and_one_that_changed_is_kept_aloud() {
             "{said}"
         );
         assert_eq!(names(&sandbox, second), ["a", "b", "changed", "replaced"]);
-        assert_eq!(
-            sandbox.names_in(sandbox.in_child([second, "replaced"], "list", &[])),
-            ["t"]
-        );
+        assert_eq!(sandbox.names_in_child([second, "replaced"]), ["t"]);
         assert_eq!(
             sandbox.in_child([second, "changed"], "get", &["s"]).ok(),
             "2\n"
@@ -163,11 +158,7 @@ fn one_whose_name_goes_to_a_new_one_takes_the_other_machines_changes() {
         assert_eq!(order.map(|it| sync_unlocking(&sandbox, it)), ["", "", ""]);
         assert_eq!(names(&sandbox, B), ["a", "b", "kid", "old"]);
         assert_eq!(sandbox.in_child([B, "old"], "get", &["s"]).ok(), "2\n");
-        assert!(
-            sandbox
-                .names_in(sandbox.in_child([B, "kid"], "list", &[]))
-                .is_empty()
-        );
+        assert!(sandbox.names_in_child([B, "kid"]).is_empty());
     }
 }
 
@@ -216,11 +207,7 @@ fn syncs_that_lack_a_password_do_not_make_a_later_one_merge_more() {
         sandbox.in_child([B, "kid"], "get", &["of-a", "of-b"]).ok(),
         "1\n3\n"
     );
-    assert!(
-        sandbox
-            .names_in(sandbox.in_child([B, "other"], "list", &[]))
-            .is_empty()
-    );
+    assert!(sandbox.names_in_child([B, "other"]).is_empty());
 }
 
 #[test]

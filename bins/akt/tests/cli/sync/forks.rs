@@ -208,10 +208,7 @@ fn a_removal_counts_although_one_base_is_from_before_a_rekey() {
     cross("2");
     in_kid(B, "remove", &["--force", "inner"]);
     sandbox.on(B, "sync", &CHILD_PASSWORD).ok();
-    assert_eq!(
-        sandbox.names_in(sandbox.in_child([B, "kid"], "list", &[])),
-        ["s"]
-    );
+    assert_eq!(sandbox.names_in_child([B, "kid"]), ["s"]);
 }
 
 /// Runs each line on a machine, and syncs both at once after each list of lines.
@@ -249,7 +246,7 @@ fn with_children_at_odds(rounds: &[&[(&str, &str)]]) -> Sandbox {
 fn in_children(sandbox: &Sandbox) -> Vec<Vec<String>> {
     let mut children = sandbox.names_in(sandbox.on(B, "list", &[]));
     children.retain(|it| it.as_str() >= "p");
-    let names = |child: &String| sandbox.names_in(sandbox.in_child([B, child], "list", &[]));
+    let names = |child: &String| sandbox.names_in_child([B, child]);
     children.iter().map(names).collect()
 }
 
@@ -302,11 +299,7 @@ fn children_of_one_name_that_both_machines_merge_stay_two() {
 fn a_shared_second_remote_is_exact_between_two_syncs_with_the_first_and_warns_otherwise() {
     for is_in_between in [true, false] {
         let sandbox = two_machines();
-        let sync = |wallet, remote| {
-            let outcome = sandbox.on(wallet, "sync", &[remote]).outcome();
-            assert!(outcome.status.success(), "{outcome}");
-            outcome.stderr
-        };
+        let sync = |wallet, remote| sandbox.on(wallet, "sync", &[remote]).messages();
         let mut said = [REMOTE, "disk", REMOTE].map(|it| sync(B, it)).concat();
         change(&sandbox, A, "new=1");
         said += &[REMOTE, "disk"].map(|it| sync(A, it)).concat();

@@ -42,6 +42,10 @@ impl Sandbox {
         (self.on(wallet, command, operands).args(["--child", child])).args(CHILD_PASSWORD)
     }
 
+    fn names_in_child(&self, place: [&str; 2]) -> Vec<String> {
+        self.names_in(self.in_child(place, "list", &[]))
+    }
+
     fn clone_to(&self, wallet: &str) -> Run {
         self.akt(&["clone", REMOTE, wallet, "-p", PASSWORD])
     }

@@ -46,7 +46,7 @@ fn so_is_a_teams_with_a_long_past_and_two_heads() {
 fn so_is_one_whose_marker_notes_a_revived_child() {
     let sandbox = with_remote("remote-v1-revived");
     sandbox.clone_to(A).args(CHILD_PASSWORD).ok();
-    let names = sandbox.names_in(sandbox.in_child([A, "kid"], "list", &[]));
+    let names = sandbox.names_in_child([A, "kid"]);
     assert_eq!(names, ["of-a", "of-c", "s", "s.conflict"]);
 }
 

@@ -45,6 +45,25 @@ fn with_nested_children() -> Sandbox {
     sandbox
 }
 
+/// The remote has a stale `kid` beside the blocks of `A`'s newer `INNER`, and `A` has yet to merge it.
+fn with_revival_beside_leftovers(has_an_inner_one: bool) -> (Sandbox, &'static str) {
+    let (sandbox, stale) = (with_children(&["kid", "other"]), "c.akt");
+    add_inner(&sandbox);
+    if has_an_inner_one {
+        sandbox.sync(&[A]);
+    }
+    sandbox.clone_to(stale).ok();
+    within(&sandbox, (A, INNER), "set", &["deep", "new"]).ok();
+    sandbox.sync(&[A, B]);
+    sandbox.on(B, "remove", &["--force", "kid"]).ok();
+    sandbox.in_child([stale, "kid"], "set", &["t", "1"]).ok();
+    // So the remover's wallet carries the merge, and the stale copy is made anew in it.
+    sandbox.in_child([B, "other"], "set", &["t", "1"]).ok();
+    sync_each_with(&sandbox, REMOTE, &[B, stale]);
+    sandbox.in_child([A, "kid"], "set", &["u", "1"]).ok();
+    (sandbox, stale)
+}
+
 /// `A` merges and prunes. Then `stale`, whose rekey has dropped all leftover blocks, takes that in.
 fn sync_past_the_base_of(sandbox: &Sandbox, stale: &str) {
     // The sync cannot unlock it, so this wallet carries the merge and its blocks stay as they are.
@@ -111,20 +130,7 @@ fn nor_does_it_deep_inside_after_a_pruning() {
 #[test]
 fn nor_where_the_removal_left_the_newer_ones_blocks_behind() {
     for has_an_inner_one in [true, false] {
-        let (sandbox, stale) = (with_children(&["kid", "other"]), "c.akt");
-        add_inner(&sandbox);
-        if has_an_inner_one {
-            sandbox.sync(&[A]);
-        }
-        sandbox.clone_to(stale).ok();
-        within(&sandbox, (A, INNER), "set", &["deep", "new"]).ok();
-        sandbox.sync(&[A, B]);
-        sandbox.on(B, "remove", &["--force", "kid"]).ok();
-        sandbox.in_child([stale, "kid"], "set", &["t", "1"]).ok();
-        // So the remover's wallet carries the merge, and the stale copy is made anew in it.
-        sandbox.in_child([B, "other"], "set", &["t", "1"]).ok();
-        sync_each_with(&sandbox, REMOTE, &[B, stale]);
-        sandbox.in_child([A, "kid"], "set", &["u", "1"]).ok();
+        let (sandbox, _) = with_revival_beside_leftovers(has_an_inner_one);
         assert!(sync_unlocking(&sandbox, A).contains("kept against a removal"));
         assert_eq!(within(&sandbox, (A, INNER), "get", &["deep"]).ok(), "new\n");
     }
@@ -154,17 +160,7 @@ fn nor_where_only_its_pruned_base_had_those_blocks() {
 
 #[test]
 fn nor_where_that_base_had_them_beside_the_stale_copy() {
-    let (sandbox, stale) = (with_children(&["kid", "other"]), "c.akt");
-    add_inner(&sandbox);
-    sandbox.sync(&[A]);
-    sandbox.clone_to(stale).ok();
-    within(&sandbox, (A, INNER), "set", &["deep", "new"]).ok();
-    sandbox.sync(&[A, B]);
-    sandbox.on(B, "remove", &["--force", "kid"]).ok();
-    sandbox.in_child([B, "other"], "set", &["t", "1"]).ok();
-    sandbox.in_child([stale, "kid"], "set", &["t", "1"]).ok();
-    sync_each_with(&sandbox, REMOTE, &[B, stale]);
-    sandbox.in_child([A, "kid"], "set", &["u", "1"]).ok();
+    let (sandbox, stale) = with_revival_beside_leftovers(true);
     sync_past_the_base_of(&sandbox, stale);
     assert_eq!(within(&sandbox, (A, INNER), "get", &["deep"]).ok(), "new\n");
 }
@@ -222,13 +218,10 @@ fn so_does_one_that_was_revived_long_before() {
         sandbox.clone_to(fresh).ok();
         in_kid(fresh, "set", &["v", "1"]);
         sandbox.on(B, "set", &["of-b", "1"]).ok();
-        let merged = sandbox.on(B, "sync", &[REMOTE]).outcome();
-        assert!(
-            merged.status.success() && merged.stderr.contains("no longer has"),
-            "{merged}"
-        );
+        let merged = sandbox.on(B, "sync", &[REMOTE]).messages();
+        assert!(merged.contains("no longer has"), "{merged}");
         assert_eq!([fresh, A].map(|it| sync_unlocking(&sandbox, it)), ["", ""]);
-        let names = sandbox.names_in(sandbox.in_child([A, "kid"], "list", &[]));
+        let names = sandbox.names_in_child([A, "kid"]);
         assert_eq!(names, ["s", "u", "v"]);
         assert_eq!(in_kid(A, "get", &["s"]), "new\n");
     }
@@ -259,10 +252,7 @@ fn a_machine_that_was_away_for_a_revival_and_a_pruning_needs_no_password() {
     sandbox.on(A, "sync", &["--prune", "--keep", "1"]).ok();
     sandbox.on(away, "set", &["of-c", "1"]).ok();
     sandbox.sync(&[away]);
-    assert_eq!(
-        sandbox.names_in(sandbox.in_child([away, "kid"], "list", &[])),
-        ["t"]
-    );
+    assert_eq!(sandbox.names_in_child([away, "kid"]), ["t"]);
 }
 
 #[test]
@@ -413,8 +403,5 @@ fn one_revival_that_two_machines_bring_to_a_remote_counts_once() {
     sandbox.in_child([fresh, "kid"], "set", &["v", "1"]).ok();
     within(&sandbox, (B, "z/inner"), "set", &["q", "1"]).ok();
     sync("second", &[B, fresh, A]);
-    assert_eq!(
-        sandbox.names_in(sandbox.in_child([A, "kid"], "list", &[])),
-        ["s", "v"]
-    );
+    assert_eq!(sandbox.names_in_child([A, "kid"]), ["s", "v"]);
 }

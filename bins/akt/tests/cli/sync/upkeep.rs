@@ -68,13 +68,10 @@ fn a_small_change_sends_little_and_pruning_frees_what_is_gone() {
 #[test]
 fn pruning_counts_all_that_it_frees_and_a_purge_asks_for_it() {
     let sandbox = two_machines();
-    let purged = sandbox.on(A, "remove", &["--purge", "a"]).outcome();
-    assert!(
-        purged.status.success() && purged.stderr.contains("--resend --prune"),
-        "{purged}"
-    );
-    let erased = sandbox.on(A, "history", &["--keep", "0"]).outcome();
-    assert_eq!(erased.stderr, purged.stderr);
+    let purged = sandbox.on(A, "remove", &["--purge", "a"]).messages();
+    assert!(purged.contains("--resend --prune"), "{purged}");
+    let erased = sandbox.on(A, "history", &["--keep", "0"]).messages();
+    assert_eq!(erased, purged);
     sandbox.on(A, "sync", &["--resend"]).ok();
     let size = || {
         let snapshots = sandbox.objects("snapshots").into_iter();
@@ -167,11 +164,10 @@ fn data_alone_and_the_wallet_file_restore_a_split_wallet() {
         sandbox.akt(&["get", A, "later", "-p", PASSWORD]).ok(),
         "1\n"
     );
-    let pruned = sandbox.on(A, "sync", &["--prune", "--keep", "1"]).outcome();
-    assert!(
-        pruned.status.success() && pruned.stderr.contains("renew yours"),
-        "{pruned}"
-    );
+    let pruned = sandbox
+        .on(A, "sync", &["--prune", "--keep", "1"])
+        .messages();
+    assert!(pruned.contains("renew yours"), "{pruned}");
 }
 
 #[test]

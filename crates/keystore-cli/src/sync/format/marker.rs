@@ -40,6 +40,11 @@ impl Marker {
         self.made.iter().chain(&self.merged).copied()
     }
 
+    /// Whether the wallet has never been synced, with any remote.
+    pub(crate) fn is_new(&self) -> bool {
+        self.proofs.is_empty()
+    }
+
     pub(crate) fn has(&self, id: SnapshotId) -> bool {
         self.claims().any(|claim| claim == id)
     }

@@ -108,7 +108,7 @@ impl Heads {
         } else {
             // A wallet that gave up its damaged marker is new, but known to this machine.
             ensure!(
-                !own.is_new() || link.contact.last.is_some(),
+                !own.marker.is_new() || link.contact.last.is_some(),
                 Halt::Unrelated(id)
             );
             ensure!(was_ours || choices.accepts(id), Halt::Unproven(id));

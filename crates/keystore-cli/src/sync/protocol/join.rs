@@ -189,7 +189,7 @@ impl Syncer<'_, '_> {
         }
 
         let (carrier, joint) = self.plan(head, [&ours, &theirs], &past)?;
-        if past.bases.is_empty() && (!own.is_new() || self.link.contact.last.is_some()) {
+        if past.bases.is_empty() && (!own.marker.is_new() || self.link.contact.last.is_some()) {
             warnings.push(format!(
                 "the remote no longer has what the wallet had in common with snapshot {}, so nothing \
                  was deleted: removed entries may be back, and changed ones in conflict",

@@ -200,7 +200,7 @@ impl<'a, 'b> Syncer<'a, 'b> {
         if is_done {
             return self.tidy(&own, &heads).map(|()| true);
         }
-        if own.is_new() && heads.open.is_empty() {
+        if own.marker.is_new() && heads.open.is_empty() {
             require_strong_keys(&self.session.read()?)?;
         }
         if self.link.begins_lease() {
@@ -272,7 +272,7 @@ impl<'a, 'b> Syncer<'a, 'b> {
             _ => Halt::is_late(&error),
         };
         // A copy that was never synced must not bring its slots in by the back door.
-        if can_wait && head.standing != Standing::Ahead && !own.is_new() {
+        if can_wait && head.standing != Standing::Ahead && !own.marker.is_new() {
             self.note_fork(&head.snapshot)?;
             self.outcome.left.push((id, error));
             return Ok(());

@@ -58,11 +58,6 @@ impl Own {
         })
     }
 
-    /// Whether the wallet has never been synced, with any remote.
-    pub(super) fn is_new(&self) -> bool {
-        self.marker.proofs.is_empty()
-    }
-
     pub(super) fn require_same(&self, wallet: &Wallet) -> Result<()> {
         ensure!(Self::of(wallet)?.marker == self.marker, Halt::Restless);
         Ok(())
