@@ -7,7 +7,7 @@ use super::format::{Census, Marker, SnapshotId};
 use super::halt::Halt;
 use super::link::{ATTEMPTS, Link};
 use super::protocol::{Choices, Outcome};
-use super::soundness::require_strong_keys;
+use super::soundness::{require_strong_keys, verify_holes};
 use super::transfer::{Avoided, Draft, Key, Local, Snapshot, Survey, Upload};
 use crate::access::unlock::{Effort, Session};
 
@@ -72,6 +72,7 @@ fn attempt(
         require_strong_keys(&wallet)?;
     }
     let (key, survey) = (Key::of(wallet.keys()), Survey::of(&wallet.blocks()?)?);
+    verify_holes(&wallet, &survey)?;
     drop(wallet);
     let (mut parents, mut read) = heads(link, choices)?;
     if let (Avoided::None, [head]) = (avoided, &read[..])
@@ -96,7 +97,7 @@ fn attempt(
         wallet: link.wallet,
         key: &key,
         parents: (&parents, &read),
-        is_mere_merge: false,
+        edits: Vec::new(),
         proofs: keys.proofs,
         slots: Vec::new(),
         census: Census::default(),

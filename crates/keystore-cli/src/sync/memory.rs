@@ -252,12 +252,6 @@ impl Memory {
         lasts.find(|last| last.id == id).map(|last| last.digest)
     }
 
-    /// Whether the snapshot is among the latest that were synced, with any remote.
-    pub(super) fn has_seen(&self, id: SnapshotId) -> bool {
-        let mut lasts = self.notes.remotes.iter().flat_map(|it| &it.last);
-        lasts.any(|last| last.id == id || last.ancestors.contains(&id))
-    }
-
     pub(super) fn owner(&self) -> u64 {
         self.notes.owner
     }

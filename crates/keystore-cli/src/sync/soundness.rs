@@ -7,7 +7,7 @@ use super::format::ChildDigest;
 use super::halt::Halt;
 use super::joint::{Child, children_of};
 use super::keychain::Keychain;
-use super::transfer::{Avoided, Changes, Draft, Local};
+use super::transfer::{Avoided, Changes, Draft, Local, Survey};
 use crate::access::unlock::Session;
 
 /// Before a wallet first leaves the machine.
@@ -18,6 +18,15 @@ pub(super) fn require_strong_keys(wallet: &Wallet) -> Result<()> {
         bail!(Halt::WeakKeys);
     }
     Ok(())
+}
+
+/// Under the lock that the survey was made with. A value's lost block looks the same once that
+/// value is removed, so a later check could miss it.
+pub(super) fn verify_holes(root: &Wallet, survey: &Survey) -> Result<()> {
+    if survey.holes.is_empty() {
+        return Ok(());
+    }
+    (root.verify_blocks(|file, number| survey.holes.has(file, number))).context(Halt::Unsound)
 }
 
 /// Verifies the root's values in these blocks, which were read before.

@@ -234,18 +234,12 @@ fn a_half_installed_wallet_whose_journal_is_damaged_can_be_salvaged() {
 }
 
 #[test]
-fn a_value_that_was_put_back_through_another_remote_stays() {
+fn a_value_that_is_set_again_outlasts_a_removal() {
     let sandbox = two_machines();
     change(&sandbox, A, "a");
-    for wallet in [A, B] {
-        sandbox.on(wallet, "sync", &["usb"]).ok();
-    }
-    assert_eq!(contents(&sandbox, B), "b=0");
     // An entry's time is in seconds.
     std::thread::sleep(Duration::from_secs(1));
     change(&sandbox, B, "a=0");
-    for wallet in [B, A] {
-        sandbox.on(wallet, "sync", &[REMOTE]).ok();
-    }
+    sandbox.sync(&[B, A]);
     assert_eq!(contents(&sandbox, A), "a=0 b=0");
 }

@@ -294,24 +294,3 @@ fn children_of_one_name_that_both_machines_merge_stay_two() {
     all.sort();
     assert_eq!(all, [["of-a"], ["of-b"], ["of-p"], ["of-q"]]);
 }
-
-#[test]
-fn a_shared_second_remote_is_exact_between_two_syncs_with_the_first_and_warns_otherwise() {
-    for is_in_between in [true, false] {
-        let sandbox = two_machines();
-        let sync = |wallet, remote| sandbox.on(wallet, "sync", &[remote]).messages();
-        let mut said = [REMOTE, "disk", REMOTE].map(|it| sync(B, it)).concat();
-        change(&sandbox, A, "new=1");
-        said += &[REMOTE, "disk"].map(|it| sync(A, it)).concat();
-        if is_in_between {
-            said += &sync(A, REMOTE);
-        }
-        said += &sync(B, REMOTE);
-        change(&sandbox, B, "new");
-        said += &[REMOTE, "disk", REMOTE].map(|it| sync(B, it)).concat();
-        match is_in_between {
-            true => assert_eq!((&*said, &*contents(&sandbox, B)), ("", "a=0 b=0")),
-            false => assert!(said.contains("through another remote"), "{said}"),
-        }
-    }
-}

@@ -11,6 +11,7 @@ mod forks;
 mod released;
 mod revivals;
 mod servers;
+mod two_remotes;
 mod upkeep;
 
 use std::fs;

@@ -123,7 +123,7 @@ fn nor_does_it_deep_inside_after_a_pruning() {
     sync_each_with(&sandbox, REMOTE, &[B, stale]);
     sandbox.on(stale, "sync", &["--prune", "--keep", "1"]).ok();
     sandbox.in_child([A, "kid"], "set", &["u", "1"]).ok();
-    assert!(sync_unlocking(&sandbox, A).contains("no longer has"));
+    assert!(sync_unlocking(&sandbox, A).contains("does not have"));
     assert_eq!(within(&sandbox, (A, INNER), "get", &["deep"]).ok(), "new\n");
 }
 
@@ -192,7 +192,7 @@ fn a_new_one_keeps_its_base_after_a_merge_without_one() {
     sandbox.in_child([A, "kid"], "set", &["s", "old"]).ok();
     sandbox.on(A, "sync", &["--prune", "--keep", "1"]).ok();
     sandbox.on(B, "set", &["b", "1"]).ok();
-    assert!(sandbox.sync(&[B]).contains("no longer has"));
+    assert!(sandbox.sync(&[B]).contains("does not have"));
     sandbox.in_child([A, "kid"], "set", &["s", "new"]).ok();
     sandbox.in_child([B, "kid"], "set", &["t", "1"]).ok();
     sandbox.sync(&[B]);
@@ -219,7 +219,7 @@ fn so_does_one_that_was_revived_long_before() {
         in_kid(fresh, "set", &["v", "1"]);
         sandbox.on(B, "set", &["of-b", "1"]).ok();
         let merged = sandbox.on(B, "sync", &[REMOTE]).messages();
-        assert!(merged.contains("no longer has"), "{merged}");
+        assert!(merged.contains("does not have"), "{merged}");
         assert_eq!([fresh, A].map(|it| sync_unlocking(&sandbox, it)), ["", ""]);
         let names = sandbox.names_in_child([A, "kid"]);
         assert_eq!(names, ["s", "u", "v"]);

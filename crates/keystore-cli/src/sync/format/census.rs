@@ -16,10 +16,6 @@ pub(crate) struct Census(Vec<(u32, u32)>);
 record!(Census { 0 });
 
 impl Census {
-    pub(crate) fn is_empty(&self) -> bool {
-        self.0.is_empty()
-    }
-
     /// `None` for a child that the wallet has never had.
     pub(crate) fn revivals(&self, id: u32) -> Option<u32> {
         let known = self.0.iter().find(|(it, _)| *it == lasting_id(id));

@@ -25,15 +25,12 @@ pub(crate) fn decode_known<T: Decode>(mut input: &[u8]) -> Option<T> {
     T::read(&mut input)
 }
 
-/// Encodes a struct as the named fields, in this order. A list after a semicolon is left out if it is empty.
+/// Encodes a struct as the named fields, in this order.
 macro_rules! record {
-    ($name:ty { $($field:tt),* $(; $last:tt)? }) => {
+    ($name:ty { $($field:tt),* }) => {
         impl $crate::sync::format::Encode for $name {
             fn write(&self, out: &mut Vec<u8>) {
                 $($crate::sync::format::Encode::write(&self.$field, out);)*
-                $(if !self.$last.is_empty() {
-                    $crate::sync::format::Encode::write(&self.$last, out);
-                })?
             }
         }
 
@@ -41,10 +38,6 @@ macro_rules! record {
             fn read(input: &mut &[u8]) -> Option<Self> {
                 Some(Self {
                     $($field: $crate::sync::format::Decode::read(input)?,)*
-                    $($last: match input.is_empty() {
-                        true => Default::default(),
-                        false => $crate::sync::format::Decode::read(input)?,
-                    })?
                 })
             }
         }

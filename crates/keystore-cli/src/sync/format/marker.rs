@@ -3,7 +3,7 @@
 //! It is a record in the wallet, so it changes in the same commit as what it describes, and a
 //! wallet that is put back from a backup brings the marker of its own time.
 
-use super::{Census, KeyId, SnapshotId, record};
+use super::{Census, Edits, KeyId, SnapshotId, record};
 
 /// See `SyncKey::proof`.
 pub(crate) type Proof = [u8; 32];
@@ -22,8 +22,16 @@ pub(crate) struct Marker {
     /// Each copy draws one at its first sync. Copies that share none know nothing of each other.
     pub origins: Vec<[u8; 8]>,
     pub children: Census,
+    pub edits: Edits,
 }
-record!(Marker { made, merged, proofs, origins; children });
+record!(Marker {
+    made,
+    merged,
+    proofs,
+    origins,
+    children,
+    edits
+});
 
 fn without_repeats<T: PartialEq>(items: impl IntoIterator<Item = T>) -> Vec<T> {
     items.into_iter().fold(Vec::new(), |mut kept, item| {
@@ -67,12 +75,13 @@ impl Marker {
         self.proofs.push(proof);
     }
 
-    /// The keys, origins and children that either wallet has had.
+    /// The keys, origins, children and edits that either wallet has had.
     pub(crate) fn joined(&self, other: &Self) -> Self {
         Self {
             proofs: without_repeats(other.proofs.iter().chain(&self.proofs).copied()),
             origins: without_repeats(self.origins.iter().chain(&other.origins).copied()),
             children: self.children.joined(&other.children),
+            edits: self.edits.joined(&other.edits),
             ..Self::default()
         }
     }

@@ -2,6 +2,7 @@
 
 mod census;
 mod codec;
+mod edits;
 mod frame;
 mod ids;
 mod marker;
@@ -10,6 +11,7 @@ mod tree;
 
 pub(super) use census::{Census, lasting_id};
 pub(super) use codec::{Decode, Encode, decode, decode_known, encode, record};
+pub(super) use edits::{Edit, Edits};
 pub(super) use frame::{Flaw, Frame, OBJECT_LIMIT};
 pub(super) use ids::{KeyId, PackId, SnapshotId, random};
 pub(super) use marker::{Marker, Proof};
@@ -25,16 +27,8 @@ pub fn fuzz(bytes: &[u8]) {
     fn again<T: Encode + Decode>(bytes: &[u8]) {
         assert!(decode::<T>(bytes).is_none_or(|value| encode(&value) == bytes));
     }
-    // A later release that adds a field must write out an empty census.
-    fn again_with_census<T: Encode + Decode>(bytes: &[u8], census: fn(&T) -> &Census) {
-        assert!(decode::<T>(bytes).is_none_or(|value| {
-            let empty_list = &[0; 4][..4 * usize::from(census(&value).is_empty())];
-            (bytes.strip_prefix(&encode(&value)[..]))
-                .is_some_and(|it| it.is_empty() || it == empty_list)
-        }));
-    }
-    again_with_census::<Body>(bytes, |it| &it.census);
-    again_with_census::<Marker>(bytes, |it| &it.children);
+    again::<Body>(bytes);
+    again::<Marker>(bytes);
     again::<Leaf>(bytes);
     again::<Vec<Node>>(bytes);
     again::<Front>(bytes);

@@ -1,6 +1,6 @@
 //! A snapshot: a front in the clear, which is enough to unlock the wallet, and a sealed body.
 
-use super::{Block, Census, Digest, FileTree, PackId, Proof, SnapshotId, record};
+use super::{Block, Census, Digest, Edit, FileTree, PackId, Proof, SnapshotId, record};
 
 /// The body's seal covers this too. Until that is checked, it is anybody's word.
 #[derive(Clone)]
@@ -45,8 +45,8 @@ pub(crate) struct Body {
     /// Unix seconds, for people. Merging never looks at it.
     pub time: u64,
     pub parents: Vec<SnapshotId>,
-    /// It has no change of its own. False proves nothing.
-    pub is_mere_merge: bool,
+    /// The marker's latest.
+    pub edits: Vec<Edit>,
     pub lineage: Lineage,
     /// Of each key that the wallet has had, oldest first.
     pub proofs: Vec<Proof>,
@@ -64,14 +64,14 @@ pub(crate) struct Body {
 record!(Body {
     time,
     parents,
-    is_mere_merge,
+    edits,
     lineage,
     proofs,
     slots,
     digest,
     wallet_file,
     children,
-    files;
+    files,
     census
 });
 

@@ -17,7 +17,7 @@ pub(super) fn merge(
         theirs: source.clone(),
         past: past.clone(),
     };
-    // The two may have a later state in common on another remote.
+    // The two may have a later state in common on another remote, whose edits they have forgotten.
     let plan = sessions.merge(false, Unchanged::ByValueAndTime)?;
     let within = match target.is_child() {
         true => format!(" in the {}", target.title()),

@@ -166,6 +166,10 @@ impl Joint {
         Planner::new(means, [target, source], common).plan(slots)
     }
 
+    pub(super) fn has_base(&self) -> bool {
+        !self.past.bases.is_empty()
+    }
+
     pub(super) fn drops_a_slot(&self) -> bool {
         self.slots.notices.drops_one || self.children.iter().any(|(_, it)| it.drops_a_slot())
     }

@@ -23,7 +23,7 @@ fn machines(
     views: &Arc<Mutex<Views>>,
     child: Option<&str>,
 ) -> (Vec<Machine>, Digest) {
-    let machines = Machine::all(folder.path(), "remote", views);
+    let machines = Machine::all(folder.path(), views);
     let path = machines[0].path();
     let mut wallet = OpenOptions::new()
         .create(&path, NewWallet::new(slot(PASSWORD)))
@@ -63,12 +63,43 @@ fn the_roots_verification_does_not_pass() {
 }
 
 #[test]
+fn a_blank_block_stops_the_sync_before_there_is_time_for_that() {
+    let (folder, views) = (tempfile::tempdir().unwrap(), Arc::default());
+    let (machines, wallet) = machines(&folder, &views, None);
+    let (machine, passwords) = (&machines[0], [PASSWORD.into()]);
+    let sync = || {
+        machine.with_link((&passwords, wallet), |link, session| {
+            link.sync(
+                &mut session.unwrap(),
+                &Choices::default(),
+                &mut Outcome::default(),
+            )
+        })
+    };
+    machine.open(&passwords).remove("damaged").unwrap();
+    sync().unwrap();
+    let before = fs::read(machine.path()).unwrap();
+    machine.open(&passwords).set("lost", "value").unwrap();
+    let mut file = fs::read(machine.path()).unwrap();
+    let is_new =
+        |it: &&mut [u8]| it.starts_with(&[3, 3]) && before.chunks(BLOCK).all(|old| old != *it);
+    file.chunks_mut(BLOCK).find(is_new).unwrap().fill(0);
+    fs::write(machine.path(), file).unwrap();
+    views.lock().unwrap().before_pack = Some(Box::new(|| ()));
+    assert!(matches!(
+        sync().unwrap_err().downcast_ref(),
+        Some(Halt::Unsound)
+    ));
+    assert!(views.lock().unwrap().before_pack.is_some());
+}
+
+#[test]
 fn a_child_is_sent_as_it_is_afterwards() {
     let (folder, views) = (tempfile::tempdir().unwrap(), Arc::default());
     let (machines, wallet) = machines(&folder, &views, Some("kid"));
     let (passwords, user) = (
         [PASSWORD.into()],
-        Machine::all(folder.path(), "remote", &views).remove(0),
+        Machine::all(folder.path(), &views).remove(0),
     );
     views.lock().unwrap().before_pack = Some(Box::new(move || {
         enter(user.open(&[PASSWORD.into()]), "kid")

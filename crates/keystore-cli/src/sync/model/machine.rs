@@ -1,4 +1,4 @@
-//! One machine: a wallet, a state directory, and its view of the remote.
+//! One machine: a wallet, a state directory, and its view of the remotes.
 
 use std::cell::Cell;
 use std::fs;
@@ -35,8 +35,9 @@ struct Unlocking {
 
 pub struct Machine {
     pub folder: PathBuf,
-    store: Arc<Seen>,
-    address: &'static str,
+    stores: [Arc<Seen>; 2],
+    /// The one that it syncs with.
+    pub remote: Cell<usize>,
     pub knows_children: Cell<bool>,
 }
 
@@ -52,16 +53,22 @@ pub fn copy_folder(from: &Path, to: &Path) {
 }
 
 impl Machine {
-    /// The machines in `folder`, as they use the remote at `address`.
-    pub fn all(folder: &Path, address: &'static str, views: &Arc<Mutex<Views>>) -> Vec<Self> {
+    pub fn all(folder: &Path, views: &Arc<Mutex<Views>>) -> Vec<Self> {
         (views.lock().unwrap().of).resize_with(MACHINES, View::default);
         let machine = |by: usize| {
-            let (folder, views) = (folder.join(by.to_string()), Arc::clone(views));
+            let folder = folder.join(by.to_string());
+            let store = |prefix| {
+                Arc::new(Seen {
+                    views: Arc::clone(views),
+                    by,
+                    prefix,
+                })
+            };
             fs::create_dir_all(folder.join("files")).unwrap();
             Self {
                 folder,
-                store: Arc::new(Seen { views, by }),
-                address,
+                stores: ["", "other/"].map(store),
+                remote: Cell::new(0),
                 knows_children: Cell::new(true),
             }
         };
@@ -124,9 +131,10 @@ impl Machine {
         let memory = Home::of(&self.folder.join("state"), &path, wallet)?.enter()?;
         let session = path.exists().then(|| opener.open(&path)).transpose()?;
         session.iter().for_each(|it| keys.know(it, &memory));
-        let store = Arc::clone(&self.store);
+        let store = Arc::clone(&self.stores[self.remote.get()]);
+        let address = format!("/{}", store.prefix);
         work(
-            &mut Link::new(keys, (store, self.address.as_ref()), memory, wallet),
+            &mut Link::new(keys, (store, address.as_ref()), memory, wallet),
             session,
         )
     }

@@ -82,6 +82,7 @@ enum Trouble {
 struct World {
     dice: Dice,
     trouble: Trouble,
+    remotes: usize,
     wallet: Digest,
     views: Arc<Mutex<Views>>,
     machines: Vec<Machine>,
@@ -98,10 +99,10 @@ struct World {
 }
 
 impl World {
-    fn new(seed: u64) -> Self {
+    fn new(seed: u64, remotes: usize) -> Self {
         let folder = tempfile::tempdir().unwrap();
         let views = Arc::new(Mutex::new(Views::default()));
-        let machines = Machine::all(folder.path(), "model", &views);
+        let machines = Machine::all(folder.path(), &views);
         (machines[2..].iter()).for_each(|it| it.knows_children.set(false));
         let new = NewWallet::new(slot("password 0")).data_files(seed as u32 / 3 % 3);
         let mut wallet = OpenOptions::new().create(machines[0].path(), new).unwrap();
@@ -115,6 +116,7 @@ impl World {
         Self {
             dice: Dice(seed.into()),
             trouble: [Trouble::Kills, Trouble::Races, Trouble::Delays][seed as usize % 3],
+            remotes,
             wallet: identity(wallet.info()),
             views,
             machines,
@@ -157,7 +159,7 @@ impl World {
         let is_baseless = outcome
             .warnings
             .iter()
-            .any(|it| it.contains("no longer has what"));
+            .any(|it| it.contains("does not have what"));
         self.has_lost_base.update(|it| it || is_baseless);
         let drops = outcome.warnings.iter().any(|it| it.contains("is dropped"));
         assert!(!drops || self.trouble >= Trouble::Races);
@@ -178,8 +180,9 @@ impl World {
             sent.map(|it| it.0.short()),
             result.as_ref().err().map(|it| format!("{it:#}")),
         );
+        let remote = self.machines[at].remote.get();
         self.log(at, &format!(
-            "syncs, keeping {keep:?}: took {received}, sent {sent:?}, left {left:?}, retired {}, {warnings:?} {failure:?}",
+            "syncs with {remote}, keeping {keep:?}: took {received}, sent {sent:?}, left {left:?}, retired {}, {warnings:?} {failure:?}",
             retired.len()
         ));
         result.map(|()| outcome)
@@ -237,6 +240,9 @@ impl World {
         if self.syncing.borrow().contains(&at) || dice.chance(55) {
             return self.edit(at);
         }
+        if self.remotes > 1 {
+            machine.remote.set(dice.below(self.remotes));
+        }
         let cut = dice.chance(25).then(|| dice.below(16));
         self.views.lock().unwrap().of[at].requests_left = cut;
         let keep = (is_rough && dice.chance(15)).then(|| 1 + dice.below(3));
@@ -270,10 +276,24 @@ impl World {
         }
     }
 
+    fn settle_on_both(&self) {
+        (self.machines.iter()).for_each(|it| it.knows_children.set(true));
+        go_round(|at, remote| {
+            self.machines[at].remote.set(remote);
+            let outcome = self.sync_as_told(at, Choices::default(), None)?;
+            let is_quiet = outcome.warnings.is_empty() && outcome.retired.is_empty();
+            is_quiet.then(|| contents(&|| self.machines[at].open(&self.passwords())))
+        });
+        self.machines.iter().for_each(|it| it.remote.set(0));
+    }
+
     fn settle(&self) {
         self.log(0, "and the others settle");
         self.views.lock().unwrap().delays = false;
         self.views.lock().unwrap().deliver(&self.dice, 100);
+        if self.remotes > 1 {
+            self.settle_on_both();
+        }
         let is_quiet = |it: Outcome| {
             it.received == 0 && it.sent.is_none() && it.left.is_empty() && it.retired.is_empty()
         };
@@ -334,7 +354,7 @@ impl World {
                 assert!(ledger.live.contains(label), "{name} has {label} again");
             }
         }
-        if self.trouble == Trouble::Kills && !self.has_forked.get() {
+        if self.trouble == Trouble::Kills && !self.has_forked.get() && self.remotes == 1 {
             // Only with several heads may an old key be used.
             let views = self.views.lock().unwrap();
             let mut keys = Vec::from_iter(views.snapshots.iter().map(|it| it.key));
@@ -381,8 +401,20 @@ impl World {
     }
 }
 
-fn run(seed: u64) {
-    let world = Rc::new(World::new(seed));
+/// Each machine syncs with each remote in turn, until every sync of a round gives the same.
+fn go_round<T: PartialEq>(mut sync: impl FnMut(usize, usize) -> Option<T>) -> T {
+    for _ in 0..6 {
+        let mut round = Vec::from_iter((0..2 * MACHINES).map(|turn| sync(turn / 2, turn % 2)));
+        round.dedup();
+        if let Ok([Some(all)]) = <[_; 1]>::try_from(round) {
+            return all;
+        }
+    }
+    panic!("the machines do not converge over two remotes");
+}
+
+fn run(seed: u64, remotes: usize) {
+    let world = Rc::new(World::new(seed, remotes));
     world.story.tell(format!("{:?}", world.trouble));
     (0..MACHINES).for_each(|at| drop(world.sync(at, &Choices::default(), None).unwrap()));
     world.views.lock().unwrap().delays = world.trouble == Trouble::Delays;
@@ -407,5 +439,10 @@ fn seeds(usual: Range<u64>) -> Range<u64> {
 
 #[test]
 fn machines_converge_and_lose_nothing() {
-    seeds(0..9).for_each(run);
+    seeds(0..9).for_each(|seed| run(seed, 1));
+}
+
+#[test]
+fn so_do_machines_that_share_two_remotes() {
+    seeds(0..6).for_each(|seed| run(seed, 2));
 }

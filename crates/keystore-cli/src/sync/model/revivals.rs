@@ -10,7 +10,7 @@ use super::edits::{
     add_child, contents, enter, label, rekey_child, remove_child, slot, with_children,
 };
 use super::machine::Machine;
-use super::{Dice, MACHINES, Story, seeds};
+use super::{Dice, MACHINES, Story, go_round, seeds};
 use crate::sync::format::Digest;
 use crate::sync::link::identity;
 use crate::sync::{Choices, Outcome};
@@ -29,8 +29,7 @@ const CHILDREN: [Path; 5] = [
 
 struct World {
     wallet: Digest,
-    /// The same machines, as they use each remote.
-    remotes: [Vec<Machine>; 2],
+    machines: Vec<Machine>,
     written: BTreeSet<String>,
     replaced: BTreeSet<String>,
     /// Each value that went with a child, and that child.
@@ -44,7 +43,7 @@ struct World {
 
 impl World {
     fn open(&self, at: usize, path: &[&str]) -> Option<Wallet> {
-        let root = self.remotes[0][at].open(&[PASSWORD.into()]);
+        let root = self.machines[at].open(&[PASSWORD.into()]);
         (path.iter()).try_fold(root, |it, name| it.contains(name).then(|| enter(it, name)))
     }
 
@@ -124,7 +123,8 @@ impl World {
     }
 
     fn sync(&mut self, at: usize, remote: usize, prunes: bool) {
-        let (machine, mut outcome) = (&self.remotes[remote][at], Outcome::default());
+        let (machine, mut outcome) = (&self.machines[at], Outcome::default());
+        machine.remote.set(remote);
         let before = machine.path().exists().then(|| self.values(at, &[]));
         let synced = machine.with_link((&[PASSWORD.into()], self.wallet), |link, session| {
             let Some(mut session) = session else {
@@ -154,12 +154,12 @@ impl World {
 
 fn run(seed: u64) {
     let (dice, folder) = (Dice(seed.into()), tempfile::tempdir().unwrap());
-    let views = [Arc::default(), Arc::default()];
-    let remotes = [0, 1].map(|it| Machine::all(folder.path(), ["one", "other"][it], &views[it]));
-    let created = OpenOptions::new().create(remotes[0][0].path(), NewWallet::new(slot(PASSWORD)));
+    let views = Arc::default();
+    let machines = Machine::all(folder.path(), &views);
+    let created = OpenOptions::new().create(machines[0].path(), NewWallet::new(slot(PASSWORD)));
     let mut world = World {
         wallet: identity(created.unwrap().info()),
-        remotes,
+        machines,
         written: BTreeSet::new(),
         replaced: BTreeSet::new(),
         removed: BTreeSet::new(),
@@ -177,19 +177,18 @@ fn run(seed: u64) {
         let remote = usize::from(dice.chance(25));
         // For two turns, no machine sees what the other sends.
         let is_at_once = dice.chance(15);
-        views[remote].lock().unwrap().delays = is_at_once;
+        views.lock().unwrap().delays = is_at_once;
         for _ in 0..=u8::from(is_at_once) {
             world.take_turn(&dice, remote, !is_at_once);
         }
-        let mut views = views[remote].lock().unwrap();
+        let mut views = views.lock().unwrap();
         views.delays = false;
         views.deliver(&dice, 100);
     }
-    for remote in [0, 1, 0, 0] {
-        (0..MACHINES).for_each(|at| world.sync(at, remote, false));
-    }
-    let all = world.values(0, &[]);
-    (1..MACHINES).for_each(|at| assert_eq!(world.values(at, &[]), all));
+    let all = go_round(|at, remote| {
+        world.sync(at, remote, false);
+        Some(world.values(at, &[]))
+    });
     for value in &world.written {
         let is_kept = all.values().any(|it| it == value);
         assert!(

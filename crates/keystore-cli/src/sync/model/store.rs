@@ -1,4 +1,4 @@
-//! A remote in memory, of which each machine has its own view. It fails, delays and reorders.
+//! Remotes in memory, of which each machine has its own view. They fail, delay and reorder.
 
 use std::cell::RefCell;
 use std::collections::BTreeMap;
@@ -52,7 +52,7 @@ impl View {
 pub struct Views {
     pub of: Vec<View>,
     pub delays: bool,
-    /// Every head, in the order in which they were put.
+    /// Every head of the first remote, in the order in which they were put.
     pub snapshots: Vec<SnapshotId>,
     /// Runs before the next pack is put.
     pub before_pack: Option<Box<dyn FnOnce() + Send>>,
@@ -76,9 +76,15 @@ impl Views {
 pub struct Seen {
     pub views: Arc<Mutex<Views>>,
     pub by: usize,
+    /// What the names of this remote's objects start with.
+    pub prefix: &'static str,
 }
 
 impl Seen {
+    fn path(&self, name: &str) -> String {
+        [self.prefix, name].concat()
+    }
+
     fn request(&self) -> Result<MutexGuard<'_, Views>> {
         if let Some(hook) = BEFORE_REQUEST.with_borrow(Clone::clone) {
             hook();
@@ -90,8 +96,9 @@ impl Seen {
         Ok(views)
     }
 
-    fn change(&self, change: Change) -> Result<()> {
+    fn change(&self, name: &str, bytes: Option<&[u8]>) -> Result<()> {
         let mut views = self.request()?;
+        let change: Change = (self.path(name), bytes.map(|it| it.to_vec().into()));
         let head = change
             .0
             .strip_prefix("heads/")
@@ -118,13 +125,13 @@ impl Store for Seen {
         let is_pack = |_: &mut _| name.starts_with("packs/");
         let hook = self.views.lock().unwrap().before_pack.take_if(is_pack);
         hook.into_iter().for_each(|it| it());
-        self.change((name.to_owned(), Some(bytes.to_vec().into())))
+        self.change(name, Some(bytes))
     }
 
     fn get(&self, name: &str, _: usize) -> Result<Option<Vec<u8>>> {
         Ok(self.request()?.of[self.by]
             .objects
-            .get(name)
+            .get(&self.path(name))
             .map(|it| it.to_vec()))
     }
 
@@ -135,7 +142,7 @@ impl Store for Seen {
             .iter()
             .filter_map(|(name, bytes)| {
                 Some(Object {
-                    name: name.strip_prefix(folder)?[1..].to_owned(),
+                    name: name.strip_prefix(&self.path(folder))?[1..].to_owned(),
                     size: bytes.len() as u64,
                 })
             });
@@ -143,6 +150,6 @@ impl Store for Seen {
     }
 
     fn remove(&self, name: &str) -> Result<()> {
-        self.change((name.to_owned(), None))
+        self.change(name, None)
     }
 }

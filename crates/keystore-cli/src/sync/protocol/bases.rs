@@ -8,6 +8,7 @@ use super::Syncer;
 use super::heads::Heads;
 use super::own::Own;
 use crate::sync::format::{Marker, SnapshotId};
+use crate::sync::halt::Halt;
 use crate::sync::link::Link;
 use crate::sync::memory::{Contact, Last};
 use crate::sync::merge::{Fork, Past};
@@ -15,11 +16,17 @@ use crate::sync::transfer::Snapshot;
 
 /// More are too rare to be worth a replica each.
 const MOST: usize = 8;
+/// Each ancestor takes a request.
+const LOOK_BACK: usize = 256;
 
 impl Syncer<'_, '_> {
-    /// The latest common ancestors, or none if one of them cannot be read. An earlier one would not
-    /// do: against it, a value that was put back would look unchanged, and lose.
-    pub(super) fn bases(&self, own: &Own, heads: &Heads, head: &Snapshot) -> Result<Vec<Snapshot>> {
+    /// Among them are all the latest ones. `None` if that cannot be told.
+    pub(super) fn common_ancestors(
+        &self,
+        own: &Own,
+        heads: &Heads,
+        head: &Snapshot,
+    ) -> Result<Option<BTreeSet<SnapshotId>>> {
         let (link, archive) = (&*self.link, &self.link.archive);
         let mut common = BTreeSet::new();
         for claim in own.marker.claims() {
@@ -28,11 +35,36 @@ impl Syncer<'_, '_> {
             } else if heads.include(link, claim)? {
                 match link.snapshot(claim)? {
                     Some(claimed) => common.extend(archive.common(&claimed, head)?),
-                    None => return Ok(Vec::new()),
+                    None => return Ok(None),
                 }
             }
         }
-        self.latest(common)
+        Ok(Some(common))
+    }
+
+    /// The latest ancestors of `head` whose edits the wallet has, perhaps through another remote.
+    /// None is under earlier keys, whose holders could say that of any.
+    pub(super) fn covered_ancestors(&self, own: &Own, head: &Snapshot) -> Result<Vec<SnapshotId>> {
+        let mut next = BTreeSet::from_iter(head.body.parents.iter().copied());
+        let mut found = Vec::new();
+        for _ in 0..LOOK_BACK {
+            let Some(id) = next.pop_last() else { break };
+            let is_current = id.key == own.key.id;
+            if !(is_current || id.key == head.id.key)
+                || self.link.archive.any_includes(&found, id)?
+            {
+                continue;
+            }
+            match self.link.snapshot(id) {
+                Ok(Some(it)) if is_current && own.marker.edits.cover(&it.body.edits) => {
+                    found.push(it)
+                }
+                Ok(Some(it)) => next.extend(it.body.parents),
+                Err(error) if !Halt::is_of_object(&error) => return Err(error),
+                _ => {}
+            }
+        }
+        Ok(found.into_iter().map(|it| it.id).collect())
     }
 
     /// A common ancestor of which this machine has notes.
@@ -52,28 +84,6 @@ impl Syncer<'_, '_> {
             }
         }
         Ok(None)
-    }
-
-    /// Whether both sides seem to have a later snapshot of another remote than any base has. The
-    /// bases are then earlier than what the two have in common. One that was never sent counts too.
-    pub(super) fn have_met_elsewhere(
-        &self,
-        head: &Snapshot,
-        [ours, theirs]: [&Marker; 2],
-        bases: &[&Marker],
-    ) -> Result<bool> {
-        let latest_elsewhere = |claims: &mut dyn Iterator<Item = SnapshotId>| {
-            let mut latest = None;
-            for claim in claims {
-                if !self.link.archive.includes(head, claim)? {
-                    latest = latest.max(Some(claim));
-                }
-            }
-            anyhow::Ok(latest)
-        };
-        let is_shared = |it: &SnapshotId| ours.has(*it) || self.link.memory.has_seen(*it);
-        Ok(latest_elsewhere(&mut theirs.claims().filter(is_shared))?
-            > latest_elsewhere(&mut bases.iter().flat_map(|it| it.claims()))?)
     }
 
     /// For a head that has to wait. It does not descend from what is sent meanwhile.
@@ -96,7 +106,7 @@ impl Syncer<'_, '_> {
     pub(super) fn past(&self, bases: &[Snapshot]) -> Result<Past<Snapshot>> {
         let mut past = Past::of(bases.to_vec());
         for [one, other] in (0..bases.len()).flat_map(|one| (0..one).map(move |it| [one, it])) {
-            let latest = self.latest(self.link.archive.common(&bases[one], &bases[other])?)?;
+            let latest = self.latest(&self.link.archive.common(&bases[one], &bases[other])?)?;
             if latest.is_empty() || past.forebears.len() > MOST {
                 return Ok(Past::of(past.bases));
             }
@@ -112,10 +122,11 @@ impl Syncer<'_, '_> {
         Ok(past)
     }
 
-    fn latest(&self, common: BTreeSet<SnapshotId>) -> Result<Vec<Snapshot>> {
+    /// None if one of them cannot be read.
+    pub(super) fn latest(&self, common: &BTreeSet<SnapshotId>) -> Result<Vec<Snapshot>> {
         let (link, archive) = (&*self.link, &self.link.archive);
         let mut bases = Vec::new();
-        for id in common.into_iter().rev() {
+        for &id in common.iter().rev() {
             if !archive.any_includes(&bases, id)? {
                 match link.snapshot(id)?.filter(|_| bases.len() < MOST) {
                     Some(base) => bases.push(base),

@@ -2,10 +2,12 @@
 //! `docs/sync-protocol.md` argues why that loses nothing.
 
 mod bases;
+mod carrier;
 mod heads;
 mod join;
 mod own;
 mod send;
+mod side;
 mod twins;
 
 use anyhow::{Result, bail};
@@ -88,8 +90,8 @@ pub(crate) struct Syncer<'a, 'b> {
     listed: Option<Vec<SnapshotId>>,
     /// Heads that were taken in since the last send.
     unsent: usize,
-    /// The digest of the wallet, while it has nothing but the changes of snapshots that it has merged.
-    mere_merge: Option<Digest>,
+    /// The digest of the wallet as the last merge left it, if it had no change of its own.
+    merged: Option<Digest>,
     upload: Upload,
     avoided: Avoided,
 }
@@ -109,7 +111,7 @@ impl<'a, 'b> Syncer<'a, 'b> {
             outcome,
             listed: None,
             unsent: 0,
-            mere_merge: None,
+            merged: None,
             upload: Upload::default(),
             avoided,
         })

@@ -6,24 +6,33 @@ use super::Syncer;
 use super::heads::Heads;
 use super::own::{Own, set_marker, unlocking_blocks};
 use crate::sync::format::{Digest, SnapshotId};
+use crate::sync::soundness::verify_holes;
 use crate::sync::transfer::{Avoided, Draft, Local, Snapshot, Survey, Upload};
 
 impl Syncer<'_, '_> {
-    /// The snapshot that the wallet was once equal to, and its digest. `None` if it surely is not now.
-    pub(super) fn made(&self, own: &Own, heads: &Heads) -> Result<Option<(SnapshotId, Digest)>> {
+    /// That of this remote's snapshot that the wallet was once equal to. `None` if it surely is not now.
+    fn digest_here(&self, own: &Own, heads: &Heads) -> Result<Option<Digest>> {
         let Some(made) = own.marker.made else {
             return Ok(None);
         };
         let digest =
             |it: &Snapshot| (it.front.unlocking == own.unlocking).then_some(it.body.digest);
         let head = heads.snapshots().find(|it| it.id == made);
-        let digest = match (head, &self.link.contact.last) {
+        Ok(match (head, &self.link.contact.last) {
             _ if !heads.include(self.link, made)? => None,
             (Some(head), _) => digest(head),
             (None, Some(last)) if last.id == made => Some(last.digest),
             (None, _) => self.link.snapshot(made)?.as_ref().and_then(digest),
-        };
-        Ok(digest.map(|digest| (made, digest)))
+        })
+    }
+
+    /// That of the wallet when it got its marker. `None` if that is unknown, or it surely is not now.
+    pub(super) fn digest_at_marker(&self, own: &Own, heads: &Heads) -> Result<Option<Digest>> {
+        Ok(match own.marker.made {
+            None => self.merged,
+            Some(made) if heads.include(self.link, made)? => self.digest_here(own, heads)?,
+            Some(made) => self.link.memory.digest_of(made),
+        })
     }
 
     /// Whether the remote has the wallet as it is, and no second head that it descends from.
@@ -32,8 +41,8 @@ impl Syncer<'_, '_> {
         if !self.avoided.is_none() || heads.snapshots().any(is_other) {
             return Ok(false);
         }
-        match self.made(own, heads)? {
-            Some((_, digest)) => Ok(own.survey(self.session)?.digest() == digest),
+        match self.digest_here(own, heads)? {
+            Some(digest) => Ok(own.survey(self.session)?.digest() == digest),
             None => Ok(false),
         }
     }
@@ -91,12 +100,13 @@ impl Syncer<'_, '_> {
         marker.made = Some(id);
         marker.set_merged(claims);
 
+        // It may ask the remote, so it comes before the lock.
+        let unchanged = self.digest_at_marker(own, heads)?;
         let mut wallet = self.session.write()?;
         own.require_same(&wallet)?;
-        let is_mere_merge = match self.mere_merge.take() {
-            Some(digest) => Survey::of(&wallet.blocks()?)?.digest() == digest,
-            None => false,
-        };
+        if unchanged.is_none() || unchanged != Some(Survey::of(&wallet.blocks()?)?.digest()) {
+            marker.edits.draw()?;
+        }
         let survey = loop {
             set_marker(&mut wallet, &mut marker)?;
             let survey = Survey::of(&wallet.blocks()?)?;
@@ -105,6 +115,7 @@ impl Syncer<'_, '_> {
                 break survey;
             }
         };
+        verify_holes(&wallet, &survey)?;
         let unlocking = unlocking_blocks(&wallet)?;
         let slots = wallet.slots().iter().map(|it| it.id()).collect();
         drop(wallet);
@@ -115,7 +126,7 @@ impl Syncer<'_, '_> {
             wallet: self.link.wallet,
             key: &own.key,
             parents: (&parents, &read),
-            is_mere_merge,
+            edits: marker.edits.latest,
             proofs: marker.proofs,
             slots,
             census: marker.children,

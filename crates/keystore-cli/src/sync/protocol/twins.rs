@@ -1,17 +1,11 @@
-//! Machines that merge the same heads at once send *twins*. If each then merged those, and always
-//! before it saw what the others sent, they would never come to one head.
+//! Machines that merge the same heads at once send *twins*, which have the same edits. If each then
+//! merged those, and always before it saw what the others sent, they would never come to one head.
 
 use anyhow::Result;
 
 use super::Syncer;
 use super::heads::{Head, Heads};
 use super::own::Own;
-use crate::sync::transfer::Snapshot;
-
-fn are_twins(one: &Snapshot, other: &Snapshot) -> bool {
-    let (one, other) = (&one.body, &other.body);
-    one.is_mere_merge && other.is_mere_merge && one.parents == other.parents
-}
 
 impl Syncer<'_, '_> {
     /// Whether the pending heads hold nothing new, and are left to the machine that has the least
@@ -27,7 +21,10 @@ impl Syncer<'_, '_> {
         let leaves = !self.choices.needs_one_head
             && least != self.link.contact.awaited
             && made.is_some_and(|made| {
-                least < Some(made.id) && pending.iter().all(|it| are_twins(made, &it.snapshot))
+                least < Some(made.id)
+                    && pending
+                        .iter()
+                        .all(|it| it.snapshot.body.edits == made.body.edits)
             })
             && self.is_sent(own, heads)?;
         if leaves {

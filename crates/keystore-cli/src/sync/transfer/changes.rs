@@ -1,4 +1,4 @@
-//! The blocks that differ from what the remote had.
+//! Sets of blocks, such as those that differ from what the remote had.
 
 use std::collections::HashMap;
 
@@ -14,7 +14,7 @@ const STRETCH_LEAVES: usize = 32;
 pub(super) type Place = (u32, u32);
 
 /// For each leaf, a bit for each block.
-#[derive(Clone, Default)]
+#[derive(Clone, Default, PartialEq)]
 pub(crate) struct Changes(HashMap<Place, [u128; LEAF_BLOCKS / 128]>);
 
 impl Changes {
@@ -27,6 +27,10 @@ impl Changes {
         let at = number % LEAF_BLOCKS as u32;
         let bits = self.0.get(&(file, number - at));
         bits.is_some_and(|bits| bits[at as usize / 128] >> (at % 128) & 1 == 1)
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.0.is_empty()
     }
 
     pub(super) fn leaves(&self) -> impl ExactSizeIterator<Item = &Place> {

@@ -6,7 +6,7 @@ use anyhow::Result;
 
 use super::upload::Reuse;
 use super::{Archive, Changes, Key, Lease, Local, Snapshot, Upload};
-use crate::sync::format::{Block, Body, Census, Digest, Front, PackId, Proof, SnapshotId};
+use crate::sync::format::{Block, Body, Census, Digest, Edit, Front, PackId, Proof, SnapshotId};
 use crate::terminal::time;
 
 /// Packs that a snapshot must do without. Any but `None` calls for one even if nothing has changed.
@@ -36,7 +36,7 @@ pub(crate) struct Draft<'a> {
     pub key: &'a Key,
     /// All of them, and those that could be read.
     pub parents: (&'a [SnapshotId], &'a [Snapshot]),
-    pub is_mere_merge: bool,
+    pub edits: Vec<Edit>,
     pub proofs: Vec<Proof>,
     pub slots: Vec<[u8; 16]>,
     pub census: Census,
@@ -85,7 +85,7 @@ impl Upload {
             body: Body {
                 time: time::now(),
                 parents: draft.parents.0.to_vec(),
-                is_mere_merge: draft.is_mere_merge,
+                edits: draft.edits,
                 lineage: archive.descend(key, draft.parents, |pack| !may_use(pack))?,
                 proofs: draft.proofs,
                 slots: draft.slots,

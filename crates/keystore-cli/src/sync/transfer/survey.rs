@@ -6,9 +6,10 @@ use std::sync::{Mutex, PoisonError};
 use anyhow::Result;
 use keystore_core::replica::Blocks;
 
-use super::workers;
+use super::{Changes, workers};
 use crate::sync::format::{
-    BLOCK, BRANCH_LEAVES, Block, ChildDigest, Digest, LEAF_BLOCKS, digest_of, encode, print_of, sum,
+    BLOCK, BRANCH_LEAVES, Block, ChildDigest, Digest, HOLE, LEAF_BLOCKS, digest_of, encode,
+    print_of, sum,
 };
 
 const ROOT: u32 = 1;
@@ -37,6 +38,7 @@ pub(crate) struct Survey {
     /// The wallet file first.
     pub files: Vec<FileSurvey>,
     pub children: Vec<ChildDigest>,
+    pub holes: Changes,
 }
 
 /// By wallet id, with the count of its master blocks.
@@ -98,7 +100,10 @@ impl Survey {
             let leaves = vec![Digest::default(); (blocks as usize).div_ceil(LEAF_BLOCKS)];
             files.push(FileSurvey { id, blocks, leaves });
         }
-        let children = Mutex::new(Children::default());
+        let (children, holes) = (
+            Mutex::new(Children::default()),
+            Mutex::new(Changes::default()),
+        );
         let sum_up = |(file, end, mut first, leaves): (u32, u32, u32, &mut [Digest])| {
             let mut buffer = vec![[0; BLOCK]; LEAF_BLOCKS.min(end as usize)];
             let mut found = Children::default();
@@ -106,6 +111,12 @@ impl Survey {
                 let blocks = &mut buffer[..LEAF_BLOCKS.min((end - first) as usize)];
                 source.read(file, first, blocks)?;
                 *leaf = leaf_digest(blocks);
+                let blank =
+                    Vec::from_iter((0..blocks.len()).filter(|at| print_of(&blocks[*at]) == HOLE));
+                if !blank.is_empty() {
+                    let mut holes = holes.lock().unwrap_or_else(PoisonError::into_inner);
+                    holes.add((file, first), &blank);
+                }
                 for block in blocks {
                     found.add(block, (file, first) == (0, 1));
                     first += 1;
@@ -126,7 +137,12 @@ impl Survey {
         })?;
         let children = children.into_inner();
         let children = children.unwrap_or_else(PoisonError::into_inner).digests();
-        Ok(Self { files, children })
+        let holes = holes.into_inner().unwrap_or_else(PoisonError::into_inner);
+        Ok(Self {
+            files,
+            children,
+            holes,
+        })
     }
 
     pub(crate) fn digest(&self) -> Digest {

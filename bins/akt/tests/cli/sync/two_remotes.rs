@@ -1,0 +1,89 @@
+//! Machines that share two remotes, so that a change can reach them by two ways.
+
+use super::{A, B, REMOTE, two_machines};
+use crate::merge::{change, contents};
+use crate::support::Sandbox;
+
+const DISK: &str = "disk";
+const C: &str = "c.akt";
+
+/// Returns the messages.
+fn sync_with(sandbox: &Sandbox, wallet: &str, remotes: &[&str]) -> String {
+    let sync = |remote: &&str| sandbox.on(wallet, "sync", &[remote]).messages();
+    remotes.iter().map(sync).collect()
+}
+
+#[test]
+fn a_shared_backup_brings_nothing_back() {
+    let sandbox = two_machines();
+    let mut said = sync_with(&sandbox, B, &[DISK]);
+    change(&sandbox, A, "new=1");
+    said += &sync_with(&sandbox, A, &[REMOTE, DISK]);
+    said += &sync_with(&sandbox, B, &[REMOTE]);
+    change(&sandbox, B, "new a=1");
+    said += &sync_with(&sandbox, B, &[DISK]);
+    said += &sync_with(&sandbox, A, &[DISK]);
+    assert_eq!(said, "");
+    assert_eq!([A, B].map(|it| contents(&sandbox, it)), ["a=1 b=0"; 2]);
+}
+
+#[test]
+fn after_a_move_the_first_snapshot_is_a_base_for_those_who_never_saw_it() {
+    let sandbox = two_machines();
+    sync_with(&sandbox, A, &[DISK]);
+    for value in ["a=1", "a=2"] {
+        change(&sandbox, A, value);
+        sandbox.sync(&[A]);
+    }
+    change(&sandbox, B, "b");
+    assert_eq!(sync_with(&sandbox, B, &[DISK]), "");
+    assert_eq!(contents(&sandbox, B), "a=2");
+}
+
+#[test]
+fn an_undone_removal_outlasts_a_base_from_before_it() {
+    let sandbox = two_machines();
+    sandbox.on(A, "history", &["--keep", "5"]).ok();
+    for wallet in [A, B] {
+        sync_with(&sandbox, wallet, &[REMOTE, DISK]);
+    }
+    change(&sandbox, A, "a");
+    for wallet in [A, B] {
+        sync_with(&sandbox, wallet, &[REMOTE]);
+    }
+    sandbox.on(A, "undo", &[]).ok();
+    change(&sandbox, B, "new=1");
+    sync_with(&sandbox, B, &[DISK]);
+    assert!(sync_with(&sandbox, A, &[DISK]).contains("nothing was deleted"));
+    assert_eq!(contents(&sandbox, A), "a=0 b=0 new=1");
+}
+
+#[test]
+fn what_came_back_does_not_go_round_but_gives_way_to_a_merge_with_a_base() {
+    let sandbox = two_machines();
+    sync_with(&sandbox, A, &[DISK]);
+    sandbox.clone_to(C).ok();
+    change(&sandbox, C, "a");
+    sandbox.sync(&[C]);
+    change(&sandbox, B, "new=1");
+    sandbox
+        .on(B, "sync", &[DISK, "--prune", "--keep", "1"])
+        .ok();
+    let round =
+        || [A, B, C].map(|it| sync_with(&sandbox, it, &[REMOTE, DISK]) + &contents(&sandbox, it));
+    let [of_a, ..] = round();
+    assert!(of_a.contains("nothing was deleted") && of_a.ends_with("a=0 b=0 new=1"));
+    assert_eq!([round(), round()], [["b=0 new=1"; 3]; 2]);
+}
+
+#[test]
+fn a_locked_child_needs_no_password_where_one_side_has_all() {
+    let sandbox = two_machines();
+    sync_with(&sandbox, B, &[DISK]);
+    sandbox.add_child(A, "kid", "pw");
+    sync_with(&sandbox, A, &[REMOTE, DISK]);
+    sandbox.in_child([A, "kid"], "set", &["s", "1"]).ok();
+    sync_with(&sandbox, A, &[REMOTE]);
+    assert_eq!(sync_with(&sandbox, B, &[REMOTE, DISK]), "");
+    assert_eq!(sandbox.names_in_child([B, "kid"]), ["s"]);
+}
