@@ -9,6 +9,8 @@ use super::protocol::{Choices, Outcome, Syncer};
 use super::transfer::Avoided;
 use super::upkeep::Inventory;
 use crate::access::unlock::Session;
+use crate::terminal::escape::escape;
+use crate::terminal::report;
 
 pub(crate) struct Pruned {
     pub snapshots: usize,
@@ -34,7 +36,15 @@ impl Link<'_> {
             true => Avoided::All,
             false => Avoided::None,
         };
-        self.sync_avoiding(session, (choices, avoided), outcome)
+        let usual = self.memory.remote();
+        let result = self.sync_avoiding(session, (choices, avoided), outcome);
+        if let Some(former) = usual.filter(|it| Some(it) != self.memory.remote().as_ref()) {
+            report::tell_person(format_args!(
+                "'akt sync' alone and auto-sync now use this remote, until you name '{}' again",
+                escape(former.as_encoded_bytes())
+            ));
+        }
+        result
     }
 
     fn sync_avoiding(

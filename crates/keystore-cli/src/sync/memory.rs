@@ -14,7 +14,8 @@ use keystore_core::replica::SyncKey;
 use zeroize::Zeroizing;
 
 use super::format::{
-    Census, ChildDigest, Digest, KeyId, SnapshotId, decode_known, digest_of, encode, random, record,
+    Census, ChildDigest, Digest, KeyId, SnapshotId, decode, decode_known, digest_of, encode,
+    random, record,
 };
 use super::transfer::Key;
 use crate::terminal::escape::escape_path;
@@ -249,7 +250,18 @@ impl Memory {
 
     pub(super) fn digest_of(&self, id: SnapshotId) -> Option<Digest> {
         let mut lasts = self.notes.remotes.iter().flat_map(|it| &it.last);
-        lasts.find(|last| last.id == id).map(|last| last.digest)
+        let sent = lasts.find(|last| last.id == id).map(|last| last.digest);
+        sent.or_else(|| {
+            let (noted, digest): (SnapshotId, _) =
+                decode(&fs::read(self.home.0.join("sending")).ok()?)?;
+            (noted == id).then_some(digest)
+        })
+    }
+
+    /// If the send fails, the next can tell whether the wallet has changed since.
+    pub(super) fn note_sending(&self, id: SnapshotId, digest: Digest) {
+        // Without the note, it only draws an edit that it need not.
+        let _ = fs::write(self.home.0.join("sending"), encode(&(id, digest)));
     }
 
     pub(super) fn owner(&self) -> u64 {

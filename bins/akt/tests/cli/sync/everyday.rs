@@ -243,3 +243,19 @@ fn a_value_that_is_set_again_outlasts_a_removal() {
     sandbox.sync(&[B, A]);
     assert_eq!(contents(&sandbox, A), "a=0 b=0");
 }
+
+#[test]
+fn a_backup_from_after_a_failed_send_has_a_base() {
+    let sandbox = two_machines();
+    change(&sandbox, A, "new=1");
+    sandbox.sh("mv remote/packs packs && : > remote/packs").ok();
+    assert!(!sandbox.on(A, "sync", &[]).outcome().status.success());
+    sandbox.sh("rm remote/packs && mv packs remote").ok();
+    let backup = sandbox.read(A);
+    sandbox.sync(&[A]);
+    change(&sandbox, A, "a b=1");
+    sandbox.sync(&[A]);
+    sandbox.write(A, backup);
+    assert_eq!(sandbox.sync(&[A]), "");
+    assert_eq!(contents(&sandbox, A), "b=1 new=1");
+}

@@ -5,7 +5,7 @@ use crate::merge::{change, contents};
 use crate::support::{PASSWORD, Sandbox};
 
 /// Each runs against the remote as it is now, which then gets what all of them did.
-fn at_once(sandbox: &Sandbox, syncs: &[&[&str]]) {
+pub(super) fn at_once(sandbox: &Sandbox, syncs: &[&[&str]]) {
     sandbox
         .sh("mv remote before && mkdir after && : > beheaded")
         .ok();

@@ -1,8 +1,9 @@
 //! Machines that share two remotes, so that a change can reach them by two ways.
 
+use super::forks::at_once;
 use super::{A, B, REMOTE, two_machines};
 use crate::merge::{change, contents};
-use crate::support::Sandbox;
+use crate::support::{PASSWORD, Sandbox};
 
 const DISK: &str = "disk";
 const C: &str = "c.akt";
@@ -59,7 +60,7 @@ fn an_undone_removal_outlasts_a_base_from_before_it() {
 }
 
 #[test]
-fn what_came_back_does_not_go_round_but_gives_way_to_a_merge_with_a_base() {
+fn what_came_back_does_not_go_round_but_stays_until_it_is_removed() {
     let sandbox = two_machines();
     sync_with(&sandbox, A, &[DISK]);
     sandbox.clone_to(C).ok();
@@ -71,8 +72,9 @@ fn what_came_back_does_not_go_round_but_gives_way_to_a_merge_with_a_base() {
         .ok();
     let round =
         || [A, B, C].map(|it| sync_with(&sandbox, it, &[REMOTE, DISK]) + &contents(&sandbox, it));
-    let [of_a, ..] = round();
-    assert!(of_a.contains("nothing was deleted") && of_a.ends_with("a=0 b=0 new=1"));
+    assert!(round()[0].contains("nothing was deleted"));
+    assert_eq!([round(), round()], [["a=0 b=0 new=1"; 3]; 2]);
+    change(&sandbox, A, "a");
     assert_eq!([round(), round()], [["b=0 new=1"; 3]; 2]);
 }
 
@@ -86,4 +88,60 @@ fn a_locked_child_needs_no_password_where_one_side_has_all() {
     sync_with(&sandbox, A, &[REMOTE]);
     assert_eq!(sync_with(&sandbox, B, &[REMOTE, DISK]), "");
     assert_eq!(sandbox.names_in_child([B, "kid"]), ["s"]);
+}
+
+#[test]
+fn two_bases_that_met_elsewhere_do_not_lose_an_entry_that_is_renamed_back() {
+    let sandbox = two_machines();
+    change(&sandbox, A, "key=1");
+    for wallet in [A, B] {
+        sync_with(&sandbox, wallet, &[DISK]);
+    }
+    change(&sandbox, A, "a=1");
+    sandbox.on(B, "rename", &["key", "other"]).ok();
+    let syncs = [A, B].map(|it| [it, REMOTE, "-p", PASSWORD]);
+    at_once(&sandbox, &[&syncs[0], &syncs[1]]);
+    for wallet in [A, B, A] {
+        sync_with(&sandbox, wallet, &[DISK]);
+    }
+    change(&sandbox, A, "b=1");
+    sync_with(&sandbox, A, &[REMOTE]);
+    sandbox.on(B, "rename", &["other", "key"]).ok();
+    sync_with(&sandbox, B, &[REMOTE]);
+    assert!(contents(&sandbox, B).starts_with("a=1 b=1 key=1"));
+}
+
+#[test]
+fn of_two_rekeys_that_were_each_accepted_one_wins() {
+    let sandbox = two_machines();
+    sync_with(&sandbox, A, &[DISK, REMOTE]);
+    sync_with(&sandbox, B, &[REMOTE, DISK]);
+    let head = |remote| {
+        sandbox
+            .sh(&format!("ls {remote}/heads"))
+            .ok()
+            .trim()
+            .to_owned()
+    };
+    let (apart, across) = ([(A, REMOTE), (B, DISK)], [(A, DISK), (B, REMOTE)]);
+    for (wallet, remote) in apart {
+        sandbox.on(wallet, "rekey", &[]).ok();
+        sync_with(&sandbox, wallet, &[remote]);
+    }
+    for (wallet, remote) in across {
+        (sandbox.on(wallet, "sync", &[remote, "--accept", &head(remote)])).ok();
+    }
+    for (wallet, remote) in [apart, across].concat().repeat(2) {
+        sync_with(&sandbox, wallet, &[remote]);
+    }
+    let [one, other] = [REMOTE, DISK].map(head);
+    assert_eq!(one.rsplit('-').next(), other.rsplit('-').next());
+}
+
+#[test]
+fn a_person_is_told_when_the_usual_remote_changes() {
+    let sandbox = two_machines();
+    let sync = || (sandbox.akt(&["-v", "sync", A, DISK, "-p", PASSWORD])).messages();
+    assert!(sync().contains("now use this remote"));
+    assert!(!sync().contains("now use this remote"));
 }

@@ -13,8 +13,19 @@ use super::{random, record};
 /// They take a fifth of a record's room. The tests need to forget sooner.
 const REMEMBERED: usize = if cfg!(test) { 24 } else { 1024 };
 
-/// A generation, which is above that of each edit that it stands for, and random bytes.
-pub(crate) type Edit = (u32, [u8; 8]);
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Edit {
+    /// Above that of each edit that it stands for.
+    generation: u32,
+    random: [u8; 8],
+    /// Otherwise it was drawn for what a user may have changed.
+    is_of_merge: bool,
+}
+record!(Edit {
+    generation,
+    random,
+    is_of_merge
+});
 
 #[derive(Clone, Default, PartialEq)]
 pub(crate) struct Edits {
@@ -40,19 +51,46 @@ impl Edits {
         self.earlier = edits.into_iter().rev().take(REMEMBERED).collect();
     }
 
-    /// For a wallet that may have a change for which none stands yet.
-    pub(crate) fn draw(&mut self) -> Result<()> {
-        let highest = self.latest.iter().map(|(generation, _)| *generation).max();
-        let edit = (highest.unwrap_or(0).saturating_add(1), random()?);
+    fn draw(&mut self, is_of_merge: bool) -> Result<()> {
+        let highest = self.latest.iter().map(|it| it.generation).max();
+        let edit = Edit {
+            generation: highest.unwrap_or(0).saturating_add(1),
+            random: random()?,
+            is_of_merge,
+        };
         self.set_earlier(self.all());
         self.latest = vec![edit];
         Ok(())
     }
 
-    /// For a merge. One without a base may have brought removed values back, so it ranks lower.
-    pub(crate) fn draw_rank(&mut self, has_base: bool) -> Result<()> {
-        self.rank = u64::from(has_base) << 63 | u64::from_be_bytes(random()?) >> 1;
-        Ok(())
+    /// For a wallet that may have a change for which no edit stands yet.
+    pub(crate) fn note_change(&mut self) -> Result<()> {
+        self.draw(false)
+    }
+
+    /// Takes out of `edits` what the wallet has, and what it may have had and forgotten.
+    fn take_from(&self, edits: &mut BTreeSet<Edit>) {
+        let is_full = self.earlier.len() >= REMEMBERED;
+        let (all, lowest) = (self.all(), self.earlier.iter().min().filter(|_| is_full));
+        edits.retain(|it| !all.contains(it) && Some(it) > lowest);
+    }
+
+    fn lacks_a_change_of(&self, other: &Self) -> bool {
+        let mut lacked = other.all();
+        self.take_from(&mut lacked);
+        lacked.iter().any(|it| !it.is_of_merge)
+    }
+
+    /// Those of a merge of the two wallets. One that `brings_back` what a user has removed must not
+    /// give way to one that did not, as another user may rely on it.
+    pub(crate) fn merged(&self, other: &Self, brings_back: bool) -> Result<Self> {
+        let mut both = self.joined(other);
+        both.rank = u64::from_be_bytes(random()?);
+        // If the merges of such merges drew edits too, there would be no end.
+        if brings_back && (self.lacks_a_change_of(other) || other.lacks_a_change_of(self)) {
+            both.draw(true)?;
+        }
+        Ok(both)
     }
 
     /// Whether the wallet is known to have the changes of another that has these `latest`.
@@ -83,12 +121,7 @@ impl Edits {
     /// Whether the two have a change in common that none of `bases` has.
     pub(crate) fn shares_more_than(&self, other: &Self, bases: &[&Self]) -> bool {
         let mut shared = &self.all() & &other.all();
-        for base in bases {
-            // It may have forgotten what is lower than all that it lists.
-            let is_full = base.earlier.len() >= REMEMBERED;
-            let (all, lowest) = (base.all(), base.earlier.iter().min().filter(|_| is_full));
-            shared.retain(|edit| !all.contains(edit) && Some(edit) > lowest);
-        }
+        bases.iter().for_each(|it| it.take_from(&mut shared));
         !shared.is_empty()
     }
 }
@@ -100,7 +133,7 @@ mod tests {
 
     fn after(edits: &Edits, count: usize) -> Edits {
         let mut later = edits.clone();
-        (0..count).for_each(|_| later.draw().unwrap());
+        (0..count).for_each(|_| later.note_change().unwrap());
         later
     }
 
@@ -132,6 +165,19 @@ mod tests {
         // The base had that edit, and no longer lists it.
         let settled = after(&both, 1);
         assert!(!settled.joined(&away).shares_more_than(&both, &[&settled]));
+    }
+
+    #[test]
+    fn merges_that_bring_back_are_merged_once_more_and_no_further() {
+        for count in [1, 2 * REMEMBERED] {
+            let base = after(&Edits::default(), count);
+            let twice =
+                |[one, other]: [Edits; 2]| [(); 2].map(|()| one.merged(&other, true).unwrap());
+            let first = twice([after(&base, 1), after(&base, 1)]);
+            assert_eq!(first[0].compare(&first[1]), None);
+            let second = twice(first);
+            assert_eq!(second[0].compare(&second[1]), Some(Equal));
+        }
     }
 
     #[test]

@@ -166,8 +166,12 @@ impl Joint {
         Planner::new(means, [target, source], common).plan(slots)
     }
 
-    pub(super) fn has_base(&self) -> bool {
-        !self.past.bases.is_empty()
+    /// Whether the result may have what one side has removed, and the other has left alone.
+    pub(super) fn may_bring_back(&self) -> bool {
+        let is_unclear = self.past.bases.len() != 1 && self.past.forks.is_empty();
+        is_unclear
+            || !self.revived.is_empty()
+            || self.children.iter().any(|(_, it)| it.may_bring_back())
     }
 
     pub(super) fn drops_a_slot(&self) -> bool {

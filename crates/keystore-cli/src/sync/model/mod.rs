@@ -278,9 +278,18 @@ impl World {
 
     fn settle_on_both(&self) {
         (self.machines.iter()).for_each(|it| it.knows_children.set(true));
+        // The machine that sent such a head may have gone back to its backup.
+        let mut retired = [Vec::new(), Vec::new()];
         go_round(|at, remote| {
             self.machines[at].remote.set(remote);
-            let outcome = self.sync_as_told(at, Choices::default(), None)?;
+            let choices = Choices {
+                accept: std::mem::take(&mut retired[remote]),
+                ..Choices::default()
+            };
+            let outcome = self.sync_as_told(at, choices, None)?;
+            if at == MACHINES - 1 {
+                retired[remote].extend(outcome.retired.iter().map(|id| id.short()));
+            }
             let is_quiet = outcome.warnings.is_empty() && outcome.retired.is_empty();
             is_quiet.then(|| contents(&|| self.machines[at].open(&self.passwords())))
         });

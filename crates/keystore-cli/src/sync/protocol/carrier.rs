@@ -25,10 +25,7 @@ pub(super) enum Carrier {
 
 /// The side that needs nothing from the other, as it has all of its edits. Merging the two would
 /// take what earlier merges did for changes, and those could go round two remotes for ever.
-pub(super) fn prevailing(
-    standing: Standing,
-    [ours, theirs]: [&Side; 2],
-) -> Result<Option<Carrier>> {
+pub(super) fn prevailing(head: &Head, [ours, theirs]: [&Side; 2]) -> Result<Option<Carrier>> {
     let slots = |side: &Side| {
         anyhow::Ok(BTreeSet::from_iter(
             side.session.slots()?.iter().map(|it| it.id()),
@@ -41,8 +38,9 @@ pub(super) fn prevailing(
         order => order.map(|it| it.then(own.rank.cmp(&other.rank))),
     };
     Ok(match order {
-        Some(Ordering::Greater) if standing != Standing::Ahead => Some(Carrier::Ours),
-        Some(Ordering::Less | Ordering::Equal) if standing != Standing::Behind => {
+        // It may be ahead all the same: of two rekeys that were each accepted, each follows the other.
+        Some(Ordering::Greater) if ours.marker.has_had(head.snapshot.id.key) => Some(Carrier::Ours),
+        Some(Ordering::Less | Ordering::Equal) if head.standing != Standing::Behind => {
             Some(Carrier::Theirs)
         }
         _ => None,

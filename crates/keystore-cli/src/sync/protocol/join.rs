@@ -10,9 +10,8 @@ use super::heads::{Head, Heads, Standing};
 use super::own::{Own, set_marker};
 use super::side::Side;
 use crate::access::unlock::Effort;
-use crate::sync::format::{Digest, Marker};
+use crate::sync::format::Digest;
 use crate::sync::halt::Halt;
-use crate::sync::joint::Joint;
 use crate::sync::transfer::{Key, Local, Survey, Upload};
 
 impl Syncer<'_, '_> {
@@ -22,10 +21,9 @@ impl Syncer<'_, '_> {
             wallet: &locked,
             survey: &survey,
         };
-        let is_changed = self.digest_at_marker(own, heads)? != Some(survey.digest());
         let mut warnings = Vec::new();
-        let combined = (self.combine((own, heads, head), (local, is_changed), &mut warnings))
-            .and_then(|it| Ok((digest_after_merge(&it, is_changed)?, it)));
+        let combined = (self.combine((own, heads, head), local, &mut warnings))
+            .and_then(|it| Ok((digest_after_merge(&it)?, it)));
         let (
             merged,
             Side {
@@ -61,10 +59,11 @@ impl Syncer<'_, '_> {
     fn combine(
         &self,
         (own, heads, head): (&Own, &Heads, &Head),
-        (local, is_changed): (Local<'_>, bool),
+        local: Local<'_>,
         warnings: &mut Vec<String>,
     ) -> Result<Side> {
         let snapshot = &head.snapshot;
+        let is_changed = self.digest_at_marker(own, heads)? != Some(local.survey.digest());
         let theirs = self.side(snapshot, local)?;
         if let Some(made) = own.marker.made
             && !is_changed
@@ -76,9 +75,9 @@ impl Syncer<'_, '_> {
         }
         let mut ours = self.own_side(local)?;
         if is_changed {
-            ours.marker.edits.draw()?;
+            ours.marker.edits.note_change()?;
         }
-        let (carrier, joint) = match prevailing(head.standing, [&ours, &theirs])? {
+        let (carrier, joint) = match prevailing(head, [&ours, &theirs])? {
             Some(carrier) => (carrier, None),
             None => {
                 let (carrier, joint) =
@@ -104,11 +103,18 @@ impl Syncer<'_, '_> {
             Carrier::Ours => (ours, theirs),
         };
         (source.marker).note_key(Key::of(source.session.keys()).sealing.proof());
-        target.marker = target.marker.joined(&source.marker);
-        target.marker.set_merged(claims);
-        (joint.iter()).try_for_each(|it| note_merge(&mut target.marker, it))?;
-        set_marker(&mut target.session.write()?, &mut target.marker)?;
-        joint.map_or(Ok(()), |it| it.apply(warnings))?;
+        let mut marker = target.marker.joined(&source.marker);
+        marker.set_merged(claims);
+        if let Some(joint) = &joint {
+            (joint.revived().into_iter()).for_each(|id| marker.children.revive(id));
+            marker.edits =
+                (target.marker.edits).merged(&source.marker.edits, joint.may_bring_back())?;
+        }
+        set_marker(&mut target.session.write()?, &mut marker)?;
+        target.marker = marker;
+        if let Some(joint) = joint {
+            joint.apply(warnings)?;
+        }
         // Nobody would read these after a sync in the background.
         ensure!(
             warnings.is_empty() || self.link.keys.effort == Effort::Asking,
@@ -118,21 +124,8 @@ impl Syncer<'_, '_> {
     }
 }
 
-/// For a wallet that was changed, a second edit costs less than reading all of `result`.
-fn digest_after_merge(result: &Side, is_changed: bool) -> Result<Option<Digest>> {
+/// `None` for a snapshot that is taken as it is, whose digest is known.
+fn digest_after_merge(result: &Side) -> Result<Option<Digest>> {
     let digest = || Ok(Survey::of(&result.session.locked().blocks()?)?.digest());
-    (!is_changed && result.marker.made.is_none())
-        .then(digest)
-        .transpose()
-}
-
-fn note_merge(marker: &mut Marker, joint: &Joint) -> Result<()> {
-    let revived = joint.revived();
-    revived.iter().for_each(|id| marker.children.revive(*id));
-    marker.edits.draw_rank(joint.has_base())?;
-    if !revived.is_empty() {
-        // Another merge of the same edits may have kept another copy.
-        marker.edits.draw()?;
-    }
-    Ok(())
+    result.marker.made.is_none().then(digest).transpose()
 }

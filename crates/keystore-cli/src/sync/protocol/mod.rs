@@ -90,7 +90,7 @@ pub(crate) struct Syncer<'a, 'b> {
     listed: Option<Vec<SnapshotId>>,
     /// Heads that were taken in since the last send.
     unsent: usize,
-    /// The digest of the wallet as the last merge left it, if it had no change of its own.
+    /// The digest of the wallet as the last merge left it.
     merged: Option<Digest>,
     upload: Upload,
     avoided: Avoided,

@@ -105,7 +105,7 @@ impl Syncer<'_, '_> {
         let mut wallet = self.session.write()?;
         own.require_same(&wallet)?;
         if unchanged.is_none() || unchanged != Some(Survey::of(&wallet.blocks()?)?.digest()) {
-            marker.edits.draw()?;
+            marker.edits.note_change()?;
         }
         let survey = loop {
             set_marker(&mut wallet, &mut marker)?;
@@ -115,6 +115,7 @@ impl Syncer<'_, '_> {
                 break survey;
             }
         };
+        self.link.memory.note_sending(id, survey.digest());
         verify_holes(&wallet, &survey)?;
         let unlocking = unlocking_blocks(&wallet)?;
         let slots = wallet.slots().iter().map(|it| it.id()).collect();

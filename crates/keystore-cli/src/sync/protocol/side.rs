@@ -10,7 +10,7 @@ use crate::access::unlock::Session;
 use crate::sync::format::{ChildDigest, Marker};
 use crate::sync::halt::Halt;
 use crate::sync::joint::State;
-use crate::sync::merge::Past;
+use crate::sync::merge::{Fork, Past};
 use crate::sync::transfer::{Folder, Local, Snapshot};
 
 /// A state of the wallet, open in a replica.
@@ -38,6 +38,13 @@ impl Side {
             census: &self.marker.children,
         }
     }
+}
+
+/// Whether two sides have an edit in common that none of the `earlier` states has. Against those, a
+/// value that was put back would look unchanged, and lose.
+fn share_more<'a>([one, other]: [&Side; 2], earlier: impl IntoIterator<Item = &'a Side>) -> bool {
+    let earlier = Vec::from_iter(earlier.into_iter().map(|it| &it.marker.edits));
+    (one.marker.edits).shares_more_than(&other.marker.edits, &earlier)
 }
 
 impl Syncer<'_, '_> {
@@ -84,21 +91,14 @@ impl Syncer<'_, '_> {
         Ok(sides)
     }
 
-    /// It has no bases unless they have every edit that both sides have. Against earlier ones, a
-    /// value that was put back would look unchanged, and lose.
+    /// It has no bases unless they have every edit that both sides have.
     pub(super) fn shared_past(
         &self,
         (own, heads, head): (&Own, &Heads, &Snapshot),
         local: Local<'_>,
         sides: [&Side; 2],
     ) -> Result<Past<Side>> {
-        let [ours, theirs] = sides.map(|it| &it.marker.edits);
-        let is_too_early = |past: &Past<Side>| {
-            ours.shares_more_than(
-                theirs,
-                &Vec::from_iter(past.bases.iter().map(|it| &it.marker.edits)),
-            )
-        };
+        let is_too_early = |past: &Past<Side>| share_more(sides, &past.bases);
         let Some(mut common) = self.common_ancestors(own, heads, head)? else {
             return Ok(Past::of(Vec::new()));
         };
@@ -125,6 +125,14 @@ impl Syncer<'_, '_> {
             // They only spare conflicts.
             Err(error) if Halt::is_of_object(&error) => {}
             found => (sides.forebears, sides.forks) = found?,
+        }
+        let is_too_early = |Fork { bases, .. }: &Fork| {
+            let forks = sides.forks.iter().filter(|it| it.bases == *bases);
+            let forebears = forks.filter_map(|it| sides.forebears.get(it.forebear));
+            share_more(bases.map(|it| &sides.bases[it]), forebears)
+        };
+        if sides.forks.iter().any(is_too_early) {
+            return Ok(Past::of(sides.bases));
         }
         Ok(sides)
     }
