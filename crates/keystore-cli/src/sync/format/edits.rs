@@ -11,7 +11,7 @@ use anyhow::Result;
 use super::{random, record};
 
 /// They take a fifth of a record's room. The tests need to forget sooner.
-const REMEMBERED: usize = if cfg!(test) { 24 } else { 1024 };
+pub(crate) const REMEMBERED: usize = if cfg!(test) { 24 } else { 1024 };
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Edit {
@@ -68,17 +68,16 @@ impl Edits {
         self.draw(false)
     }
 
-    /// Takes out of `edits` what the wallet has, and what it may have had and forgotten.
-    fn take_from(&self, edits: &mut BTreeSet<Edit>) {
+    /// Those of `edits` that the wallet neither has, nor may have had and forgotten.
+    fn lacked_of(&self, mut edits: BTreeSet<Edit>) -> BTreeSet<Edit> {
         let is_full = self.earlier.len() >= REMEMBERED;
         let (all, lowest) = (self.all(), self.earlier.iter().min().filter(|_| is_full));
         edits.retain(|it| !all.contains(it) && Some(it) > lowest);
+        edits
     }
 
     fn lacks_a_change_of(&self, other: &Self) -> bool {
-        let mut lacked = other.all();
-        self.take_from(&mut lacked);
-        lacked.iter().any(|it| !it.is_of_merge)
+        self.lacked_of(other.all()).iter().any(|it| !it.is_of_merge)
     }
 
     /// Those of a merge of the two wallets. One that `brings_back` what a user has removed must not
@@ -118,11 +117,12 @@ impl Edits {
         both
     }
 
-    /// Whether the two have a change in common that none of `bases` has.
+    /// Whether the two may have a change in common that none of `bases` has.
     pub(crate) fn shares_more_than(&self, other: &Self, bases: &[&Self]) -> bool {
-        let mut shared = &self.all() & &other.all();
-        bases.iter().for_each(|it| it.take_from(&mut shared));
-        !shared.is_empty()
+        let shared = |one: &Self, other: &Self| &one.all() - &other.lacked_of(one.all());
+        let shared = &shared(self, other) | &shared(other, self);
+        let unexplained = bases.iter().fold(shared, |left, it| it.lacked_of(left));
+        !unexplained.is_empty()
     }
 }
 
@@ -165,6 +165,16 @@ mod tests {
         // The base had that edit, and no longer lists it.
         let settled = after(&both, 1);
         assert!(!settled.joined(&away).shares_more_than(&both, &[&settled]));
+    }
+
+    #[test]
+    fn an_edit_that_one_side_may_have_forgotten_counts_as_shared() {
+        let base = after(&Edits::default(), 1);
+        let backup = after(&base, 1);
+        let busy = after(&backup, 2 * REMEMBERED);
+        assert!(busy.shares_more_than(&backup, &[&base]));
+        assert!(backup.shares_more_than(&busy, &[&base]));
+        assert!(!backup.shares_more_than(&busy, &[&backup]));
     }
 
     #[test]

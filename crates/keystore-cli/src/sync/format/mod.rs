@@ -11,6 +11,8 @@ mod tree;
 
 pub(super) use census::{Census, lasting_id};
 pub(super) use codec::{Decode, Encode, decode, decode_known, encode, record};
+#[cfg(test)]
+pub(super) use edits::REMEMBERED;
 pub(super) use edits::{Edit, Edits};
 pub(super) use frame::{Flaw, Frame, OBJECT_LIMIT};
 pub(super) use ids::{KeyId, PackId, SnapshotId, random};

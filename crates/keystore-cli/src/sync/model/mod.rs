@@ -4,6 +4,7 @@
 
 mod decay;
 mod edits;
+mod forgetting;
 mod machine;
 mod revivals;
 mod store;

@@ -56,7 +56,7 @@ impl Syncer<'_, '_> {
         warnings: &mut Vec<String>,
     ) -> Result<(Carrier, Joint)> {
         let (keys, snapshot) = (&self.link.keys, &head.snapshot);
-        let past = self.shared_past((own, heads, snapshot), local, [ours, theirs])?;
+        let past = self.shared_past((own, heads, snapshot), local, &theirs.marker)?;
         let their_slots = &snapshot.body.slots;
         if !own.marker.is_kin_of(&theirs.marker)
             && head.standing != Standing::Behind

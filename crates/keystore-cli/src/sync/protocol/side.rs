@@ -40,11 +40,11 @@ impl Side {
     }
 }
 
-/// Whether two sides have an edit in common that none of the `earlier` states has. Against those, a
-/// value that was put back would look unchanged, and lose.
-fn share_more<'a>([one, other]: [&Side; 2], earlier: impl IntoIterator<Item = &'a Side>) -> bool {
+/// Whether two sides may have an edit in common that none of the `earlier` states has. Against those,
+/// a value that was put back would look unchanged, and lose.
+fn share_more<'a>([one, other]: [&Marker; 2], earlier: impl IntoIterator<Item = &'a Side>) -> bool {
     let earlier = Vec::from_iter(earlier.into_iter().map(|it| &it.marker.edits));
-    (one.marker.edits).shares_more_than(&other.marker.edits, &earlier)
+    one.edits.shares_more_than(&other.edits, &earlier)
 }
 
 impl Syncer<'_, '_> {
@@ -96,9 +96,10 @@ impl Syncer<'_, '_> {
         &self,
         (own, heads, head): (&Own, &Heads, &Snapshot),
         local: Local<'_>,
-        sides: [&Side; 2],
+        theirs: &Marker,
     ) -> Result<Past<Side>> {
-        let is_too_early = |past: &Past<Side>| share_more(sides, &past.bases);
+        // An edit that is drawn for this merge is not in `own`, and nobody can have forgotten it.
+        let is_too_early = |past: &Past<Side>| share_more([&own.marker, theirs], &past.bases);
         let Some(mut common) = self.common_ancestors(own, heads, head)? else {
             return Ok(Past::of(Vec::new()));
         };
@@ -129,7 +130,7 @@ impl Syncer<'_, '_> {
         let is_too_early = |Fork { bases, .. }: &Fork| {
             let forks = sides.forks.iter().filter(|it| it.bases == *bases);
             let forebears = forks.filter_map(|it| sides.forebears.get(it.forebear));
-            share_more(bases.map(|it| &sides.bases[it]), forebears)
+            share_more(bases.map(|it| &sides.bases[it].marker), forebears)
         };
         if sides.forks.iter().any(is_too_early) {
             return Ok(Past::of(sides.bases));
