@@ -291,7 +291,7 @@ impl Memory {
         let mut keys = vec![Key::of(present)];
         for sealed in &self.notes.former_keys {
             let open = |key: &Key| key.sealing.open(FORMER_KEYS, sealed.clone());
-            let bytes = keys.iter().find_map(open).map(Zeroizing::new);
+            let bytes = keys.iter().rev().find_map(open).map(Zeroizing::new);
             let former = bytes.and_then(|it| WalletKeys::from_bytes(&it).ok());
             keys.extend(former.as_ref().map(Key::of));
         }

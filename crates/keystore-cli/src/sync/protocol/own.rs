@@ -26,7 +26,10 @@ pub(super) fn set_marker(wallet: &mut Wallet, marker: &mut Marker) -> Result<()>
     }
     let mut transaction = wallet.transaction()?;
     note_slots(&mut transaction, &[])?;
-    transaction.set_sync_record(MARKER, encode(marker))?;
+    let keys = marker.proofs.len();
+    (transaction.set_sync_record(MARKER, encode(marker))).with_context(|| {
+        format!("cannot store the marker of sync, which lists each key of the wallet ({keys})")
+    })?;
     Ok(transaction.commit()?)
 }
 
