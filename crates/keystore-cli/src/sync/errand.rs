@@ -78,9 +78,12 @@ impl Link<'_> {
     ) -> Result<Pruned> {
         let mut inventory = Inventory::take(self, session, keep)?;
         let sparse = std::mem::take(&mut inventory.sparse);
-        let warning = "some blocks differ from the remote's, which are kept; run 'akt verify' with \
-                       the children's passwords";
-        (outcome.warnings).extend(inventory.has_decayed.then(|| warning.into()));
+        if inventory.has_decayed {
+            report::warning(
+                "some blocks differ from the remote's, which are kept; run 'akt verify' with the \
+                 children's passwords",
+            );
+        }
         if !sparse.is_empty() {
             self.sync_avoiding(
                 session,

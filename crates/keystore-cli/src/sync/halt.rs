@@ -109,13 +109,13 @@ pub(crate) enum Halt {
     WouldLockOut,
 
     #[error(
-        "child wallets have changed on two machines, and both changes are kept; to merge them, run \
+        "child wallets may have changed on two machines, and all changes are kept; to merge them, run \
          'akt sync' on a terminal or with --child-passfile, on any machine"
     )]
     LockedChild,
 
     #[error(
-        "child wallets have changed here and on the remote, and nothing is sent until they are \
+        "child wallets may have changed here and on the remote, and nothing is sent until they are \
          merged; run 'akt sync' on a terminal or with --child-passfile, on this machine; if you are \
          shut out of one, copy what you need out of it, and remove it here"
     )]
@@ -188,6 +188,15 @@ pub(crate) enum Halt {
         .0.short()
     )]
     Unrelated(SnapshotId),
+
+    #[error(
+        "this wallet and the remote's snapshot {short} were first synced from different copies, and \
+         nothing shows whether the slots in which they differ were added or removed; \
+         'akt sync --accept {short}' gives up this wallet's slots for the remote's, unless it has \
+         the later keys; to keep these, accept on the other copy instead",
+        short = .0.short()
+    )]
+    OtherSlots(SnapshotId),
 
     #[error(
         "the Ada tool wrote this wallet, so its keys may be guessable without a password; run \

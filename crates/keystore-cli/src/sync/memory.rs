@@ -232,15 +232,11 @@ impl Memory {
         })
     }
 
-    /// Whether some remote is known to have a snapshot under this key.
-    pub(super) fn has_sent(&self, key: KeyId) -> bool {
-        let mut lasts = self
-            .notes
-            .remotes
-            .iter()
-            .filter(|it| !it.is_data_only)
-            .flat_map(|it| &it.last);
-        lasts.any(|last| last.id.key == key)
+    /// Whether some remote is known to have a snapshot under this key. `None` if nothing is known.
+    pub(super) fn has_sent(&self, key: KeyId) -> Option<bool> {
+        let whole = self.notes.remotes.iter().filter(|it| !it.is_data_only);
+        let lasts = whole.flat_map(|it| &it.last);
+        lasts.map(|last| last.id.key == key).max()
     }
 
     pub(super) fn has_sent_only_data(&self) -> bool {

@@ -178,7 +178,9 @@ impl Link<'_> {
     pub(crate) fn copy_of(&mut self, session: &Session, title: &Path) -> Result<Session> {
         let marker = marker_of(&session.read()?).unwrap_or_default();
         self.leased(|link| {
-            let mut claimed = marker.claims().map(|id| link.snapshot(id).transpose());
+            // The marker may be what is damaged.
+            let ids = (marker.claims()).chain(link.contact.last.as_ref().map(|it| it.id));
+            let mut claimed = ids.map(|id| link.snapshot(id).transpose());
             let snapshot = match claimed.find_map(|it| it) {
                 Some(snapshot) => snapshot?,
                 None => link.chosen(None)?.0,

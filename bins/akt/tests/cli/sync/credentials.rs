@@ -6,13 +6,13 @@ use super::{A, B, REMOTE, two_machines};
 use crate::merge::{change, contents};
 use crate::support::{PASSWORD, Sandbox, have};
 
-fn new_slot(sandbox: &Sandbox, command: &str, wallet: &str, password: &str) {
+pub(super) fn new_slot(sandbox: &Sandbox, command: &str, wallet: &str, password: &str) {
     sandbox
         .on(wallet, command, &["--new-password", password, "-c", "1:1"])
         .ok();
 }
 
-fn opens(sandbox: &Sandbox, wallet: &str, password: &str) -> bool {
+pub(super) fn opens(sandbox: &Sandbox, wallet: &str, password: &str) -> bool {
     sandbox
         .akt(&["list", wallet, "-p", password])
         .outcome()
@@ -253,9 +253,12 @@ fn a_rekey_counts_on_every_remote() {
     sandbox.on(A, "sync", &["other"]).ok();
     change(&sandbox, B, "a=forged");
     sandbox.sync(&[B]);
-    let said = sandbox.on(A, "sync", &[REMOTE]).outcome().stderr;
-    assert!(said.contains("under keys from before a rekey"), "{said}");
-    assert_eq!(contents(&sandbox, A), "a=0 b=0");
+    sandbox.write("moved.akt", sandbox.read(A));
+    for wallet in ["moved.akt", A] {
+        let said = sandbox.on(wallet, "sync", &[REMOTE]).outcome().stderr;
+        assert!(said.contains("under keys from before a rekey"), "{said}");
+        assert_eq!(contents(&sandbox, wallet), "a=0 b=0");
+    }
 }
 
 #[test]

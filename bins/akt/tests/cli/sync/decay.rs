@@ -4,11 +4,15 @@ use super::{A, B, CHILD_PASSWORD, REMOTE, two_machines};
 use crate::merge::{change, contents};
 use crate::support::{Sandbox, noise};
 
-/// Changes the middle of each data block that `is_chosen` takes by its wallet id.
 fn decay(sandbox: &Sandbox, is_chosen: impl Fn(u8) -> bool) {
+    decay_at(sandbox, 40, is_chosen);
+}
+
+/// Changes one byte of each data block that `is_chosen` takes by its wallet id.
+fn decay_at(sandbox: &Sandbox, offset: usize, is_chosen: impl Fn(u8) -> bool) {
     let mut file = sandbox.read(A);
     for block in (file.chunks_mut(4096)).filter(|it| it.starts_with(&[3, 3]) && is_chosen(it[7])) {
-        block[40] ^= 1;
+        block[offset] ^= 1;
     }
     sandbox.write(A, file);
 }
@@ -131,4 +135,28 @@ fn damaged_records_can_be_given_up() {
     sandbox.on(A, "verify", &["--repair", "--force"]).ok();
     sandbox.sync(&[B, A, B]);
     assert_eq!(contents(&sandbox, B), "a=1 b=1");
+}
+
+#[test]
+fn so_can_records_that_are_readable_in_damaged_blocks() {
+    let sandbox = Sandbox::with_wallet();
+    sandbox.on(A, "sync", &[REMOTE]).ok();
+    decay_at(&sandbox, 2000, |_| true);
+    sandbox.on(A, "verify", &[]).fails("--repair --force");
+    sandbox.on(A, "verify", &["--repair", "--force"]).ok();
+}
+
+#[test]
+fn a_damaged_marker_is_restored_although_the_remote_has_moved_on() {
+    let sandbox = two_machines();
+    change(&sandbox, B, "b=1");
+    sandbox.sync(&[B]);
+    change(&sandbox, A, "a");
+    decay_at(&sandbox, 4060, |_| true);
+    sandbox.on(A, "sync", &[]).fails("is damaged");
+    sandbox
+        .on(A, "verify", &["--repair", "--from", REMOTE])
+        .ok();
+    assert_eq!(sandbox.sync(&[A]), "");
+    assert_eq!(contents(&sandbox, A), "b=1");
 }

@@ -86,7 +86,7 @@ fn a_machine_that_cannot_unlock_a_child_keeps_both_its_versions() {
     sandbox.on(A, "set", &["x", "1"]).args(in_child).ok();
     sandbox.on(B, "set", &["y", "2"]).args(in_child).ok();
     sandbox.sync(&[A]);
-    sandbox.on(B, "sync", &[]).fails("both changes are kept");
+    sandbox.on(B, "sync", &[]).fails("all changes are kept");
     sandbox
         .on(B, "sync", &["--prune", "--keep", "1"])
         .fails("until the remote's heads are merged");

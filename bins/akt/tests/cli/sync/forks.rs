@@ -88,11 +88,11 @@ fn with_two_bases_a_value_that_merges_only_moved_is_kept() {
 fn machines_in_lockstep_come_to_one_head() {
     let (sandbox, all) = (two_machines(), [A, B, "c.akt"]);
     sandbox.clone_to(all[2]).ok();
-    for (wallet, changes) in all.into_iter().zip(["a=1", "b=1", "c=1"]) {
+    for (wallet, changes) in all.into_iter().zip(["a=1", "b=2", "c=3"]) {
         change(&sandbox, wallet, changes);
     }
     assert_eq!([(); 4].map(|()| round(&sandbox, &all)), [3, 3, 1, 1]);
-    assert_eq!(all.map(|it| contents(&sandbox, it)), ["a=1 b=1 c=1"; 3]);
+    assert_eq!(all.map(|it| contents(&sandbox, it)), ["a=1 b=2 c=3"; 3]);
 }
 
 #[test]
@@ -293,4 +293,29 @@ fn children_of_one_name_that_both_machines_merge_stay_two() {
     let mut all = in_children(&sandbox);
     all.sort();
     assert_eq!(all, [["of-a"], ["of-b"], ["of-p"], ["of-q"]]);
+}
+
+#[test]
+fn the_last_name_of_a_value_that_a_merge_doubled_stays() {
+    let sandbox = two_machines();
+    change(&sandbox, A, "x=only");
+    sandbox.sync(&[A, B]);
+    sandbox.on(A, "rename", &["x", "y"]).ok();
+    sandbox.on(B, "rename", &["x", "z"]).ok();
+    sandbox.sync(&[A, B, A]);
+    change(&sandbox, A, "y");
+    change(&sandbox, B, "z");
+    assert!(sandbox.sync(&[A, B, A]).contains("had several names"));
+    assert_eq!(contents(&sandbox, A), "a=0 b=0 z=only");
+}
+
+#[test]
+fn a_merge_by_hand_of_synced_copies_says_to_sync() {
+    let sandbox = two_machines();
+    sandbox.write("base.akt", sandbox.read(A));
+    let merge = || (sandbox.on(A, "merge", &[B, "--base", "base.akt"]).outcome()).stderr;
+    for (changes, warns) in [("new=1", false), ("a", true)] {
+        change(&sandbox, B, changes);
+        assert_eq!(merge().contains("sync both copies"), warns);
+    }
 }

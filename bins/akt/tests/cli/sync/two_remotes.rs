@@ -1,5 +1,6 @@
 //! Machines that share two remotes, so that a change can reach them by two ways.
 
+use super::credentials::{new_slot, opens};
 use super::forks::at_once;
 use super::{A, B, REMOTE, two_machines};
 use crate::merge::{change, contents};
@@ -12,6 +13,11 @@ const C: &str = "c.akt";
 fn sync_with(sandbox: &Sandbox, wallet: &str, remotes: &[&str]) -> String {
     let sync = |remote: &&str| sandbox.on(wallet, "sync", &[remote]).messages();
     remotes.iter().map(sync).collect()
+}
+
+fn overlap(sandbox: &Sandbox) {
+    let syncs = [A, B].map(|it| [it, REMOTE, "-p", PASSWORD]);
+    at_once(sandbox, &[&syncs[0], &syncs[1]]);
 }
 
 #[test]
@@ -99,8 +105,7 @@ fn two_bases_that_met_elsewhere_do_not_lose_an_entry_that_is_renamed_back() {
     }
     change(&sandbox, A, "a=1");
     sandbox.on(B, "rename", &["key", "other"]).ok();
-    let syncs = [A, B].map(|it| [it, REMOTE, "-p", PASSWORD]);
-    at_once(&sandbox, &[&syncs[0], &syncs[1]]);
+    overlap(&sandbox);
     for wallet in [A, B, A] {
         sync_with(&sandbox, wallet, &[DISK]);
     }
@@ -109,6 +114,72 @@ fn two_bases_that_met_elsewhere_do_not_lose_an_entry_that_is_renamed_back() {
     sandbox.on(B, "rename", &["other", "key"]).ok();
     sync_with(&sandbox, B, &[REMOTE]);
     assert!(contents(&sandbox, B).starts_with("a=1 b=1 key=1"));
+}
+
+#[test]
+fn two_bases_that_met_elsewhere_bring_nothing_back_in_silence() {
+    let sandbox = two_machines();
+    change(&sandbox, A, "a=1");
+    for wallet in [A, B] {
+        sync_with(&sandbox, wallet, &[DISK]);
+    }
+    change(&sandbox, A, "token=revoked");
+    change(&sandbox, B, "b=2");
+    overlap(&sandbox);
+    for wallet in [A, B, A] {
+        sync_with(&sandbox, wallet, &[DISK]);
+    }
+    change(&sandbox, A, "a=3");
+    sync_with(&sandbox, A, &[REMOTE]);
+    change(&sandbox, B, "token");
+    assert!(sync_with(&sandbox, B, &[REMOTE]).contains("may be back"));
+}
+
+#[test]
+fn a_user_may_remove_either_name_that_two_renamings_gave_a_value() {
+    let sandbox = two_machines();
+    change(&sandbox, A, "x=only");
+    for wallet in [A, B] {
+        sync_with(&sandbox, wallet, &[REMOTE, DISK]);
+    }
+    sandbox.on(A, "rename", &["x", "y"]).ok();
+    sync_with(&sandbox, A, &[DISK]);
+    sandbox.on(B, "rename", &["x", "z"]).ok();
+    sync_with(&sandbox, B, &[REMOTE]);
+    sandbox.on(B, "rename", &["z", "x"]).ok();
+    overlap(&sandbox);
+    sync_with(&sandbox, B, &[DISK]);
+    sync_with(&sandbox, A, &[REMOTE]);
+    let both = [A, B].map(|it| contents(&sandbox, it));
+    assert_eq!(both, ["a=0 b=0 x=only y=only", "a=0 b=0 y=only"]);
+    change(&sandbox, B, "new=1");
+    sync_with(&sandbox, B, &[REMOTE]);
+    change(&sandbox, A, "y");
+    for wallet in [A, B] {
+        sync_with(&sandbox, wallet, &[REMOTE]);
+        assert_eq!(contents(&sandbox, wallet), "a=0 b=0 new=1 x=only");
+    }
+}
+
+#[test]
+fn a_copy_from_before_the_first_sync_brings_no_slot_back_unasked() {
+    let sandbox = Sandbox::with_wallet();
+    new_slot(&sandbox, "password-add", A, "removed");
+    sandbox.write(B, sandbox.read(A));
+    sandbox.on(A, "password-remove", &["--slot", "2"]).ok();
+    new_slot(&sandbox, "password-add", A, "wanted");
+    sync_with(&sandbox, A, &[DISK]);
+    change(&sandbox, B, "b=1");
+    sync_with(&sandbox, B, &[REMOTE]);
+    (sandbox.on(A, "sync", &[REMOTE])).fails("accept on the other copy");
+    let said = sandbox.on(B, "sync", &[]).outcome().stderr;
+    let id = said.split("--accept ").nth(1).unwrap().split('\'').next();
+    sandbox.on(B, "sync", &["--accept", id.unwrap()]).ok();
+    sandbox.sync(&[A]);
+    for wallet in [A, B] {
+        assert!(opens(&sandbox, wallet, "wanted") && !opens(&sandbox, wallet, "removed"));
+        assert_eq!(contents(&sandbox, wallet), "b=1");
+    }
 }
 
 #[test]

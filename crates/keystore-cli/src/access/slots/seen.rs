@@ -45,15 +45,18 @@ pub(crate) fn note_slots(transaction: &mut Transaction<'_>, more: &[SlotId]) -> 
 /// Empties the records that are damaged, and returns whether there were any. Without its list of
 /// slots a copy must not pass for a synced one.
 pub(crate) fn reset_damaged_records(session: &Session) -> Result<bool> {
-    let wallet = session.read()?;
-    let is_damaged = |name| (wallet.sync_record(name)).is_err_and(|it| it.damage_kind().is_some());
+    // A record can be readable in a block that is damaged.
+    let report = session.read()?.verify()?;
+    let is_damaged = |name: &str| {
+        let mut names = report.damaged().iter().map(|it| it.name());
+        names.any(|it| it.strip_prefix(b".akt/sync/") == Some(name.as_bytes()))
+    };
     let names = match (is_damaged(RECORD), is_damaged(MARKER)) {
         (true, _) if session.is_child() => &[RECORD][..],
         (true, _) => &[RECORD, MARKER],
         (false, true) => &[MARKER],
         (false, false) => return Ok(false),
     };
-    drop(wallet);
     let mut transaction = session.intolerant().write()?.into_transaction()?;
     (names.iter()).try_for_each(|name| transaction.set_sync_record(name, ""))?;
     Ok(transaction.commit().map(|()| true)?)

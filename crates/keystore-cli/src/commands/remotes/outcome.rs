@@ -29,7 +29,6 @@ pub(super) fn report(mut outcome: Outcome, mut result: Result<()>) -> Result<()>
         _ if result.is_ok() && outcome.left.is_empty() => report::tell_person("up to date"),
         _ => {}
     }
-    outcome.warnings.iter().for_each(report::warning);
     if outcome.has_shut_out {
         report::note(Outcome::OLD_SNAPSHOTS);
     }
@@ -49,10 +48,12 @@ pub(super) fn report(mut outcome: Outcome, mut result: Result<()>) -> Result<()>
             "{more} more conflicts; 'akt search .conflict' lists them"
         ));
     }
-    for id in outcome.retired.iter().map(|id| id.short()) {
+    for id in outcome.retired {
         report::warning(format_args!(
-            "snapshot {id} is under keys from before a rekey, and is left for the machine that \
-             sent it to merge; if that one cannot, and you trust the snapshot, use 'akt sync --accept {id}'"
+            "snapshot {short} is under keys from before a rekey, and is left for the machine that \
+             sent it to merge; if that one cannot, use 'akt sync --accept {short}' if you trust the \
+             snapshot, and if not, remove 'heads/{id}' from the remote",
+            short = id.short()
         ));
     }
     for (id, error) in outcome.left {

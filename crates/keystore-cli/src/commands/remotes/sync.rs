@@ -69,7 +69,7 @@ pub(crate) struct Args {
     #[arg(long, conflicts_with_all = ["list", "check"])]
     resend: bool,
 
-    /// Merge this snapshot although its keys are old or unproven
+    /// Merge this snapshot although its keys are old or unproven, or its slots of unknown age
     #[arg(long, value_name = "ID", conflicts_with_all = ["list", "check"])]
     accept: Vec<String>,
 

@@ -8,7 +8,7 @@ use anyhow::{Result, ensure};
 
 use crate::access::unlock::{Opener, WalletArgs};
 use crate::config::context::Context;
-use crate::sync::merge::{Job, Summary};
+use crate::sync::merge::{Job, Plan, Summary};
 use crate::system::file_identity::is_same_file;
 use crate::terminal::escape::escape_path;
 use crate::terminal::report;
@@ -61,7 +61,14 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
         );
     }
     let opener = Opener::new(context, &args.wallet)?.visiting_children();
-    let outcome = Job::open(&opener, path, other, base)?.run(args.dry_run)?;
+    let job = Job::open(&opener, path, other, base)?;
+    let is_synced = base.is_some() && job.is_of_synced_copies()?;
+    let outcome = job.run(args.dry_run)?;
+    if is_synced && outcome.plans().any(Plan::gives_up_a_value) {
+        report::warning(
+            "to 'akt sync', what this merge deletes or replaces is your own change; sync both copies now, or it is made again if the other one undoes it",
+        );
+    }
     if outcome.plans().any(|plan| plan.slots_differ) {
         report::warning(
             "passwords and GPG keys are not merged, and the other copy's differ; if one was removed or the wallet was rekeyed there, do the same here",

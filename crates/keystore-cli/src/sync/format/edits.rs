@@ -80,13 +80,17 @@ impl Edits {
         self.lacked_of(other.all()).iter().any(|it| !it.is_of_merge)
     }
 
-    /// Those of a merge of the two wallets. One that `brings_back` what a user has removed must not
-    /// give way to one that did not, as another user may rely on it.
-    pub(crate) fn merged(&self, other: &Self, brings_back: bool) -> Result<Self> {
+    pub(crate) fn has_one_of_merge(&self) -> bool {
+        self.all().iter().any(|it| it.is_of_merge)
+    }
+
+    /// Those of a merge of the two wallets. One that `may_have_more` than another merge of the same
+    /// edits must not give way to that, as a user may rely on what it has.
+    pub(crate) fn merged(&self, other: &Self, may_have_more: bool) -> Result<Self> {
         let mut both = self.joined(other);
         both.rank = u64::from_be_bytes(random()?);
         // If the merges of such merges drew edits too, there would be no end.
-        if brings_back && (self.lacks_a_change_of(other) || other.lacks_a_change_of(self)) {
+        if may_have_more && (self.lacks_a_change_of(other) || other.lacks_a_change_of(self)) {
             both.draw(true)?;
         }
         Ok(both)

@@ -4,25 +4,38 @@ use anyhow::{Result, anyhow};
 
 use crate::access::unlock::{Session, child_names};
 use crate::sync::halt::Halt;
-use crate::sync::merge::{Past, Sessions, Step, Unchanged};
+use crate::sync::merge::{Doubt, Past, Sessions, Step};
 use crate::terminal::escape::escape;
 
+/// Returns whether the result may have a name that another merge of the same edits lacks.
 pub(super) fn merge(
     (target, source): (&Session, &Session),
-    past: &Past<Session>,
+    (past, doubt): (&Past<Session>, Doubt),
     warnings: &mut Vec<String>,
-) -> Result<()> {
+) -> Result<bool> {
     let sessions = Sessions {
         ours: target.clone(),
         theirs: source.clone(),
         past: past.clone(),
     };
-    // The two may have a later state in common on another remote, whose edits they have forgotten.
-    let plan = sessions.merge(false, Unchanged::ByValueAndTime)?;
+    let plan = sessions.merge(false, doubt)?;
     let within = match target.is_child() {
         true => format!(" in the {}", target.title()),
         false => String::new(),
     };
+    let before = warnings.len();
+    if plan.lacks_a_base && past.forks.is_empty() && past.bases.len() > 1 {
+        warnings.push(format!(
+            "the remote does not have all that the machines had in common, so some entries{within} \
+             that were removed may be back, and changed ones in conflict"
+        ));
+    }
+    for name in plan.last_copies.iter().map(escape) {
+        warnings.push(format!(
+            "conflict: the value of '{name}'{within} had several names, and no machine gave up all \
+             of them; it is kept"
+        ));
+    }
     let children = child_names(&target.read()?);
     for (name, step) in &plan.steps {
         if *step == Step::KeepChanged && children.contains(name) {
@@ -37,5 +50,5 @@ pub(super) fn merge(
             _ => {}
         }
     }
-    Ok(())
+    Ok(plan.lacks_a_base || plan.doubles_a_value || warnings.len() > before)
 }

@@ -15,7 +15,7 @@ use subtle::ConstantTimeEq;
 use super::format::{Census, ChildDigest, KeyId};
 use super::halt::Halt;
 use super::keychain::{Keychain, Question};
-use super::merge::Past;
+use super::merge::{Doubt, Past};
 use super::transfer::Key;
 use crate::access::slots::seen::SlotId;
 use crate::access::unlock::{Effort, Session};
@@ -166,14 +166,6 @@ impl Joint {
         Planner::new(means, [target, source], common).plan(slots)
     }
 
-    /// Whether the result may have what one side has removed, and the other has left alone.
-    pub(super) fn may_bring_back(&self) -> bool {
-        let is_unclear = self.past.bases.len() != 1 && self.past.forks.is_empty();
-        is_unclear
-            || !self.revived.is_empty()
-            || self.children.iter().any(|(_, it)| it.may_bring_back())
-    }
-
     pub(super) fn drops_a_slot(&self) -> bool {
         self.slots.notices.drops_one || self.children.iter().any(|(_, it)| it.drops_a_slot())
     }
@@ -193,17 +185,43 @@ impl Joint {
         (self.slots.notices.questions.iter().cloned().chain(inner)).collect()
     }
 
-    pub(super) fn apply(self, warnings: &mut Vec<String>) -> Result<()> {
+    /// `mark` makes the last write, and learns whether the result may have something that another
+    /// merge of the same edits lacks.
+    pub(super) fn apply(
+        mut self,
+        doubt: Doubt,
+        warnings: &mut Vec<String>,
+        mark: impl FnOnce(bool) -> Result<()>,
+    ) -> Result<()> {
         let target = self.target.clone().context("the wallet is missing")?;
-        self.apply_to(&target, warnings)
+        mark(self.apply_but_slots(&target, doubt, warnings)?)?;
+        self.slots.apply(&target, &self.source, warnings)
+    }
+
+    fn apply_to_child(
+        mut self,
+        target: &Session,
+        doubt: Doubt,
+        warnings: &mut Vec<String>,
+    ) -> Result<bool> {
+        let has_more = self.apply_but_slots(target, doubt, warnings)?;
+        self.slots.apply(target, &self.source, warnings)?;
+        Ok(has_more)
     }
 
     /// A session depends on the names and the slots above it, so those change last.
-    fn apply_to(self, target: &Session, warnings: &mut Vec<String>) -> Result<()> {
+    fn apply_but_slots(
+        &mut self,
+        target: &Session,
+        doubt: Doubt,
+        warnings: &mut Vec<String>,
+    ) -> Result<bool> {
+        let is_unclear = self.past.bases.len() != 1 && self.past.forks.is_empty();
+        let mut has_more = is_unclear || !self.revived.is_empty();
         let mut new_children = Vec::new();
-        for (original, child) in self.children {
-            match child.target {
-                Some(_) => child.apply(warnings)?,
+        for (original, child) in self.children.drain(..) {
+            match child.target.clone() {
+                Some(copy) => has_more |= child.apply_to_child(&copy, doubt, warnings)?,
                 None => new_children.push((original, child)),
             }
         }
@@ -215,15 +233,15 @@ impl Joint {
             rename_all(&mut transaction, &self.renamed)?;
             transaction.commit()?;
         }
-        entries::merge((target, &self.source), &self.past, warnings)?;
+        has_more |= entries::merge((target, &self.source), (&self.past, doubt), warnings)?;
         for (original, mut child) in new_children {
             let name = free_name(&target.read()?, &original.name);
             // Another child may have its id by chance.
             let id = (!original.shares_id(&children_of(target)?)).then_some(original.id);
             let made = child.slots.make_child(target, &name, id)?;
-            child.apply_to(&made, warnings)?;
+            has_more |= child.apply_to_child(&made, doubt, warnings)?;
         }
-        warnings.extend(self.warnings);
-        self.slots.apply(target, &self.source, warnings)
+        warnings.append(&mut self.warnings);
+        Ok(has_more)
     }
 }

@@ -73,16 +73,18 @@ impl Copies<'_> {
                 continue;
             }
             let stem = stem_of(name).filter(|stem| self.remains(stem, steps));
-            // A name that another copy knows gets a step of its own, perhaps a deletion.
-            let spare = name_beside(stem.unwrap_or(name), |spare| {
-                !(self.ours.contains(spare)
-                    || self.theirs.contains(spare)
-                    || self.is_in_a_base(spare))
-                    && given.insert(spare.to_vec())
-            });
+            let spare = self.spare_name(stem.unwrap_or(name), &mut given);
             steps.insert(name.to_vec(), Step::KeepBoth(spare));
         }
         Ok(())
+    }
+
+    /// A name that another copy knows gets a step of its own, perhaps a deletion.
+    pub(super) fn spare_name(&self, name: &[u8], given: &mut HashSet<Vec<u8>>) -> Vec<u8> {
+        name_beside(name, |spare| {
+            !(self.ours.contains(spare) || self.theirs.contains(spare) || self.is_in_a_base(spare))
+                && given.insert(spare.to_vec())
+        })
     }
 
     /// Leaves out a second name that a value would get only because the copies name it differently.

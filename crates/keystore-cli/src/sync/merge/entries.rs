@@ -8,7 +8,7 @@ use keystore_core::{Entry, Kind, Wallet};
 use super::conflicts::family_of;
 use super::decision::{Decision, State, decide};
 use super::version::Version;
-use super::{Copies, Plan, Step, Unchanged, agreed, is_kind};
+use super::{Copies, Doubt, Plan, Step, agreed, is_kind};
 use crate::secrets::otp;
 
 /// Of each value that both copies seem to share. It shows damage to a password or a key in one of
@@ -41,11 +41,12 @@ impl<'a> Copies<'a> {
             let is_child = |wallet| is_kind(wallet, name, Kind::Wallet);
             let states = (self.past.bases.iter().zip(&bases))
                 .map(|(base, states)| self.earlier(base, name, states[at]));
-            let mut base = match agreed(states.clone()) {
-                Some(state) => state,
-                None if quarrels.contains(family_of(name)) => State::Absent,
-                None => self.newest(name)?.unwrap_or(State::Absent),
+            let base = match agreed(states.clone()) {
+                None if !quarrels.contains(family_of(name)) => self.newest(name)?,
+                base => base,
             };
+            plan.lacks_a_base |= base.is_none() && ours != theirs;
+            let mut base = base.unwrap_or(State::Absent);
             let is_put_back = |state, wallet| state == base && self.has_other_time(wallet, name);
             if ours != theirs && (is_put_back(ours, self.ours) || is_put_back(theirs, self.theirs))
             {
@@ -80,6 +81,9 @@ impl<'a> Copies<'a> {
             plan.steps.insert(name.to_vec(), step);
         }
         self.place_rivals(&rivals, &mut plan.steps)?;
+        if self.doubt > Doubt::None {
+            self.mind_doubles(&mut plan)?;
+        }
         self.keep_parents(&mut plan.steps);
         plan.history = self.plan_history(&plan.steps)?;
         let slots = self.theirs.slots();
@@ -118,7 +122,7 @@ impl<'a> Copies<'a> {
     }
 
     fn has_other_time(&self, wallet: &Wallet, name: &[u8]) -> bool {
-        self.unchanged == Unchanged::ByValueAndTime
+        self.doubt >= Doubt::Base
             && (self.past.bases.iter()).all(|base| time(base, name) != time(wallet, name))
     }
 

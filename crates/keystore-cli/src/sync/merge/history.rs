@@ -261,8 +261,7 @@ impl Copies<'_> {
         let bases: Vec<_> = self.past.bases.iter().map(Past::of).collect();
 
         let mut forgotten = ours.old_values_beyond(&theirs);
-        let given_up =
-            (steps.iter()).filter(|(_, step)| matches!(step, Step::Delete | Step::Update));
+        let given_up = steps.iter().filter(|(_, step)| step.gives_up());
         for (name, _) in given_up {
             let entry = self.ours.entry(name)?;
             let (past, names) = (&ours, [entry.name(); 2]);
@@ -282,8 +281,7 @@ impl Copies<'_> {
         let mut seen = HashSet::new();
         for value in theirs.old_values_beyond(&ours) {
             // Our present value is about to become an old one.
-            let is_given_up =
-                |name: &&[u8]| matches!(steps.get(*name), Some(Step::Delete | Step::Update));
+            let is_given_up = |name: &&[u8]| steps.get(*name).is_some_and(Step::gives_up);
             let given_up = value.names.iter().copied().filter(is_given_up);
             let given_up = given_up.filter_map(|name| self.ours.entry(name).ok());
             if ours.has_as_old(value)?

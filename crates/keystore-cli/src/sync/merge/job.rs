@@ -4,9 +4,10 @@ use std::path::Path;
 
 use anyhow::{Context as _, Result};
 
-use super::{Past, Plan, Sessions, Step, Unchanged};
+use super::{Doubt, Past, Plan, Sessions, Step};
 use crate::access::unlock::{Opener, Session, child_names};
 use crate::sync::git_driver;
+use crate::sync::protocol::marker_of;
 use crate::terminal::escape::escape_path;
 use crate::terminal::question;
 
@@ -112,6 +113,13 @@ impl Job {
         })
     }
 
+    pub(crate) fn is_of_synced_copies(&self) -> Result<bool> {
+        // A damaged marker must not stop a merge.
+        let is_synced =
+            |it: &Session| anyhow::Ok(marker_of(&it.read()?).is_ok_and(|it| !it.is_new()));
+        Ok(is_synced(&self.sessions.ours)? && is_synced(&self.sessions.theirs)?)
+    }
+
     /// Each wallet is a transaction of its own. Only a failure of the root's is an error.
     pub(crate) fn run(&self, dry_run: bool) -> Result<Outcome> {
         let (root, mut children) = (self.merge(dry_run)?, Vec::new());
@@ -132,7 +140,7 @@ impl Job {
     }
 
     fn merge(&self, dry_run: bool) -> Result<Plan> {
-        let mut plan = self.sessions.merge(dry_run, Unchanged::ByValue)?;
+        let mut plan = self.sessions.merge(dry_run, Doubt::None)?;
         plan.steps.extend(self.unmerged.iter().cloned());
         Ok(plan)
     }

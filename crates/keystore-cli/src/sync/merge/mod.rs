@@ -2,6 +2,7 @@
 
 mod conflicts;
 mod decision;
+mod doubles;
 mod entries;
 mod history;
 mod job;
@@ -31,17 +32,19 @@ pub(crate) struct Sessions {
     pub past: Past<Session>,
 }
 
-/// What shows that an entry is as in the base.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Unchanged {
-    ByValue,
-    /// For a base that may be too early. A value that was changed and put back then counts as changed.
-    ByValueAndTime,
+/// What a merge allows for. Each includes those before it.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+pub(crate) enum Doubt {
+    None,
+    /// The base may be too early, so a value that was changed and put back counts as changed.
+    Base,
+    /// An earlier merge may have given a value two names, of which each copy has given up one.
+    Doubles,
 }
 
 impl Sessions {
     /// One transaction, which leaves child wallets alone and prints nothing.
-    pub(crate) fn merge(&self, dry_run: bool, unchanged: Unchanged) -> Result<Plan> {
+    pub(crate) fn merge(&self, dry_run: bool, doubt: Doubt) -> Result<Plan> {
         let ours = if dry_run {
             self.ours.read()
         } else {
@@ -52,7 +55,7 @@ impl Sessions {
             ours: &ours,
             theirs: &theirs,
             past: &self.past.map(Session::read)?,
-            unchanged,
+            doubt,
         };
         let mut plan = copies.plan()?;
         if dry_run {
@@ -72,7 +75,7 @@ struct Copies<'a> {
     ours: &'a Wallet,
     theirs: &'a Wallet,
     past: &'a Past<Wallet>,
-    unchanged: Unchanged,
+    doubt: Doubt,
 }
 
 fn is_kind(wallet: &Wallet, name: &[u8], kind: Kind) -> bool {

@@ -28,6 +28,11 @@ pub(crate) enum Step {
 }
 
 impl Step {
+    /// Whether our value goes.
+    pub(super) fn gives_up(&self) -> bool {
+        matches!(self, Self::Delete | Self::Update)
+    }
+
     /// Where their value of `name` goes.
     pub(super) fn target<'a>(&'a self, name: &'a [u8]) -> Option<&'a [u8]> {
         match self {
@@ -45,10 +50,20 @@ pub(crate) struct Plan {
     pub(crate) damaged_in_base: Vec<Vec<u8>>,
     /// Whether the other copy has slots that neither ours nor all bases have.
     pub(crate) slots_differ: bool,
+    /// Whether the copies differ in an entry of which the bases give no one state.
+    pub(crate) lacks_a_base: bool,
+    /// Whether a value gets more names than it has in either copy.
+    pub(crate) doubles_a_value: bool,
+    /// The names that one copy has given up, and whose value would otherwise be gone.
+    pub(crate) last_copies: Vec<Vec<u8>>,
     pub(super) history: HistoryPlan,
 }
 
 impl Plan {
+    pub(crate) fn gives_up_a_value(&self) -> bool {
+        self.steps.values().any(Step::gives_up)
+    }
+
     #[cfg(test)]
     pub(super) fn changes_something(&self) -> bool {
         let writes = |step: &Step| *step == Step::Delete || step.target(b"").is_some();

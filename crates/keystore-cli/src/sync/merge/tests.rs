@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use keystore_core::{HistoryLimits, Kdf, NewSlot, NewWallet, OpenOptions, Wallet};
 
-use super::{Copies, Fork, Past, Plan, Unchanged, unsettled};
+use super::{Copies, Doubt, Fork, Past, Plan, unsettled};
 
 fn new_wallet(history: Option<HistoryLimits>) -> Wallet {
     let slot = NewSlot::password(b"pw", Kdf::pbkdf2(1, 1).unwrap());
@@ -52,6 +52,15 @@ fn merge_knowing(
     bases: &[&Wallet],
     forebears: &[&Wallet],
 ) -> (Wallet, Plan) {
+    merge_in_doubt(ours, theirs, [bases, forebears], Doubt::None)
+}
+
+fn merge_in_doubt(
+    ours: &Wallet,
+    theirs: &Wallet,
+    [bases, forebears]: [&[&Wallet]; 2],
+    doubt: Doubt,
+) -> (Wallet, Plan) {
     let copy = |all: &[&Wallet]| Vec::from_iter(all.iter().map(|it| after(it, "")));
     let mut result = after(ours, "");
     let copies = Copies {
@@ -65,7 +74,7 @@ fn merge_knowing(
                 forebear,
             })),
         },
-        unchanged: Unchanged::ByValue,
+        doubt,
     };
     let (mut plan, mut transaction) = (copies.plan().unwrap(), result.transaction().unwrap());
     plan.apply(&mut transaction, theirs).unwrap();
@@ -321,5 +330,35 @@ fn in_any_order_of_merges_no_value_is_lost_or_doubled() {
                 "seed {seed}"
             );
         }
+    }
+}
+
+#[test]
+fn a_value_that_a_merge_doubled_outlasts_the_loss_of_one_name_in_each_copy() {
+    let origin = after(&new_wallet(None), "x=0");
+    let merge = |base, [ours, theirs]: [&str; 2], doubt| {
+        merge_in_doubt(
+            &after(base, ours),
+            &after(base, theirs),
+            [&[base], &[]],
+            doubt,
+        )
+    };
+    assert!(
+        !merge(&origin, ["x>y", "n=1"], Doubt::Base)
+            .1
+            .doubles_a_value
+    );
+    let (doubled, plan) = merge(&origin, ["x>y", "x>z"], Doubt::Base);
+    assert!(plan.doubles_a_value);
+    for (changes, by_chance, by_merge) in [
+        (["y", "z"], "", "z=0"),
+        (["y=1", "z"], "y=1", "y=1 z=0"),
+        (["y", "z=2"], "z=2", "y=0 z=2"),
+        (["y=1", "z=2"], "y=1 z=2", "y=1 y.conflict=0 z=2"),
+        (["y", "y z"], "", ""),
+    ] {
+        let results = [Doubt::Base, Doubt::Doubles].map(|it| merge(&doubled, changes, it).0);
+        assert_eq!(results.map(|it| contents(&it)), [by_chance, by_merge]);
     }
 }

@@ -17,7 +17,7 @@ pub struct Ledger {
     /// How many each machine has made.
     pub edits: [usize; MACHINES],
     pub is_rekeyed: bool,
-    /// The values that nobody has replaced or removed.
+    /// The values of which nobody has replaced or removed the last copy.
     pub live: BTreeSet<String>,
     pub passwords: Vec<String>,
     pub removed_passwords: BTreeSet<String>,
@@ -121,7 +121,11 @@ impl Ledger {
             wallet.rename(name, free).unwrap();
             return format!("renames {name} to {free}");
         }
-        if old.is_some_and(|it| self.live.remove(&it)) && dice.chance(30) {
+        let is_double = |it: &String| it != name && label(&wallet, it) == old;
+        if let Some(old) = old.as_ref().filter(|_| !names.iter().any(is_double)) {
+            self.live.remove(old);
+        }
+        if old.is_some() && dice.chance(30) {
             wallet.remove(name).unwrap();
             return format!("removes {name}");
         }

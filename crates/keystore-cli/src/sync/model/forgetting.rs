@@ -57,7 +57,7 @@ impl Pair {
                 },
             );
         synced.unwrap();
-        outcome.warnings.concat()
+        outcome.warnings.into_iter().collect()
     }
 
     fn forget_all(&self, at: usize) {

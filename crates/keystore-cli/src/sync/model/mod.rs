@@ -160,7 +160,7 @@ impl World {
         let is_baseless = outcome
             .warnings
             .iter()
-            .any(|it| it.contains("does not have what"));
+            .any(|it| it.contains("may be back, and changed"));
         self.has_lost_base.update(|it| it || is_baseless);
         let drops = outcome.warnings.iter().any(|it| it.contains("is dropped"));
         assert!(!drops || self.trouble >= Trouble::Races);

@@ -45,7 +45,16 @@ impl Syncer<'_, '_> {
     /// The latest ancestors of `head` whose edits the wallet has, perhaps through another remote.
     /// None is under earlier keys, whose holders could say that of any.
     pub(super) fn covered_ancestors(&self, own: &Own, head: &Snapshot) -> Result<Vec<SnapshotId>> {
-        let mut next = BTreeSet::from_iter(head.body.parents.iter().copied());
+        let proven_parents = |of: &Snapshot| {
+            Vec::from_iter(
+                of.body
+                    .parents
+                    .iter()
+                    .copied()
+                    .filter(|it| of.knows(it.key)),
+            )
+        };
+        let mut next = BTreeSet::from_iter(proven_parents(head));
         let mut found = Vec::new();
         for _ in 0..LOOK_BACK {
             let Some(id) = next.pop_last() else { break };
@@ -59,7 +68,7 @@ impl Syncer<'_, '_> {
                 Ok(Some(it)) if is_current && own.marker.edits.cover(&it.body.edits) => {
                     found.push(it)
                 }
-                Ok(Some(it)) => next.extend(it.body.parents),
+                Ok(Some(it)) => next.extend(proven_parents(&it)),
                 Err(error) if !Halt::is_of_object(&error) => return Err(error),
                 _ => {}
             }

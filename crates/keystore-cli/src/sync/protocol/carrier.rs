@@ -9,6 +9,7 @@ use super::Syncer;
 use super::heads::{Head, Heads, Standing};
 use super::own::Own;
 use super::side::Side;
+use crate::access::slots::seen::seen_slots;
 use crate::access::unlock::Effort;
 use crate::sync::format::{Census, Marker};
 use crate::sync::halt::Halt;
@@ -47,6 +48,12 @@ pub(super) fn prevailing(head: &Head, [ours, theirs]: [&Side; 2]) -> Result<Opti
     })
 }
 
+/// Whether `one` has a slot that `other` is not known to have had.
+fn has_unknown_slot(one: &Side, other: &Side) -> Result<bool> {
+    let seen = seen_slots(&other.session.read()?)?;
+    Ok((one.session.slots()?.iter()).any(|it| !seen.contains(&it.id())))
+}
+
 impl Syncer<'_, '_> {
     pub(super) fn plan_merge(
         &self,
@@ -58,7 +65,15 @@ impl Syncer<'_, '_> {
         let (keys, snapshot) = (&self.link.keys, &head.snapshot);
         let past = self.shared_past((own, heads, snapshot), local, &theirs.marker)?;
         let their_slots = &snapshot.body.slots;
-        if !own.marker.is_kin_of(&theirs.marker)
+        let are_kin = own.marker.is_kin_of(&theirs.marker);
+        // Other machines would take the result from this one, and never know.
+        if !are_kin && !own.marker.is_new() && !self.choices.accepts(snapshot.id) {
+            ensure!(
+                !has_unknown_slot(ours, theirs)? && !has_unknown_slot(theirs, ours)?,
+                Halt::OtherSlots(snapshot.id)
+            );
+        }
+        if !are_kin
             && head.standing != Standing::Behind
             && self.slot_in_use.is_none_or(|it| !their_slots.contains(&it))
         {

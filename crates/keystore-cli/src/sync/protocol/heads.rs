@@ -58,7 +58,10 @@ impl Heads {
                 Err(error) => return Err(error),
             }
         }
-        let is_rekey_out = !heads.open.is_empty() || link.memory.has_sent(own.key.id);
+        // The marker may also name a send that failed, so it only stands in for a lost memory.
+        let is_rekey_out = !heads.open.is_empty()
+            || (link.memory.has_sent(own.key.id))
+                .unwrap_or_else(|| own.marker.claims().any(|it| it.key == own.key.id));
         for id in behind {
             let is_ours = own.marker.has(id);
             if is_rekey_out && !is_ours && !choices.accepts(id) {

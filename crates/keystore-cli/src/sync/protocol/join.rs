@@ -10,8 +10,9 @@ use super::heads::{Head, Heads, Standing};
 use super::own::{Own, set_marker};
 use super::side::Side;
 use crate::access::unlock::Effort;
-use crate::sync::format::Digest;
+use crate::sync::format::{Digest, Marker};
 use crate::sync::halt::Halt;
+use crate::sync::merge::Doubt;
 use crate::sync::transfer::{Key, Local, Survey, Upload};
 
 impl Syncer<'_, '_> {
@@ -44,9 +45,10 @@ impl Syncer<'_, '_> {
             (self.link.memory).keep_former(&head.snapshot.key.wallet, &keys)?;
         }
         let is_unchanged = |now: &Blocks| Survey::of(now).map(|now| now == survey);
+        // The next sync would not know of them, if this one is killed.
+        warnings.into_iter().for_each(|it| self.outcome.warn(it));
         ensure!(replica.install(is_unchanged)?, Halt::Restless);
         self.merged = merged;
-        self.outcome.warnings.extend(warnings);
         *self.session = self.link.keys.opener.reopen(self.session.path(), &keys)?;
         self.outcome.lost_slot |= self
             .session
@@ -105,16 +107,23 @@ impl Syncer<'_, '_> {
         (source.marker).note_key(Key::of(source.session.keys()).sealing.proof());
         let mut marker = target.marker.joined(&source.marker);
         marker.set_merged(claims);
-        if let Some(joint) = &joint {
-            (joint.revived().into_iter()).for_each(|id| marker.children.revive(id));
-            marker.edits =
-                (target.marker.edits).merged(&source.marker.edits, joint.may_bring_back())?;
-        }
-        set_marker(&mut target.session.write()?, &mut marker)?;
-        target.marker = marker;
+        let mark = |marker: &mut Marker| set_marker(&mut target.session.write()?, marker);
         if let Some(joint) = joint {
-            joint.apply(warnings)?;
+            (joint.revived().into_iter()).for_each(|id| marker.children.revive(id));
+            let edits = [&target.marker.edits, &source.marker.edits];
+            let doubt = match edits.iter().any(|it| it.has_one_of_merge()) {
+                true => Doubt::Doubles,
+                // The two may have a later state in common, whose edits they have forgotten.
+                false => Doubt::Base,
+            };
+            joint.apply(doubt, warnings, |may_have_more| {
+                marker.edits = edits[0].merged(edits[1], may_have_more)?;
+                mark(&mut marker)
+            })?;
+        } else {
+            mark(&mut marker)?;
         }
+        target.marker = marker;
         // Nobody would read these after a sync in the background.
         ensure!(
             warnings.is_empty() || self.link.keys.effort == Effort::Asking,

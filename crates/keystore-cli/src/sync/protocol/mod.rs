@@ -10,6 +10,8 @@ mod send;
 mod side;
 mod twins;
 
+use std::collections::BTreeSet;
+
 use anyhow::{Result, bail};
 
 use super::format::{Digest, SnapshotId};
@@ -21,6 +23,7 @@ use super::transfer::{Avoided, Upload};
 use crate::access::slots::seen::SlotId;
 use crate::access::unlock::{Session, child_names};
 use crate::terminal::escape::escape;
+use crate::terminal::report;
 use heads::{Head, Heads, Standing};
 use own::Own;
 pub(super) use own::marker_of;
@@ -53,8 +56,8 @@ pub(crate) struct Outcome {
     pub received: usize,
     /// With the bytes that it took.
     pub sent: Option<(SnapshotId, u64)>,
-    /// They may name entries.
-    pub warnings: Vec<String>,
+    /// Those that were given.
+    pub(super) warnings: BTreeSet<String>,
     /// The heads that could not be taken in yet, and why.
     pub left: Vec<(SnapshotId, anyhow::Error)>,
     /// The head whose objects stopped the sync.
@@ -72,6 +75,14 @@ impl Outcome {
     /// What to say if it [has shut someone out](Self::has_shut_out).
     pub(crate) const OLD_SNAPSHOTS: &str = "earlier snapshots still open with the credentials of \
         their time; 'akt sync --prune --keep 1' removes them";
+
+    /// At once, but not again if the sync starts over.
+    pub(super) fn warn(&mut self, warning: String) {
+        // The models would fill the tests' output.
+        if self.warnings.insert(warning.clone()) && !cfg!(test) {
+            report::warning(warning);
+        }
+    }
 
     fn blame(&mut self, head: SnapshotId, error: anyhow::Error) -> anyhow::Error {
         self.in_the_way = Halt::is_of_object(&error).then_some(head);
@@ -148,7 +159,7 @@ impl<'a, 'b> Syncer<'a, 'b> {
             let unknown =
                 (self.choices.accept.iter()).filter(|it| !heads.iter().any(|id| id.is_called(it)));
             let warning = |id| format!("the remote has no head '{}' to accept", escape(id));
-            self.outcome.warnings.extend(unknown.map(warning));
+            unknown.for_each(|id| self.outcome.warn(warning(id)));
         }
         Ok(())
     }
@@ -268,7 +279,7 @@ impl<'a, 'b> Syncer<'a, 'b> {
         };
         let id = head.snapshot.id;
         let can_wait = match error.downcast_ref() {
-            Some(Halt::LockedChild) => true,
+            Some(Halt::LockedChild | Halt::OtherSlots(_)) => true,
             // Sending would retire a head that is behind, and its password would then not be enough.
             Some(Halt::WouldLockOut) => head.standing == Standing::Level,
             _ => Halt::is_late(&error),
