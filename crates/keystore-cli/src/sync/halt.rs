@@ -192,11 +192,14 @@ pub(crate) enum Halt {
     #[error(
         "this wallet and the remote's snapshot {short} were first synced from different copies, and \
          nothing shows whether the slots in which they differ were added or removed; \
-         'akt sync --accept {short}' gives up this wallet's slots for the remote's, unless it has \
-         the later keys; to keep these, accept on the other copy instead",
-        short = .0.short()
+         'akt sync --accept {short}' merges them and keeps only {whose} slots, so first remove from \
+         that copy any that should be gone",
+        short = .head.short()
     )]
-    OtherSlots(SnapshotId),
+    OtherSlots {
+        head: SnapshotId,
+        whose: &'static str,
+    },
 
     #[error(
         "the Ada tool wrote this wallet, so its keys may be guessable without a password; run \

@@ -310,6 +310,20 @@ fn the_last_name_of_a_value_that_a_merge_doubled_stays() {
 }
 
 #[test]
+fn other_conflicts_leave_equal_entries_apart() {
+    let sandbox = two_machines();
+    change(&sandbox, A, "y=same");
+    sandbox.on(A, "cp", &["y", "z"]).ok();
+    change(&sandbox, A, "a=1");
+    change(&sandbox, B, "a");
+    assert!(sandbox.sync(&[A, B, A]).contains("'a'"));
+    change(&sandbox, A, "y");
+    change(&sandbox, B, "z=2");
+    assert_eq!(sandbox.sync(&[A, B, A]), "");
+    assert_eq!(contents(&sandbox, A), "a=1 b=0 z=2");
+}
+
+#[test]
 fn a_merge_by_hand_of_synced_copies_says_to_sync() {
     let sandbox = two_machines();
     sandbox.write("base.akt", sandbox.read(A));

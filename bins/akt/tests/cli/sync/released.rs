@@ -1,6 +1,6 @@
 //! Remotes as releases wrote them.
 
-use super::{A, CHILD_PASSWORD, REMOTE};
+use super::{A, B, CHILD_PASSWORD, REMOTE};
 use crate::merge::{change, contents};
 use crate::support::{PASSWORD, Sandbox, workspace};
 
@@ -48,6 +48,17 @@ fn so_is_one_whose_marker_notes_a_revived_child() {
     sandbox.clone_to(A).args(CHILD_PASSWORD).ok();
     let names = sandbox.names_in_child([A, "kid"]);
     assert_eq!(names, ["of-a", "of-c", "s", "s.conflict"]);
+}
+
+#[test]
+fn so_is_one_whose_marker_notes_a_doubled_value() {
+    let sandbox = with_remote("remote-v1-doubled");
+    for (wallet, removed) in [(A, "y"), (B, "z")] {
+        sandbox.clone_to(wallet).ok();
+        change(&sandbox, wallet, removed);
+    }
+    sandbox.sync(&[A, B]);
+    assert_eq!(contents(&sandbox, B), "z=only");
 }
 
 #[test]

@@ -99,7 +99,7 @@ fn a_locked_child_needs_no_password_where_one_side_has_all() {
 #[test]
 fn two_bases_that_met_elsewhere_do_not_lose_an_entry_that_is_renamed_back() {
     let sandbox = two_machines();
-    change(&sandbox, A, "key=1");
+    change(&sandbox, A, "key=only");
     for wallet in [A, B] {
         sync_with(&sandbox, wallet, &[DISK]);
     }
@@ -113,7 +113,7 @@ fn two_bases_that_met_elsewhere_do_not_lose_an_entry_that_is_renamed_back() {
     sync_with(&sandbox, A, &[REMOTE]);
     sandbox.on(B, "rename", &["other", "key"]).ok();
     sync_with(&sandbox, B, &[REMOTE]);
-    assert!(contents(&sandbox, B).starts_with("a=1 b=1 key=1"));
+    assert!(contents(&sandbox, B).starts_with("a=1 b=1 key=only"));
 }
 
 #[test]
@@ -171,11 +171,16 @@ fn a_copy_from_before_the_first_sync_brings_no_slot_back_unasked() {
     sync_with(&sandbox, A, &[DISK]);
     change(&sandbox, B, "b=1");
     sync_with(&sandbox, B, &[REMOTE]);
-    (sandbox.on(A, "sync", &[REMOTE])).fails("accept on the other copy");
-    let said = sandbox.on(B, "sync", &[]).outcome().stderr;
+    (sandbox.on(A, "sync", &[REMOTE])).fails("keeps only the remote's slots");
+    let said = sandbox.on(B, "sync", &[DISK]).outcome().stderr;
+    // A clone could pick a second head, with the removed slot.
+    for remote in [REMOTE, DISK] {
+        let heads = std::fs::read_dir(sandbox.path(remote).join("heads"));
+        assert_eq!(heads.unwrap().count(), 1);
+    }
     let id = said.split("--accept ").nth(1).unwrap().split('\'').next();
-    sandbox.on(B, "sync", &["--accept", id.unwrap()]).ok();
-    sandbox.sync(&[A]);
+    (sandbox.on(B, "sync", &[DISK, "--accept", id.unwrap()])).ok();
+    sync_with(&sandbox, A, &[DISK]);
     for wallet in [A, B] {
         assert!(opens(&sandbox, wallet, "wanted") && !opens(&sandbox, wallet, "removed"));
         assert_eq!(contents(&sandbox, wallet), "b=1");

@@ -80,10 +80,6 @@ impl Edits {
         self.lacked_of(other.all()).iter().any(|it| !it.is_of_merge)
     }
 
-    pub(crate) fn has_one_of_merge(&self) -> bool {
-        self.all().iter().any(|it| it.is_of_merge)
-    }
-
     /// Those of a merge of the two wallets. One that `may_have_more` than another merge of the same
     /// edits must not give way to that, as a user may rely on what it has.
     pub(crate) fn merged(&self, other: &Self, may_have_more: bool) -> Result<Self> {

@@ -3,6 +3,7 @@
 //! It is a record in the wallet, so it changes in the same commit as what it describes, and a
 //! wallet that is put back from a backup brings the marker of its own time.
 
+use super::codec::Trailing;
 use super::{Census, Edits, KeyId, SnapshotId, record};
 
 /// See `SyncKey::proof`.
@@ -23,6 +24,8 @@ pub(crate) struct Marker {
     pub origins: Vec<[u8; 8]>,
     pub children: Census,
     pub edits: Edits,
+    /// Whether any merge has given a value a second name, in the root or in a child.
+    pub has_doubled: Trailing<bool>,
 }
 record!(Marker {
     made,
@@ -30,7 +33,8 @@ record!(Marker {
     proofs,
     origins,
     children,
-    edits
+    edits,
+    has_doubled
 });
 
 fn without_repeats<T: PartialEq>(items: impl IntoIterator<Item = T>) -> Vec<T> {
@@ -75,13 +79,14 @@ impl Marker {
         self.proofs.push(proof);
     }
 
-    /// The keys, origins, children and edits that either wallet has had.
+    /// The keys, origins, children, edits and doubles that either wallet has had.
     pub(crate) fn joined(&self, other: &Self) -> Self {
         Self {
             proofs: without_repeats(other.proofs.iter().chain(&self.proofs).copied()),
             origins: without_repeats(self.origins.iter().chain(&other.origins).copied()),
             children: self.children.joined(&other.children),
             edits: self.edits.joined(&other.edits),
+            has_doubled: Trailing(self.has_doubled.0 || other.has_doubled.0),
             ..Self::default()
         }
     }

@@ -2,17 +2,17 @@
 
 use anyhow::{Result, anyhow};
 
+use super::Surplus;
 use crate::access::unlock::{Session, child_names};
 use crate::sync::halt::Halt;
 use crate::sync::merge::{Doubt, Past, Sessions, Step};
 use crate::terminal::escape::escape;
 
-/// Returns whether the result may have a name that another merge of the same edits lacks.
 pub(super) fn merge(
     (target, source): (&Session, &Session),
     (past, doubt): (&Past<Session>, Doubt),
     warnings: &mut Vec<String>,
-) -> Result<bool> {
+) -> Result<Surplus> {
     let sessions = Sessions {
         ours: target.clone(),
         theirs: source.clone(),
@@ -50,5 +50,8 @@ pub(super) fn merge(
             _ => {}
         }
     }
-    Ok(plan.lacks_a_base || plan.doubles_a_value || warnings.len() > before)
+    Ok(match plan.doubles_a_value {
+        true => Surplus::Doubled,
+        false => Surplus::kept_if(plan.lacks_a_base || warnings.len() > before),
+    })
 }

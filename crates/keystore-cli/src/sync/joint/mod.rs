@@ -128,6 +128,30 @@ fn rename_all(transaction: &mut Transaction<'_>, renamed: &[(Vec<u8>, Vec<u8>)])
     Ok(())
 }
 
+/// What the result of a merge may have, and another merge of the same edits may lack.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Surplus {
+    None,
+    /// What one side has removed.
+    Kept,
+    /// A second name of a value, besides.
+    Doubled,
+}
+
+impl Surplus {
+    fn kept_if(may_have_kept: bool) -> Self {
+        if may_have_kept {
+            Self::Kept
+        } else {
+            Self::None
+        }
+    }
+
+    fn add(&mut self, other: Self) {
+        *self = other.max(*self);
+    }
+}
+
 impl Joint {
     fn new(target: Option<Session>, source: Session, past: Past<Session>, slots: SlotPlan) -> Self {
         Self {
@@ -185,13 +209,12 @@ impl Joint {
         (self.slots.notices.questions.iter().cloned().chain(inner)).collect()
     }
 
-    /// `mark` makes the last write, and learns whether the result may have something that another
-    /// merge of the same edits lacks.
+    /// `mark` makes the last write but for the slots.
     pub(super) fn apply(
         mut self,
         doubt: Doubt,
         warnings: &mut Vec<String>,
-        mark: impl FnOnce(bool) -> Result<()>,
+        mark: impl FnOnce(Surplus) -> Result<()>,
     ) -> Result<()> {
         let target = self.target.clone().context("the wallet is missing")?;
         mark(self.apply_but_slots(&target, doubt, warnings)?)?;
@@ -203,10 +226,10 @@ impl Joint {
         target: &Session,
         doubt: Doubt,
         warnings: &mut Vec<String>,
-    ) -> Result<bool> {
-        let has_more = self.apply_but_slots(target, doubt, warnings)?;
+    ) -> Result<Surplus> {
+        let surplus = self.apply_but_slots(target, doubt, warnings)?;
         self.slots.apply(target, &self.source, warnings)?;
-        Ok(has_more)
+        Ok(surplus)
     }
 
     /// A session depends on the names and the slots above it, so those change last.
@@ -215,13 +238,13 @@ impl Joint {
         target: &Session,
         doubt: Doubt,
         warnings: &mut Vec<String>,
-    ) -> Result<bool> {
+    ) -> Result<Surplus> {
         let is_unclear = self.past.bases.len() != 1 && self.past.forks.is_empty();
-        let mut has_more = is_unclear || !self.revived.is_empty();
+        let mut surplus = Surplus::kept_if(is_unclear || !self.revived.is_empty());
         let mut new_children = Vec::new();
         for (original, child) in self.children.drain(..) {
             match child.target.clone() {
-                Some(copy) => has_more |= child.apply_to_child(&copy, doubt, warnings)?,
+                Some(copy) => surplus.add(child.apply_to_child(&copy, doubt, warnings)?),
                 None => new_children.push((original, child)),
             }
         }
@@ -233,15 +256,19 @@ impl Joint {
             rename_all(&mut transaction, &self.renamed)?;
             transaction.commit()?;
         }
-        has_more |= entries::merge((target, &self.source), (&self.past, doubt), warnings)?;
+        surplus.add(entries::merge(
+            (target, &self.source),
+            (&self.past, doubt),
+            warnings,
+        )?);
         for (original, mut child) in new_children {
             let name = free_name(&target.read()?, &original.name);
             // Another child may have its id by chance.
             let id = (!original.shares_id(&children_of(target)?)).then_some(original.id);
             let made = child.slots.make_child(target, &name, id)?;
-            has_more |= child.apply_to_child(&made, doubt, warnings)?;
+            surplus.add(child.apply_to_child(&made, doubt, warnings)?);
         }
         warnings.append(&mut self.warnings);
-        Ok(has_more)
+        Ok(surplus)
     }
 }

@@ -22,9 +22,29 @@ fn stamped<'a>(wallet: &'a Wallet, stamps: &HashSet<Stamp>) -> Vec<(Stamp, &'a [
     all.filter(|(it, _)| stamps.contains(it)).collect()
 }
 
+/// A value that both copies have.
+struct Shared<'a> {
+    value: State<Version>,
+    /// Ours and theirs.
+    names: [Vec<&'a [u8]>; 2],
+}
+
+impl Shared<'_> {
+    /// Otherwise it takes a merge of bases to give it all of its names.
+    fn has_all_names_in_one_of(&self, bases: &[Wallet]) -> Result<bool> {
+        let names = self.names.concat();
+        for base in bases {
+            if (Version::read_many(base, &names)?.iter()).all(|it| *it == self.value) {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+}
+
 impl<'a> Copies<'a> {
-    /// The names, ours and theirs, of each value that both copies have and that a step may touch.
-    fn shared_values(&self, steps: &BTreeMap<Vec<u8>, Step>) -> Result<Vec<[Vec<&'a [u8]>; 2]>> {
+    /// Those that a step may touch.
+    fn shared_values(&self, steps: &BTreeMap<Vec<u8>, Step>) -> Result<Vec<Shared<'a>>> {
         let copies = [self.ours, self.theirs];
         let touched = (steps.keys()).flat_map(|name| copies.map(|it| stamp(&it.entry(name).ok()?)));
         let mut stamps = HashSet::from_iter(touched.flatten());
@@ -39,24 +59,31 @@ impl<'a> Copies<'a> {
                 values.entry(key).or_default()[side].push(name);
             }
         }
-        let is_shared = |names: &[Vec<_>; 2]| names.iter().all(|it| !it.is_empty());
-        Ok(values.into_values().filter(is_shared).collect())
+        values.retain(|_, names| names.iter().all(|it| !it.is_empty()));
+        let shared = |((_, value), names)| Shared { value, names };
+        Ok(values.into_iter().map(shared).collect())
     }
 
     /// Notes whether the plan doubles a value, and keeps it from dropping one that both copies have.
     pub(super) fn mind_doubles(&self, plan: &mut Plan) -> Result<()> {
         let targets = plan.steps.iter().filter_map(|(name, it)| it.target(name));
         let mut given = HashSet::from_iter(targets.map(Vec::from));
-        for [ours, theirs] in self.shared_values(&plan.steps)? {
+        for shared in self.shared_values(&plan.steps)? {
+            let [ours, theirs] = &shared.names;
             let step = |name: &[u8]| plan.steps.get(name);
             let kept = ours
                 .iter()
                 .filter(|it| !step(it).is_some_and(Step::gives_up));
             let taken = (theirs.iter()).filter_map(|name| step(name)?.target(name));
-            let count = kept.count() + taken.count();
-            plan.doubles_a_value |= count > ours.len().max(theirs.len());
-            // Otherwise these are entries that happen to be equal.
-            if count > 0 || self.doubt < Doubt::Doubles {
+            let left = HashSet::<&[u8]>::from_iter(kept.copied().chain(taken));
+            let lacks_one =
+                |names: &Vec<_>| names.iter().filter(|it| left.contains(*it)).count() < left.len();
+            plan.doubles_a_value |= left.len() > 1 && shared.names.iter().all(lacks_one);
+            if !left.is_empty() {
+                continue;
+            }
+            // Then a user stored it twice, and each entry is one of its own.
+            if self.doubt < Doubt::Doubles && shared.has_all_names_in_one_of(&self.past.bases)? {
                 continue;
             }
             let name = match ours.iter().find(|it| step(it) == Some(&Step::Delete)) {

@@ -38,7 +38,7 @@ pub(crate) enum Doubt {
     None,
     /// The base may be too early, so a value that was changed and put back counts as changed.
     Base,
-    /// An earlier merge may have given a value two names, of which each copy has given up one.
+    /// An earlier merge has given some value two names, and each copy may have given up one.
     Doubles,
 }
 

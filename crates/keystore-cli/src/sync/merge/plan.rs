@@ -52,7 +52,7 @@ pub(crate) struct Plan {
     pub(crate) slots_differ: bool,
     /// Whether the copies differ in an entry of which the bases give no one state.
     pub(crate) lacks_a_base: bool,
-    /// Whether a value gets more names than it has in either copy.
+    /// Whether a value gets several names that neither copy gives it all of.
     pub(crate) doubles_a_value: bool,
     /// The names that one copy has given up, and whose value would otherwise be gone.
     pub(crate) last_copies: Vec<Vec<u8>>,

@@ -337,20 +337,15 @@ fn in_any_order_of_merges_no_value_is_lost_or_doubled() {
 fn a_value_that_a_merge_doubled_outlasts_the_loss_of_one_name_in_each_copy() {
     let origin = after(&new_wallet(None), "x=0");
     let merge = |base, [ours, theirs]: [&str; 2], doubt| {
-        merge_in_doubt(
-            &after(base, ours),
-            &after(base, theirs),
-            [&[base], &[]],
-            doubt,
-        )
+        let (ours, theirs) = (after(base, ours), after(base, theirs));
+        merge_in_doubt(&ours, &theirs, [&[base], &[]], doubt)
     };
-    assert!(
-        !merge(&origin, ["x>y", "n=1"], Doubt::Base)
-            .1
-            .doubles_a_value
-    );
+    let doubles = |base, changes| merge(base, changes, Doubt::Base).1.doubles_a_value;
+    assert!(!doubles(&origin, ["x>y", "n=1"]));
     let (doubled, plan) = merge(&origin, ["x>y", "x>z"], Doubt::Base);
     assert!(plan.doubles_a_value);
+    assert!(doubles(&doubled, ["y>p", "y>q z"]));
+    assert!(!doubles(&doubled, ["y>p", "n=1"]));
     for (changes, by_chance, by_merge) in [
         (["y", "z"], "", "z=0"),
         (["y=1", "z"], "y=1", "y=1 z=0"),
@@ -361,4 +356,14 @@ fn a_value_that_a_merge_doubled_outlasts_the_loss_of_one_name_in_each_copy() {
         let results = [Doubt::Base, Doubt::Doubles].map(|it| merge(&doubled, changes, it).0);
         assert_eq!(results.map(|it| contents(&it)), [by_chance, by_merge]);
     }
+}
+
+#[test]
+fn so_does_one_that_two_bases_name_differently() {
+    let origin = after(&new_wallet(None), "x=0");
+    let (one, other) = (after(&origin, "x>y"), after(&origin, "x>z"));
+    let past = [&[&one, &other][..], &[&origin]];
+    let (result, plan) = merge_in_doubt(&one, &other, past, Doubt::Base);
+    assert_eq!(contents(&result), "y=0");
+    assert_eq!(plan.last_copies, [b"y"]);
 }

@@ -66,11 +66,18 @@ impl Syncer<'_, '_> {
         let past = self.shared_past((own, heads, snapshot), local, &theirs.marker)?;
         let their_slots = &snapshot.body.slots;
         let are_kin = own.marker.is_kin_of(&theirs.marker);
-        // Other machines would take the result from this one, and never know.
+        // Other machines would take the result from this one, and never know. Nor may it send its
+        // own head instead, which a clone could pick.
         if !are_kin && !own.marker.is_new() && !self.choices.accepts(snapshot.id) {
             ensure!(
                 !has_unknown_slot(ours, theirs)? && !has_unknown_slot(theirs, ours)?,
-                Halt::OtherSlots(snapshot.id)
+                Halt::OtherSlots {
+                    head: snapshot.id,
+                    whose: match head.standing {
+                        Standing::Behind => "this wallet's",
+                        _ => "the remote's",
+                    },
+                }
             );
         }
         if !are_kin

@@ -12,6 +12,7 @@ use super::side::Side;
 use crate::access::unlock::Effort;
 use crate::sync::format::{Digest, Marker};
 use crate::sync::halt::Halt;
+use crate::sync::joint::Surplus;
 use crate::sync::merge::Doubt;
 use crate::sync::transfer::{Key, Local, Survey, Upload};
 
@@ -111,13 +112,14 @@ impl Syncer<'_, '_> {
         if let Some(joint) = joint {
             (joint.revived().into_iter()).for_each(|id| marker.children.revive(id));
             let edits = [&target.marker.edits, &source.marker.edits];
-            let doubt = match edits.iter().any(|it| it.has_one_of_merge()) {
+            let doubt = match marker.has_doubled.0 {
                 true => Doubt::Doubles,
                 // The two may have a later state in common, whose edits they have forgotten.
                 false => Doubt::Base,
             };
-            joint.apply(doubt, warnings, |may_have_more| {
-                marker.edits = edits[0].merged(edits[1], may_have_more)?;
+            joint.apply(doubt, warnings, |surplus| {
+                marker.edits = edits[0].merged(edits[1], surplus > Surplus::None)?;
+                marker.has_doubled.0 |= surplus == Surplus::Doubled;
                 mark(&mut marker)
             })?;
         } else {

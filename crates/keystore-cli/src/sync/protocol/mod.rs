@@ -279,7 +279,7 @@ impl<'a, 'b> Syncer<'a, 'b> {
         };
         let id = head.snapshot.id;
         let can_wait = match error.downcast_ref() {
-            Some(Halt::LockedChild | Halt::OtherSlots(_)) => true,
+            Some(Halt::LockedChild) => true,
             // Sending would retire a head that is behind, and its password would then not be enough.
             Some(Halt::WouldLockOut) => head.standing == Standing::Level,
             _ => Halt::is_late(&error),
