@@ -30,7 +30,8 @@ pub fn fuzz(bytes: &[u8]) {
         assert!(decode::<T>(bytes).is_none_or(|value| encode(&value) == bytes));
     }
     again::<Body>(bytes);
-    again::<Marker>(bytes);
+    // It may end before its last field.
+    assert!(decode::<Marker>(bytes).is_none_or(|marker| encode(&marker).starts_with(bytes)));
     again::<Leaf>(bytes);
     again::<Vec<Node>>(bytes);
     again::<Front>(bytes);
