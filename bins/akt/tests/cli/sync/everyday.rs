@@ -236,12 +236,15 @@ fn a_half_installed_wallet_whose_journal_is_damaged_can_be_salvaged() {
 #[test]
 fn a_value_that_is_set_again_outlasts_a_removal() {
     let sandbox = two_machines();
+    sandbox.clone_to("c.akt").ok();
     change(&sandbox, A, "a");
     // An entry's time is in seconds.
     std::thread::sleep(Duration::from_secs(1));
     change(&sandbox, B, "a=0");
-    sandbox.sync(&[B, A]);
-    assert_eq!(contents(&sandbox, A), "a=0 b=0");
+    // Its new time must pass through a merge with a copy that has the old one.
+    change(&sandbox, "c.akt", "b=1");
+    sandbox.sync(&["c.akt", B, A]);
+    assert_eq!(contents(&sandbox, A), "a=0 b=1");
 }
 
 #[test]

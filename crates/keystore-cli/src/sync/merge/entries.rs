@@ -59,9 +59,7 @@ impl<'a> Copies<'a> {
                 plan.damaged_in_base.push(name.to_vec());
             }
             let step = match decide(&ours, &theirs, &base) {
-                Decision::Keep if ours == theirs && self.only_they_changed_attributes(name) => {
-                    Step::Update
-                }
+                Decision::Keep if ours == theirs && self.only_they_touched(name) => Step::Update,
                 Decision::Keep => continue,
                 Decision::Take if ours == State::Absent => Step::Add,
                 Decision::Take => Step::Update,
@@ -143,6 +141,12 @@ impl<'a> Copies<'a> {
         names.extend(self.ours.entries().filter(is_gone).map(|it| it.name()));
         names.sort_unstable();
         names
+    }
+
+    /// For equal values. One that was stored again needs its new time, to outlast a removal elsewhere.
+    fn only_they_touched(&self, name: &[u8]) -> bool {
+        (self.has_other_time(self.theirs, name) && !self.has_other_time(self.ours, name))
+            || self.only_they_changed_attributes(name)
     }
 
     fn only_they_changed_attributes(&self, name: &[u8]) -> bool {
