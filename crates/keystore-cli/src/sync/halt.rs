@@ -183,23 +183,29 @@ pub(crate) enum Halt {
     Forked,
 
     #[error(
-        "this copy was never synced, and has other keys than the remote's snapshot {}; to keep the \
-         remote's, clone it and bring this copy in with 'akt merge'; to keep these, use a new remote",
-        .0.short()
+        "this copy was never synced under any key of the remote's snapshot {short}: one of the two is \
+         from before a rekey, or the snapshot is forged; if you trust it, clone it and bring this copy \
+         in with 'akt merge', or use a new remote to keep these keys; if you do not, remove 'heads/{0}'",
+        short = .0.short()
     )]
     Unrelated(SnapshotId),
 
     #[error(
         "this wallet and the remote's snapshot {short} were first synced from different copies, and \
          nothing shows whether the slots in which they differ were added or removed; \
-         'akt sync --accept {short}' merges them and keeps only {whose} slots, so first remove from \
-         that copy any that should be gone",
-        short = .head.short()
+         'akt sync --accept {short}' merges them and keeps only the remote's slots, so first remove \
+         from that copy any that should be gone",
+        short = .0.short()
     )]
-    OtherSlots {
-        head: SnapshotId,
-        whose: &'static str,
-    },
+    OtherSlots(SnapshotId),
+
+    #[error(
+        "this wallet and the remote's snapshot {} were first synced from different copies, and a merge \
+         could bring a removed slot back, or lock someone out; clone the remote, bring this copy in \
+         with 'akt merge', and change the slots and keys there",
+        .0.short()
+    )]
+    SlotsAtOdds(SnapshotId),
 
     #[error(
         "the Ada tool wrote this wallet, so its keys may be guessable without a password; run \

@@ -29,6 +29,6 @@ mod upkeep;
 pub use format::fuzz;
 pub(crate) use keychain::{Keychain, OtherCredentials};
 pub(crate) use link::Link;
-pub(crate) use protocol::{Choices, Outcome};
+pub(crate) use protocol::{Choices, Outcome, note_present_key};
 pub(crate) use setup::{keep_former_keys, remote_of, warn_of_snapshots};
 pub(crate) use upkeep::Listed;

@@ -276,6 +276,21 @@ fn a_slot_that_no_sync_saw_does_not_come_back_from_a_backup() {
 }
 
 #[test]
+fn nor_do_keys_that_no_sync_saw() {
+    let sandbox = two_machines();
+    sandbox.on(A, "rekey", &[]).ok();
+    change(&sandbox, A, "a=1");
+    let backup = sandbox.read(A);
+    sandbox.on(A, "rekey", &[]).ok();
+    sandbox.sync(&[A]);
+    sandbox.write(A, backup);
+    sandbox.sync(&[A, B]);
+    let keys = Vec::from_iter(sandbox.objects("snapshots").iter().map(|it| key_of(it)));
+    assert!(keys[0] != keys[1] && keys[2..].iter().all(|it| *it == keys[1]));
+    assert_eq!(contents(&sandbox, B), "a=1 b=0");
+}
+
+#[test]
 fn a_childs_new_password_needs_no_base() {
     let sandbox = two_machines();
     sandbox

@@ -11,6 +11,7 @@ mod forks;
 mod released;
 mod revivals;
 mod servers;
+mod strangers;
 mod two_remotes;
 mod upkeep;
 
@@ -20,6 +21,7 @@ use std::path::PathBuf;
 use crate::support::{PASSWORD, Run, Sandbox, WALLET};
 
 const REMOTE: &str = "remote";
+const DISK: &str = "disk";
 const A: &str = WALLET;
 const B: &str = "b.akt";
 const CHILD_PASSWORD: [&str; 2] = ["--child-password", "pw"];
@@ -72,6 +74,13 @@ impl Sandbox {
         let mut paths = Vec::from_iter(entries.map(|it| it.unwrap().path()));
         paths.sort();
         paths
+    }
+
+    #[track_caller]
+    fn only_head(&self, remote: &str) -> String {
+        let heads = self.sh(&format!("ls {remote}/heads")).ok();
+        assert_eq!(heads.lines().count(), 1);
+        heads.trim().to_owned()
     }
 
     /// The ids of the snapshots, the latest first.

@@ -1,12 +1,10 @@
 //! Machines that share two remotes, so that a change can reach them by two ways.
 
-use super::credentials::{new_slot, opens};
 use super::forks::at_once;
-use super::{A, B, REMOTE, two_machines};
+use super::{A, B, DISK, REMOTE, two_machines};
 use crate::merge::{change, contents};
 use crate::support::{PASSWORD, Sandbox};
 
-const DISK: &str = "disk";
 const C: &str = "c.akt";
 
 /// Returns the messages.
@@ -162,43 +160,11 @@ fn a_user_may_remove_either_name_that_two_renamings_gave_a_value() {
 }
 
 #[test]
-fn a_copy_from_before_the_first_sync_brings_no_slot_back_unasked() {
-    let sandbox = Sandbox::with_wallet();
-    new_slot(&sandbox, "password-add", A, "removed");
-    sandbox.write(B, sandbox.read(A));
-    sandbox.on(A, "password-remove", &["--slot", "2"]).ok();
-    new_slot(&sandbox, "password-add", A, "wanted");
-    sync_with(&sandbox, A, &[DISK]);
-    change(&sandbox, B, "b=1");
-    sync_with(&sandbox, B, &[REMOTE]);
-    (sandbox.on(A, "sync", &[REMOTE])).fails("keeps only the remote's slots");
-    let said = sandbox.on(B, "sync", &[DISK]).outcome().stderr;
-    // A clone could pick a second head, with the removed slot.
-    for remote in [REMOTE, DISK] {
-        let heads = std::fs::read_dir(sandbox.path(remote).join("heads"));
-        assert_eq!(heads.unwrap().count(), 1);
-    }
-    let id = said.split("--accept ").nth(1).unwrap().split('\'').next();
-    (sandbox.on(B, "sync", &[DISK, "--accept", id.unwrap()])).ok();
-    sync_with(&sandbox, A, &[DISK]);
-    for wallet in [A, B] {
-        assert!(opens(&sandbox, wallet, "wanted") && !opens(&sandbox, wallet, "removed"));
-        assert_eq!(contents(&sandbox, wallet), "b=1");
-    }
-}
-
-#[test]
 fn of_two_rekeys_that_were_each_accepted_one_wins() {
     let sandbox = two_machines();
     sync_with(&sandbox, A, &[DISK, REMOTE]);
     sync_with(&sandbox, B, &[REMOTE, DISK]);
-    let head = |remote| {
-        sandbox
-            .sh(&format!("ls {remote}/heads"))
-            .ok()
-            .trim()
-            .to_owned()
-    };
+    let head = |remote| sandbox.only_head(remote);
     let (apart, across) = ([(A, REMOTE), (B, DISK)], [(A, DISK), (B, REMOTE)]);
     for (wallet, remote) in apart {
         sandbox.on(wallet, "rekey", &[]).ok();

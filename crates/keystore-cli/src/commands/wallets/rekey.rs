@@ -80,6 +80,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
         Some(file) => Some(read_or_generate_wallet_key(file)?),
         None => plan.outer_key(&opener, args.outer_key)?,
     };
+    sync::note_present_key(&session)?;
     let keys = plan.carry_out(&opener, outer_key)?;
     if let Err(error) = sync::keep_former_keys(&session, &keys) {
         report::warning(format_args!(

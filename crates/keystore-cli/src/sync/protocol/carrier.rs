@@ -9,7 +9,7 @@ use super::Syncer;
 use super::heads::{Head, Heads, Standing};
 use super::own::Own;
 use super::side::Side;
-use crate::access::slots::seen::seen_slots;
+use crate::access::slots::seen::{SlotId, seen_slots};
 use crate::access::unlock::Effort;
 use crate::sync::format::{Census, Marker};
 use crate::sync::halt::Halt;
@@ -27,11 +27,6 @@ pub(super) enum Carrier {
 /// The side that needs nothing from the other, as it has all of its edits. Merging the two would
 /// take what earlier merges did for changes, and those could go round two remotes for ever.
 pub(super) fn prevailing(head: &Head, [ours, theirs]: [&Side; 2]) -> Result<Option<Carrier>> {
-    let slots = |side: &Side| {
-        anyhow::Ok(BTreeSet::from_iter(
-            side.session.slots()?.iter().map(|it| it.id()),
-        ))
-    };
     let (own, other) = (&ours.marker.edits, &theirs.marker.edits);
     let order = match own.compare(other) {
         // One merge has dropped a slot, which may be all that this user has.
@@ -48,10 +43,22 @@ pub(super) fn prevailing(head: &Head, [ours, theirs]: [&Side; 2]) -> Result<Opti
     })
 }
 
+fn slots(side: &Side) -> Result<BTreeSet<SlotId>> {
+    Ok(side.session.slots()?.iter().map(|it| it.id()).collect())
+}
+
+fn slots_ever(side: &Side) -> Result<BTreeSet<SlotId>> {
+    Ok(BTreeSet::from_iter(seen_slots(&side.session.read()?)?))
+}
+
 /// Whether `one` has a slot that `other` is not known to have had.
 fn has_unknown_slot(one: &Side, other: &Side) -> Result<bool> {
-    let seen = seen_slots(&other.session.read()?)?;
-    Ok((one.session.slots()?.iter()).any(|it| !seen.contains(&it.id())))
+    Ok(!slots(one)?.is_subset(&slots_ever(other)?))
+}
+
+/// Whether `one` has removed a slot that `other` has.
+fn has_removed_slot(one: &Side, other: &Side) -> Result<bool> {
+    Ok(!(&slots_ever(one)? - &slots(one)?).is_disjoint(&slots(other)?))
 }
 
 impl Syncer<'_, '_> {
@@ -62,31 +69,10 @@ impl Syncer<'_, '_> {
         [ours, theirs]: [&Side; 2],
         warnings: &mut Vec<String>,
     ) -> Result<(Carrier, Joint)> {
-        let (keys, snapshot) = (&self.link.keys, &head.snapshot);
+        let snapshot = &head.snapshot;
         let past = self.shared_past((own, heads, snapshot), local, &theirs.marker)?;
-        let their_slots = &snapshot.body.slots;
-        let are_kin = own.marker.is_kin_of(&theirs.marker);
-        // Other machines would take the result from this one, and never know. Nor may it send its
-        // own head instead, which a clone could pick.
-        if !are_kin && !own.marker.is_new() && !self.choices.accepts(snapshot.id) {
-            ensure!(
-                !has_unknown_slot(ours, theirs)? && !has_unknown_slot(theirs, ours)?,
-                Halt::OtherSlots {
-                    head: snapshot.id,
-                    whose: match head.standing {
-                        Standing::Behind => "this wallet's",
-                        _ => "the remote's",
-                    },
-                }
-            );
-        }
-        if !are_kin
-            && head.standing != Standing::Behind
-            && self.slot_in_use.is_none_or(|it| !their_slots.contains(&it))
-        {
-            // It gets the remote's slots, so its owner must be able to open one of those.
-            let key = keys.unlock_front(&self.link.sealed(snapshot.id)?, Effort::Asking)?;
-            ensure!(key.is_some(), Halt::NeedsCredential(snapshot.id));
+        if !own.marker.is_kin_of(&theirs.marker) {
+            self.check_stranger(own, head, [ours, theirs])?;
         }
         let planned = self.plan(head, [ours, theirs], &past)?;
         if past.bases.is_empty() && (!own.marker.is_new() || self.link.contact.last.is_some()) {
@@ -97,6 +83,33 @@ impl Syncer<'_, '_> {
             ));
         }
         Ok(planned)
+    }
+
+    /// Copies that share no origin cannot know what the other removed before its first sync, so the
+    /// result has only the carrier's slots.
+    fn check_stranger(&self, own: &Own, head: &Head, [ours, theirs]: [&Side; 2]) -> Result<()> {
+        let (id, their_slots) = (head.snapshot.id, &head.snapshot.body.slots);
+        let has_added = has_unknown_slot(ours, theirs)?;
+        let differ = has_added || has_unknown_slot(theirs, ours)?;
+        if head.standing == Standing::Behind {
+            // The user may have accepted its keys, and that is no word on slots.
+            ensure!(!differ, Halt::SlotsAtOdds(id));
+            return Ok(());
+        }
+        let keeps_slot = self.slot_in_use.is_some_and(|it| their_slots.contains(&it));
+        // After a change of password, the old slot would go as removed, and the new one as unknown.
+        let may_lock_out = !keeps_slot && has_added && has_removed_slot(ours, theirs)?;
+        ensure!(!may_lock_out, Halt::SlotsAtOdds(id));
+        // Other machines would take the result from this one, and never know. Nor may it send its
+        // own head instead, which a clone could pick.
+        let has_consent = own.marker.is_new() || self.choices.accepts(id);
+        ensure!(!differ || has_consent, Halt::OtherSlots(id));
+        if !keeps_slot {
+            // It gets the remote's slots, so its owner must be able to open one of those.
+            let key = (self.link.keys).unlock_front(&self.link.sealed(id)?, Effort::Asking)?;
+            ensure!(key.is_some(), Halt::NeedsCredential(id));
+        }
+        Ok(())
     }
 
     fn common(

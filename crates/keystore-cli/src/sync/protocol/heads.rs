@@ -109,9 +109,10 @@ impl Heads {
         } else if snapshot.knows(own.key.id) {
             Standing::Ahead
         } else {
-            // A wallet that gave up its damaged marker is new, but known to this machine.
+            // The wallet's keys would win, and may be ones that a rekey retired before any sync.
+            let is_shared = |proof| own.marker.proofs.contains(proof);
             ensure!(
-                !own.marker.is_new() || link.contact.last.is_some(),
+                snapshot.body.proofs.iter().any(is_shared),
                 Halt::Unrelated(id)
             );
             ensure!(was_ours || choices.accepts(id), Halt::Unproven(id));

@@ -27,6 +27,7 @@ use crate::terminal::report;
 use heads::{Head, Heads, Standing};
 use own::Own;
 pub(super) use own::marker_of;
+pub(crate) use own::note_present_key;
 
 /// A marker has room for the heads that are taken in between two sends.
 const HEADS_PER_SEND: usize = 16;

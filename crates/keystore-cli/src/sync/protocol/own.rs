@@ -33,6 +33,22 @@ pub(super) fn set_marker(wallet: &mut Wallet, marker: &mut Marker) -> Result<()>
     Ok(transaction.commit()?)
 }
 
+/// Before a rekey. Keys that no sync has seen would be missing from the later ones' proofs, and a
+/// backup under them could then pass for another rekey.
+pub(crate) fn note_present_key(session: &Session) -> Result<()> {
+    if session.is_child() {
+        return Ok(());
+    }
+    let mut wallet = session.write()?;
+    match marker_of(&wallet) {
+        Ok(mut marker) if !marker.is_new() && !marker.has_had(Key::of(wallet.keys()).id) => {
+            set_marker(&mut wallet, &mut marker)
+        }
+        // A marker that cannot be read must not stop a rekey.
+        _ => Ok(()),
+    }
+}
+
 pub(super) fn unlocking_blocks(wallet: &Wallet) -> Result<Vec<(u32, Block)>> {
     let source = wallet.blocks()?;
     let read = |number| {
