@@ -28,6 +28,10 @@ impl Part {
     }
 }
 
+/// akt cannot tell which of two copies is the stale one.
+const KEEP_ONE: &str = "keep the one with the later keys and the right slots, which is this wallet \
+    with a new remote or else a clone, and bring the other in with 'akt merge'";
+
 #[derive(Clone, Debug, thiserror::Error)]
 pub(crate) enum Halt {
     #[error("cannot use the remote: {0}")]
@@ -183,9 +187,8 @@ pub(crate) enum Halt {
     Forked,
 
     #[error(
-        "this copy was never synced under any key of the remote's snapshot {short}: one of the two is \
-         from before a rekey, or the snapshot is forged; if you trust it, clone it and bring this copy \
-         in with 'akt merge', or use a new remote to keep these keys; if you do not, remove 'heads/{0}'",
+        "this copy was never synced under any key of the remote's snapshot {short}; if that is forged, \
+         remove 'heads/{0}'; otherwise one of the two is from before a rekey, so {KEEP_ONE}",
         short = .0.short()
     )]
     Unrelated(SnapshotId),
@@ -201,11 +204,17 @@ pub(crate) enum Halt {
 
     #[error(
         "this wallet and the remote's snapshot {} were first synced from different copies, and a merge \
-         could bring a removed slot back, or lock someone out; clone the remote, bring this copy in \
-         with 'akt merge', and change the slots and keys there",
+         could bring a removed slot back, or lock someone out; {KEEP_ONE}",
         .0.short()
     )]
     SlotsAtOdds(SnapshotId),
+
+    #[error(
+        "nothing is sent, since this wallet has none of the remote's snapshots, and those are from \
+         before a rekey; accept the snapshot {}, or give the wallet a new remote",
+        .0.short()
+    )]
+    OnlyRetired(SnapshotId),
 
     #[error(
         "the Ada tool wrote this wallet, so its keys may be guessable without a password; run \

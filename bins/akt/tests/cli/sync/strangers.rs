@@ -61,24 +61,42 @@ fn a_rekey_of_the_older_copy_brings_no_slot_back() {
     let sandbox = two_copies();
     sandbox.on(A, "sync", &[REMOTE]).ok();
     sandbox.on(B, "sync", &[DISK]).ok();
-    sandbox
-        .on(B, "rekey", &["--other-password", "removed"])
-        .ok();
+    (sandbox.on(B, "rekey", &["--other-password", "removed"])).ok();
+    is_refused(&sandbox, [B, PASSWORD], "bring a removed slot back");
+    // That makes the other remote's head a retired one, which is not read.
+    sandbox.sync(&[B]);
+    sandbox.on(B, "sync", &[REMOTE]).fails("nothing is sent");
     is_refused(&sandbox, [B, PASSWORD], "bring a removed slot back");
 
     sandbox.on(B, "password-remove", &["--slot", "2"]).ok();
     change(&sandbox, B, "b=1");
-    sandbox.on(B, "sync", &[REMOTE]).ok();
+    let head = sandbox.only_head(REMOTE);
+    sandbox.on(B, "sync", &[REMOTE, "--accept", &head]).ok();
     sandbox.sync(&[A]);
     assert_eq!(contents(&sandbox, A), "b=1");
+}
+
+#[test]
+fn the_older_copy_sends_nothing_while_its_merge_has_to_wait() {
+    let sandbox = two_copies();
+    for (wallet, remote) in [(A, REMOTE), (B, DISK)] {
+        sandbox.add_child(wallet, "kid", "pw");
+        sandbox.on(wallet, "sync", &[remote]).ok();
+    }
+    is_refused(&sandbox, [B, PASSWORD], "nothing is sent until");
+    sandbox.sh("rm remote/packs/*").ok();
+    is_refused(&sandbox, [B, PASSWORD], "has not arrived");
 }
 
 #[test]
 fn a_changed_password_does_not_go_together_with_the_old_one() {
     let sandbox = two_copies();
     new_slot(&sandbox, "password-add", A, "colleague");
+    sandbox.write(B, sandbox.read(A));
     sandbox.on(A, "sync", &[REMOTE]).ok();
     sandbox.on(B, "sync", &[DISK]).ok();
     new_slot(&sandbox, "password-set", B, "new");
-    is_refused(&sandbox, [B, "new"], "lock someone out");
+    for password in ["new", "colleague"] {
+        is_refused(&sandbox, [B, password], "lock someone out");
+    }
 }

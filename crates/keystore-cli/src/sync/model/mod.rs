@@ -204,7 +204,7 @@ impl World {
             };
             let is_stale = matches!(error.downcast_ref(), Some(Error::StaleKeys));
             match error.downcast_ref() {
-                Some(Halt::Unproven(id)) => choices.accept.push(id.short()),
+                Some(Halt::Unproven(id) | Halt::OnlyRetired(id)) => choices.accept.push(id.short()),
                 Some(Halt::NoSlotLeft(_)) => self
                     .ledger
                     .borrow_mut()

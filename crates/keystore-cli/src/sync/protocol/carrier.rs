@@ -96,15 +96,13 @@ impl Syncer<'_, '_> {
             ensure!(!differ, Halt::SlotsAtOdds(id));
             return Ok(());
         }
-        let keeps_slot = self.slot_in_use.is_some_and(|it| their_slots.contains(&it));
         // After a change of password, the old slot would go as removed, and the new one as unknown.
-        let may_lock_out = !keeps_slot && has_added && has_removed_slot(ours, theirs)?;
+        let may_lock_out = has_added && has_removed_slot(ours, theirs)?;
         ensure!(!may_lock_out, Halt::SlotsAtOdds(id));
-        // Other machines would take the result from this one, and never know. Nor may it send its
-        // own head instead, which a clone could pick.
+        // Other machines would take the result from this one, and never know.
         let has_consent = own.marker.is_new() || self.choices.accepts(id);
         ensure!(!differ || has_consent, Halt::OtherSlots(id));
-        if !keeps_slot {
+        if self.slot_in_use.is_none_or(|it| !their_slots.contains(&it)) {
             // It gets the remote's slots, so its owner must be able to open one of those.
             let key = (self.link.keys).unlock_front(&self.link.sealed(id)?, Effort::Asking)?;
             ensure!(key.is_some(), Halt::NeedsCredential(id));

@@ -285,8 +285,7 @@ impl<'a, 'b> Syncer<'a, 'b> {
             Some(Halt::WouldLockOut) => head.standing == Standing::Level,
             _ => Halt::is_late(&error),
         };
-        // A copy that was never synced must not bring its slots in by the back door.
-        if can_wait && head.standing != Standing::Ahead && !own.marker.is_new() {
+        if can_wait && head.standing != Standing::Ahead && self.has_joined(own, heads)? {
             self.note_fork(&head.snapshot)?;
             self.outcome.left.push((id, error));
             return Ok(());

@@ -1,11 +1,12 @@
 //! Makes a snapshot of the wallet, and sends it.
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 
 use super::Syncer;
 use super::heads::Heads;
 use super::own::{Own, set_marker, unlocking_blocks};
 use crate::sync::format::{Digest, SnapshotId};
+use crate::sync::halt::Halt;
 use crate::sync::soundness::verify_holes;
 use crate::sync::transfer::{Avoided, Draft, Local, Snapshot, Survey, Upload};
 
@@ -76,6 +77,12 @@ impl Syncer<'_, '_> {
         Ok((parents, read))
     }
 
+    /// Whether the wallet has a snapshot of this remote. If not, it may be a copy from before the first
+    /// sync, whose head would bring in slots that no merge has checked: a clone could pick it.
+    pub(super) fn has_joined(&self, own: &Own, heads: &Heads) -> Result<bool> {
+        Ok(!self.parents(own, heads)?.0.is_empty())
+    }
+
     /// A retired head is not read, so any snapshot that is there may be its ancestor. Left out, it
     /// would be missing as a base.
     fn below_retired(&self, heads: &Heads, id: SnapshotId) -> Result<Option<Snapshot>> {
@@ -86,6 +93,9 @@ impl Syncer<'_, '_> {
     }
 
     pub(super) fn send(&mut self, own: &Own, heads: &Heads) -> Result<()> {
+        if let Some(&retired) = heads.retired.first() {
+            ensure!(self.has_joined(own, heads)?, Halt::OnlyRetired(retired));
+        }
         // The marker stays as it is if the remote cannot be written.
         self.link.lease()?;
         let (parents, read) = self.parents(own, heads)?;
