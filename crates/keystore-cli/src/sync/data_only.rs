@@ -101,6 +101,7 @@ fn attempt(
         proofs: keys.proofs,
         slots: Vec::new(),
         census: Census::default(),
+        origins: Vec::new(),
         unlocking: Vec::new(),
         local: Local {
             wallet: &session.locked(),

@@ -210,8 +210,8 @@ pub(crate) enum Halt {
     SlotsAtOdds(SnapshotId),
 
     #[error(
-        "nothing is sent, since this wallet has none of the remote's snapshots, and those are from \
-         before a rekey; accept the snapshot {}, or give the wallet a new remote",
+        "nothing is sent, since the remote's snapshots are from before a rekey, and may have begun \
+         with another copy of the wallet; accept the snapshot {}, or give this one a new remote",
         .0.short()
     )]
     OnlyRetired(SnapshotId),

@@ -160,6 +160,18 @@ fn a_user_may_remove_either_name_that_two_renamings_gave_a_value() {
 }
 
 #[test]
+fn new_keys_reach_a_machine_through_a_remote_that_only_it_has_used() {
+    let sandbox = two_machines();
+    change(&sandbox, B, "new=1");
+    sync_with(&sandbox, B, &[DISK]);
+    sandbox.on(A, "rekey", &[]).ok();
+    assert!(sync_with(&sandbox, A, &[REMOTE, DISK]).contains("is left for the machine"));
+    sandbox.sync(&[B, A]);
+    sandbox.only_head(DISK);
+    assert_eq!(contents(&sandbox, A), "a=0 b=0 new=1");
+}
+
+#[test]
 fn of_two_rekeys_that_were_each_accepted_one_wins() {
     let sandbox = two_machines();
     sync_with(&sandbox, A, &[DISK, REMOTE]);

@@ -88,25 +88,6 @@ impl Decode for bool {
     }
 }
 
-/// A field at the end of a record, which may stop before it.
-#[derive(Clone, Copy, Default, PartialEq)]
-pub(crate) struct Trailing<T>(pub T);
-
-impl<T: Encode> Encode for Trailing<T> {
-    fn write(&self, out: &mut Vec<u8>) {
-        self.0.write(out);
-    }
-}
-
-impl<T: Decode + Default> Decode for Trailing<T> {
-    fn read(input: &mut &[u8]) -> Option<Self> {
-        match input.is_empty() {
-            true => Some(Self::default()),
-            false => T::read(input).map(Self),
-        }
-    }
-}
-
 impl<T: Encode> Encode for Option<T> {
     fn write(&self, out: &mut Vec<u8>) {
         self.is_some().write(out);

@@ -3,11 +3,13 @@
 //! It is a record in the wallet, so it changes in the same commit as what it describes, and a
 //! wallet that is put back from a backup brings the marker of its own time.
 
-use super::codec::Trailing;
 use super::{Census, Edits, KeyId, SnapshotId, record};
 
 /// See `SyncKey::proof`.
 pub(crate) type Proof = [u8; 32];
+
+/// Each copy draws one at its first sync. Copies that share none know nothing of each other.
+pub(crate) type Origin = [u8; 8];
 
 /// A remote needs one or two. The others are of further remotes, and of sends that failed.
 const REMEMBERED: usize = 32;
@@ -20,12 +22,11 @@ pub(crate) struct Marker {
     pub merged: Vec<SnapshotId>,
     /// Of each key that the wallet has had, oldest first.
     pub proofs: Vec<Proof>,
-    /// Each copy draws one at its first sync. Copies that share none know nothing of each other.
-    pub origins: Vec<[u8; 8]>,
+    pub origins: Vec<Origin>,
     pub children: Census,
     pub edits: Edits,
     /// Whether any merge has given a value a second name, in the root or in a child.
-    pub has_doubled: Trailing<bool>,
+    pub has_doubled: bool,
 }
 record!(Marker {
     made,
@@ -70,8 +71,8 @@ impl Marker {
         self.proofs.iter().any(|it| KeyId::of(it) == key)
     }
 
-    pub(crate) fn is_kin_of(&self, other: &Self) -> bool {
-        self.origins.iter().any(|it| other.origins.contains(it))
+    pub(crate) fn is_kin_of(&self, origins: &[Origin]) -> bool {
+        self.origins.iter().any(|it| origins.contains(it))
     }
 
     pub(crate) fn note_key(&mut self, proof: Proof) {
@@ -86,7 +87,7 @@ impl Marker {
             origins: without_repeats(self.origins.iter().chain(&other.origins).copied()),
             children: self.children.joined(&other.children),
             edits: self.edits.joined(&other.edits),
-            has_doubled: Trailing(self.has_doubled.0 || other.has_doubled.0),
+            has_doubled: self.has_doubled || other.has_doubled,
             ..Self::default()
         }
     }

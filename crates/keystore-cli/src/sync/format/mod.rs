@@ -16,7 +16,7 @@ pub(super) use edits::REMEMBERED;
 pub(super) use edits::{Edit, Edits};
 pub(super) use frame::{Flaw, Frame, OBJECT_LIMIT};
 pub(super) use ids::{KeyId, PackId, SnapshotId, random};
-pub(super) use marker::{Marker, Proof};
+pub(super) use marker::{Marker, Origin, Proof};
 pub(super) use snapshot::{Body, ChildDigest, Front, Lineage, Page};
 pub(super) use tree::{
     BLOCK, BRANCH_LEAVES, Block, Digest, FileTree, HOLE, LEAF_BLOCKS, Leaf, Node, Spot, digest_of,
@@ -30,8 +30,7 @@ pub fn fuzz(bytes: &[u8]) {
         assert!(decode::<T>(bytes).is_none_or(|value| encode(&value) == bytes));
     }
     again::<Body>(bytes);
-    // It may end before its last field.
-    assert!(decode::<Marker>(bytes).is_none_or(|marker| encode(&marker).starts_with(bytes)));
+    again::<Marker>(bytes);
     again::<Leaf>(bytes);
     again::<Vec<Node>>(bytes);
     again::<Front>(bytes);

@@ -1,6 +1,6 @@
 //! A snapshot: a front in the clear, which is enough to unlock the wallet, and a sealed body.
 
-use super::{Block, Census, Digest, Edit, FileTree, PackId, Proof, SnapshotId, record};
+use super::{Block, Census, Digest, Edit, FileTree, Origin, PackId, Proof, SnapshotId, record};
 
 /// The body's seal covers this too. Until that is checked, it is anybody's word.
 #[derive(Clone)]
@@ -60,6 +60,8 @@ pub(crate) struct Body {
     pub files: Vec<FileTree>,
     /// The marker's, for a machine to remember without opening the wallet.
     pub census: Census,
+    /// The marker's, to tell whose snapshot it is before its packs are read.
+    pub origins: Vec<Origin>,
 }
 record!(Body {
     time,
@@ -72,7 +74,8 @@ record!(Body {
     wallet_file,
     children,
     files,
-    census
+    census,
+    origins
 });
 
 /// All of a snapshot's ancestors. It outlasts their pruning, and spares a walk through them.

@@ -71,7 +71,7 @@ impl Syncer<'_, '_> {
     ) -> Result<(Carrier, Joint)> {
         let snapshot = &head.snapshot;
         let past = self.shared_past((own, heads, snapshot), local, &theirs.marker)?;
-        if !own.marker.is_kin_of(&theirs.marker) {
+        if !own.marker.is_kin_of(&theirs.marker.origins) {
             self.check_stranger(own, head, [ours, theirs])?;
         }
         let planned = self.plan(head, [ours, theirs], &past)?;
@@ -154,7 +154,10 @@ impl Syncer<'_, '_> {
         [ours, theirs]: [&Side; 2],
         past: &Past<Side>,
     ) -> Result<(Carrier, Joint)> {
-        let (keys, are_kin) = (&self.link.keys, ours.marker.is_kin_of(&theirs.marker));
+        let (keys, are_kin) = (
+            &self.link.keys,
+            ours.marker.is_kin_of(&theirs.marker.origins),
+        );
         let carriers = carriers(head.standing, [ours, theirs], &past.bases)?;
         let common = self.common(&head.snapshot, [&ours.marker, &theirs.marker], past)?;
         let (mut obstacle, mut risky) = (Halt::LockedChild.into(), Vec::new());
@@ -208,7 +211,7 @@ fn carriers(
     Ok(match standing {
         Standing::Behind => &[Carrier::Ours],
         Standing::Ahead => &[Carrier::Theirs],
-        Standing::Level if !ours.marker.is_kin_of(&theirs.marker) => &[Carrier::Theirs],
+        Standing::Level if !ours.marker.is_kin_of(&theirs.marker.origins) => &[Carrier::Theirs],
         Standing::Level if share_wallet_key(&ours.session, &theirs.session)? => {
             &[Carrier::Theirs, Carrier::Ours]
         }

@@ -112,14 +112,14 @@ impl Syncer<'_, '_> {
         if let Some(joint) = joint {
             (joint.revived().into_iter()).for_each(|id| marker.children.revive(id));
             let edits = [&target.marker.edits, &source.marker.edits];
-            let doubt = match marker.has_doubled.0 {
+            let doubt = match marker.has_doubled {
                 true => Doubt::Doubles,
                 // The two may have a later state in common, whose edits they have forgotten.
                 false => Doubt::Base,
             };
             joint.apply(doubt, warnings, |surplus| {
                 marker.edits = edits[0].merged(edits[1], surplus > Surplus::None)?;
-                marker.has_doubled.0 |= surplus == Surplus::Doubled;
+                marker.has_doubled |= surplus == Surplus::Doubled;
                 mark(&mut marker)
             })?;
         } else {

@@ -77,10 +77,17 @@ impl Syncer<'_, '_> {
         Ok((parents, read))
     }
 
-    /// Whether the wallet has a snapshot of this remote. If not, it may be a copy from before the first
-    /// sync, whose head would bring in slots that no merge has checked: a clone could pick it.
-    pub(super) fn has_joined(&self, own: &Own, heads: &Heads) -> Result<bool> {
-        Ok(!self.parents(own, heads)?.0.is_empty())
+    /// Whether the wallet shares an origin with one of these heads. A copy that does not must send no
+    /// head beside them: no merge has checked its slots, and a clone could pick it.
+    fn is_kin_of_any(&self, own: &Own, heads: &[SnapshotId]) -> Result<bool> {
+        for &id in heads {
+            match self.link.snapshot(id) {
+                Ok(Some(head)) if own.marker.is_kin_of(&head.body.origins) => return Ok(true),
+                Err(error) if Halt::is_of_store(&error) => return Err(error),
+                _ => {}
+            }
+        }
+        Ok(false)
     }
 
     /// A retired head is not read, so any snapshot that is there may be its ancestor. Left out, it
@@ -93,12 +100,18 @@ impl Syncer<'_, '_> {
     }
 
     pub(super) fn send(&mut self, own: &Own, heads: &Heads) -> Result<()> {
-        if let Some(&retired) = heads.retired.first() {
-            ensure!(self.has_joined(own, heads)?, Halt::OnlyRetired(retired));
-        }
         // The marker stays as it is if the remote cannot be written.
         self.link.lease()?;
         let (parents, read) = self.parents(own, heads)?;
+        if parents.is_empty()
+            && heads.open.is_empty()
+            && let Some(&head) = heads.retired.first()
+        {
+            ensure!(
+                self.is_kin_of_any(own, &heads.retired)?,
+                Halt::OnlyRetired(head)
+            );
+        }
         let (id, mut marker) = (SnapshotId::after(&parents, own.key.id)?, own.marker.clone());
         // The others are of further remotes, or of sends that may yet turn up.
         let mut claims = Vec::from_iter(own.marker.claims().filter(|it| parents.contains(it)));
@@ -141,6 +154,7 @@ impl Syncer<'_, '_> {
             proofs: marker.proofs,
             slots,
             census: marker.children,
+            origins: marker.origins,
             unlocking,
             local: Local {
                 wallet: &locked,

@@ -6,7 +6,9 @@ use anyhow::Result;
 
 use super::upload::Reuse;
 use super::{Archive, Changes, Key, Lease, Local, Snapshot, Upload};
-use crate::sync::format::{Block, Body, Census, Digest, Edit, Front, PackId, Proof, SnapshotId};
+use crate::sync::format::{
+    Block, Body, Census, Digest, Edit, Front, Origin, PackId, Proof, SnapshotId,
+};
 use crate::terminal::time;
 
 /// Packs that a snapshot must do without. Any but `None` calls for one even if nothing has changed.
@@ -40,6 +42,7 @@ pub(crate) struct Draft<'a> {
     pub proofs: Vec<Proof>,
     pub slots: Vec<[u8; 16]>,
     pub census: Census,
+    pub origins: Vec<Origin>,
     /// With none, the wallet file is left out.
     pub unlocking: Vec<(u32, Block)>,
     pub local: Local<'a>,
@@ -94,6 +97,7 @@ impl Upload {
                 children: survey.children.clone(),
                 files,
                 census: draft.census,
+                origins: draft.origins,
             },
             key: key.clone(),
         })
