@@ -187,8 +187,9 @@ pub(crate) enum Halt {
     Forked,
 
     #[error(
-        "this copy was never synced under any key of the remote's snapshot {short}; if that is forged, \
-         remove 'heads/{0}'; otherwise one of the two is from before a rekey, so {KEEP_ONE}",
+        "this copy was never synced under any key of the remote's snapshot {short}, so that is forged, \
+         or one of the two is from before a rekey; {KEEP_ONE}; removing 'heads/{0}' gives the \
+         snapshot up",
         short = .0.short()
     )]
     Unrelated(SnapshotId),
@@ -204,14 +205,16 @@ pub(crate) enum Halt {
 
     #[error(
         "this wallet and the remote's snapshot {} were first synced from different copies, and a merge \
-         could bring a removed slot back, or lock someone out; {KEEP_ONE}",
+         could bring a removed slot back, or lock someone out; sync the other copy with this one's \
+         remote, or {KEEP_ONE}",
         .0.short()
     )]
     SlotsAtOdds(SnapshotId),
 
     #[error(
-        "nothing is sent, since the remote's snapshots are from before a rekey, and may have begun \
-         with another copy of the wallet; accept the snapshot {}, or give this one a new remote",
+        "nothing is sent, since the remote's snapshots are from before a rekey, and may be another \
+         copy's; sync it first from a machine that has used it, or name a new remote; only if you \
+         trust what it has, use 'akt sync --accept {}'",
         .0.short()
     )]
     OnlyRetired(SnapshotId),

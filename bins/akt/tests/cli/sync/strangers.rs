@@ -1,7 +1,7 @@
 //! Copies that were made before the first sync, and know nothing of each other's slots and keys.
 
 use super::credentials::{new_slot, opens};
-use super::{A, B, DISK, REMOTE};
+use super::{A, B, CHILD_PASSWORD, DISK, REMOTE};
 use crate::merge::{change, contents};
 use crate::support::{PASSWORD, Sandbox};
 
@@ -99,4 +99,25 @@ fn a_changed_password_does_not_go_together_with_the_old_one() {
     for password in ["new", "colleague"] {
         is_refused(&sandbox, [B, password], "lock someone out");
     }
+}
+
+#[test]
+fn a_clone_sends_its_changes_while_another_copys_head_waits() {
+    let sandbox = Sandbox::with_wallet();
+    sandbox.add_child(A, "kid", "pw");
+    sandbox.write(B, sandbox.read(A));
+    for (wallet, remote) in [(A, REMOTE), (B, DISK)] {
+        sandbox
+            .in_child([wallet, "kid"], "set", &[wallet, "1"])
+            .ok();
+        sandbox.on(wallet, "sync", &[remote]).ok();
+    }
+    sandbox.clone_to("c.akt").ok();
+    // As if the two first syncs had overlapped.
+    sandbox.sh("cp -R disk/. remote").ok();
+    change(&sandbox, "c.akt", "c=1");
+    sandbox.on("c.akt", "sync", &[]).fails("on any machine");
+    sandbox.on(A, "sync", &CHILD_PASSWORD).ok();
+    assert_eq!(sandbox.on(A, "get", &["c"]).ok(), "1\n");
+    assert_eq!(sandbox.names_in_child([A, "kid"]), [B, A]);
 }

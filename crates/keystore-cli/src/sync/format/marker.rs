@@ -8,7 +8,7 @@ use super::{Census, Edits, KeyId, SnapshotId, record};
 /// See `SyncKey::proof`.
 pub(crate) type Proof = [u8; 32];
 
-/// Each copy draws one at its first sync. Copies that share none know nothing of each other.
+/// A copy draws one if its first sync begins a remote. Those that share none are strangers.
 pub(crate) type Origin = [u8; 8];
 
 /// A remote needs one or two. The others are of further remotes, and of sends that failed.

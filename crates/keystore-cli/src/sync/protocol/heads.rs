@@ -131,6 +131,24 @@ impl Heads {
         link.archive.any_includes(self.snapshots(), id)
     }
 
+    /// Whether an open head shares an origin with the wallet. A copy that has no kin on a remote must
+    /// send no head beside the others: no merge has checked its slots, and a clone could pick it.
+    pub(super) fn have_kin(&self, own: &Own) -> bool {
+        (self.snapshots()).any(|it| own.marker.is_kin_of(&it.body.origins))
+    }
+
+    /// The same for the retired heads, as far as they can be read.
+    pub(super) fn have_retired_kin(&self, link: &Link<'_>, own: &Own) -> Result<bool> {
+        for &id in &self.retired {
+            match link.snapshot(id) {
+                Ok(Some(head)) if own.marker.is_kin_of(&head.body.origins) => return Ok(true),
+                Err(error) if Halt::is_of_store(&error) => return Err(error),
+                _ => {}
+            }
+        }
+        Ok(false)
+    }
+
     /// A remote only ever gains, so it must still have what it had last time.
     pub(super) fn require_last(&self, link: &Link<'_>, own: &Own) -> Result<()> {
         match &link.contact.last {

@@ -285,9 +285,7 @@ impl<'a, 'b> Syncer<'a, 'b> {
             Some(Halt::WouldLockOut) => head.standing == Standing::Level,
             _ => Halt::is_late(&error),
         };
-        // A copy of another origin must not bring its slots in by the back door.
-        let is_kin = own.marker.is_kin_of(&head.snapshot.body.origins);
-        if can_wait && head.standing != Standing::Ahead && is_kin {
+        if can_wait && head.standing != Standing::Ahead && heads.have_kin(own) {
             self.note_fork(&head.snapshot)?;
             self.outcome.left.push((id, error));
             return Ok(());

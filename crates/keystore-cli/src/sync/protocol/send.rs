@@ -1,6 +1,6 @@
 //! Makes a snapshot of the wallet, and sends it.
 
-use anyhow::{Result, ensure};
+use anyhow::{Result, bail};
 
 use super::Syncer;
 use super::heads::Heads;
@@ -77,19 +77,6 @@ impl Syncer<'_, '_> {
         Ok((parents, read))
     }
 
-    /// Whether the wallet shares an origin with one of these heads. A copy that does not must send no
-    /// head beside them: no merge has checked its slots, and a clone could pick it.
-    fn is_kin_of_any(&self, own: &Own, heads: &[SnapshotId]) -> Result<bool> {
-        for &id in heads {
-            match self.link.snapshot(id) {
-                Ok(Some(head)) if own.marker.is_kin_of(&head.body.origins) => return Ok(true),
-                Err(error) if Halt::is_of_store(&error) => return Err(error),
-                _ => {}
-            }
-        }
-        Ok(false)
-    }
-
     /// A retired head is not read, so any snapshot that is there may be its ancestor. Left out, it
     /// would be missing as a base.
     fn below_retired(&self, heads: &Heads, id: SnapshotId) -> Result<Option<Snapshot>> {
@@ -103,14 +90,14 @@ impl Syncer<'_, '_> {
         // The marker stays as it is if the remote cannot be written.
         self.link.lease()?;
         let (parents, read) = self.parents(own, heads)?;
-        if parents.is_empty()
-            && heads.open.is_empty()
-            && let Some(&head) = heads.retired.first()
+        let is_known = !read.is_empty() || !heads.spent.is_empty() || heads.have_kin(own);
+        if let Some(&head) = heads.retired.first()
+            && !is_known
+            && !heads.have_retired_kin(self.link, own)?
         {
-            ensure!(
-                self.is_kin_of_any(own, &heads.retired)?,
-                Halt::OnlyRetired(head)
-            );
+            // The usual advice on those would have this copy replace the remote's.
+            self.outcome.retired.clear();
+            bail!(Halt::OnlyRetired(head));
         }
         let (id, mut marker) = (SnapshotId::after(&parents, own.key.id)?, own.marker.clone());
         // The others are of further remotes, or of sends that may yet turn up.
