@@ -121,3 +121,15 @@ fn a_clone_sends_its_changes_while_another_copys_head_waits() {
     assert_eq!(sandbox.on(A, "get", &["c"]).ok(), "1\n");
     assert_eq!(sandbox.names_in_child([A, "kid"]), [B, A]);
 }
+
+#[test]
+fn the_memory_of_an_emptied_remote_lets_no_older_copy_send() {
+    let sandbox = two_copies();
+    sandbox.on(B, "sync", &[REMOTE]).ok();
+    sandbox.sh("rm -r remote").ok();
+    sandbox.on(A, "sync", &[REMOTE]).ok();
+    (sandbox.on(B, "rekey", &["--other-password", "removed"])).ok();
+    sandbox.on(B, "sync", &[DISK]).ok();
+    sandbox.on(B, "sync", &[REMOTE]).fails("nothing is sent");
+    sandbox.only_head(REMOTE);
+}

@@ -51,16 +51,6 @@ fn slots_ever(side: &Side) -> Result<BTreeSet<SlotId>> {
     Ok(BTreeSet::from_iter(seen_slots(&side.session.read()?)?))
 }
 
-/// Whether `one` has a slot that `other` is not known to have had.
-fn has_unknown_slot(one: &Side, other: &Side) -> Result<bool> {
-    Ok(!slots(one)?.is_subset(&slots_ever(other)?))
-}
-
-/// Whether `one` has removed a slot that `other` has.
-fn has_removed_slot(one: &Side, other: &Side) -> Result<bool> {
-    Ok(!(&slots_ever(one)? - &slots(one)?).is_disjoint(&slots(other)?))
-}
-
 impl Syncer<'_, '_> {
     pub(super) fn plan_merge(
         &self,
@@ -88,17 +78,19 @@ impl Syncer<'_, '_> {
     /// Copies that share no origin cannot know what the other removed before its first sync, so the
     /// result has only the carrier's slots.
     fn check_stranger(&self, own: &Own, head: &Head, [ours, theirs]: [&Side; 2]) -> Result<()> {
-        let (id, their_slots) = (head.snapshot.id, &head.snapshot.body.slots);
-        let has_added = has_unknown_slot(ours, theirs)?;
-        let differ = has_added || has_unknown_slot(theirs, ours)?;
+        let id = head.snapshot.id;
+        let (our_slots, their_slots) = (slots(ours)?, slots(theirs)?);
+        let ever_ours = slots_ever(ours)?;
+        let has_added = !our_slots.is_subset(&slots_ever(theirs)?);
+        let differ = has_added || !their_slots.is_subset(&ever_ours);
         if head.standing == Standing::Behind {
             // The user may have accepted its keys, and that is no word on slots.
             ensure!(!differ, Halt::SlotsAtOdds(id));
             return Ok(());
         }
         // After a change of password, the old slot would go as removed, and the new one as unknown.
-        let may_lock_out = has_added && has_removed_slot(ours, theirs)?;
-        ensure!(!may_lock_out, Halt::SlotsAtOdds(id));
+        let has_removed = !(&ever_ours - &our_slots).is_disjoint(&their_slots);
+        ensure!(!(has_added && has_removed), Halt::SlotsAtOdds(id));
         // Other machines would take the result from this one, and never know.
         let has_consent = own.marker.is_new() || self.choices.accepts(id);
         ensure!(!differ || has_consent, Halt::OtherSlots(id));
@@ -154,10 +146,8 @@ impl Syncer<'_, '_> {
         [ours, theirs]: [&Side; 2],
         past: &Past<Side>,
     ) -> Result<(Carrier, Joint)> {
-        let (keys, are_kin) = (
-            &self.link.keys,
-            ours.marker.is_kin_of(&theirs.marker.origins),
-        );
+        let keys = &self.link.keys;
+        let are_kin = ours.marker.is_kin_of(&theirs.marker.origins);
         let carriers = carriers(head.standing, [ours, theirs], &past.bases)?;
         let common = self.common(&head.snapshot, [&ours.marker, &theirs.marker], past)?;
         let (mut obstacle, mut risky) = (Halt::LockedChild.into(), Vec::new());

@@ -140,10 +140,8 @@ impl Heads {
     /// The same for the retired heads, as far as they can be read.
     pub(super) fn have_retired_kin(&self, link: &Link<'_>, own: &Own) -> Result<bool> {
         for &id in &self.retired {
-            match link.snapshot(id) {
-                Ok(Some(head)) if own.marker.is_kin_of(&head.body.origins) => return Ok(true),
-                Err(error) if Halt::is_of_store(&error) => return Err(error),
-                _ => {}
+            if (link.snapshot(id)?).is_some_and(|it| own.marker.is_kin_of(&it.body.origins)) {
+                return Ok(true);
             }
         }
         Ok(false)
