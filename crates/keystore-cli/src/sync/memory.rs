@@ -69,7 +69,7 @@ record!(Contact {
 
 /// Later releases read this. They may add fields at its end, and nowhere else.
 #[derive(Clone, Default, PartialEq)]
-struct Notes {
+pub(super) struct Notes {
     /// Names this machine's leases.
     owner: u64,
     /// The one that was synced with last comes first.

@@ -25,10 +25,15 @@ mod soundness;
 mod transfer;
 mod upkeep;
 
-#[cfg(feature = "fuzzing")]
-pub use format::fuzz;
 pub(crate) use keychain::{Keychain, OtherCredentials};
 pub(crate) use link::Link;
 pub(crate) use protocol::{Choices, Outcome, note_present_key};
 pub(crate) use setup::{keep_former_keys, remote_of, warn_of_snapshots};
 pub(crate) use upkeep::Listed;
+
+/// The parsers of a remote's objects, and of what a wallet and a machine note of them.
+#[cfg(feature = "fuzzing")]
+pub fn fuzz(bytes: &[u8]) {
+    format::fuzz(bytes);
+    format::again::<memory::Notes>(bytes);
+}

@@ -25,10 +25,12 @@ pub(super) use tree::{
 
 /// Whatever a parser accepts must encode to the same bytes.
 #[cfg(feature = "fuzzing")]
-pub fn fuzz(bytes: &[u8]) {
-    fn again<T: Encode + Decode>(bytes: &[u8]) {
-        assert!(decode::<T>(bytes).is_none_or(|value| encode(&value) == bytes));
-    }
+pub(super) fn again<T: Encode + Decode>(bytes: &[u8]) {
+    assert!(decode::<T>(bytes).is_none_or(|value| encode(&value) == bytes));
+}
+
+#[cfg(feature = "fuzzing")]
+pub(super) fn fuzz(bytes: &[u8]) {
     again::<Body>(bytes);
     again::<Marker>(bytes);
     again::<Leaf>(bytes);
